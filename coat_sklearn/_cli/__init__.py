@@ -1,0 +1,1 @@
+"""The ``coat-sklearn`` command."""
