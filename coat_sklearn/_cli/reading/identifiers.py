@@ -1,0 +1,57 @@
+"""Recognise columns that name rows and do not describe them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from coat_sklearn._cli.reading.column import Column
+
+_NUMBER = r"(?:id|no|nr|num|number)"
+_IDENTIFIER = re.compile(
+    rf"(?:item|subj|subject|pat|patient|participant|person|record|case|sample|specimen|row|obs)"
+    rf" ?{_NUMBER}|(?:.* )?(?:id|uid|uuid|pid|mrn)|id .*|unnamed \d+"
+    r"|item|subj|subject|patient|participant|person|record|row|index|nr|name"
+)
+_REPLICATE = re.compile(rf"(?:rep|repl|replicate|replication|repeat|repetition) ?{_NUMBER}?")
+_REMARKS = re.compile(r"(?:remark|comment|note)s?")
+_WORD_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])")
+_WHOLE_NUMBER = re.compile(r"\d{1,15}(?:\.0+)?", re.ASCII)
+_FEWEST_ROWS = 5
+
+
+def reason_by_name(name: str) -> str | None:
+    """Say why a column of this name is no covariate, if it is none."""
+    words = _WORD_BREAK.sub(" ", name).strip().casefold()
+    if _REPLICATE.fullmatch(words):
+        return "a replicate counter"
+    if _REMARKS.fullmatch(words):
+        return "remarks"
+    return "named like an identifier" if _IDENTIFIER.fullmatch(words) else None
+
+
+def is_running_number(column: Column) -> bool:
+    """Tell whether the cells are distinct whole numbers with hardly a gap."""
+    if not len(column.values) == len(column.codes) >= _FEWEST_ROWS:
+        return False
+    numbers = _whole_numbers(column)
+    return numbers is not None and bool(np.ptp(numbers) < 1.2 * len(numbers))
+
+
+def is_replicate_counter(column: Column, subject: pd.Series) -> bool:
+    """Tell whether the cells count 1, 2, 3 within each subject."""
+    numbers = _whole_numbers(column)
+    if numbers is None or len(numbers) < 2:
+        return False
+    counts = subject.groupby(subject.cat.codes).cumcount().to_numpy() + 1
+    return np.array_equal(numbers[column.codes], counts)
+
+
+def is_nearly_unique(column: Column) -> bool:
+    """Tell whether nearly every value that is not missing occurs once."""
+    count = column.has_label[column.codes].sum()
+    return bool(count >= _FEWEST_ROWS and column.has_label.sum() > 0.9 * count)
+
+
+def _whole_numbers(column: Column) -> np.ndarray | None:
+    return column.texts.astype(float) if all(map(_WHOLE_NUMBER.fullmatch, column.texts)) else None

@@ -1,0 +1,187 @@
+"""Assemble a study from a file."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from coat_sklearn._cli.errors import UsageError, name_rows, quote
+from coat_sklearn._cli.reading.column import Column
+from coat_sklearn._cli.reading.covariates import describe, named_covariates, other_covariates
+from coat_sklearn._cli.reading.labels import read_keys, read_labels
+from coat_sklearn._cli.reading.layout import find_table
+from coat_sklearn._cli.reading.long import pair_long
+from coat_sklearn._cli.reading.options import ReadOptions
+from coat_sklearn._cli.reading.pairs import Pairs
+from coat_sklearn._cli.reading.source import read_grid
+from coat_sklearn._cli.reading.table import Table
+from coat_sklearn._cli.reading.wide import pair_wide
+
+_DETECT = ReadOptions()
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The data of a method comparison, with an account of how its file was read.
+
+    Attributes
+    ----------
+    X : DataFrame
+        The covariates: float, category or datetime.
+    y : DataFrame
+        The two readings, named as in the file. One may be NaN in an unpaired study.
+    group, subject : Series of category, or None
+        Neither has missing values.
+    n_omitted : int
+        Pairs that were omitted for a missing reading or group.
+    omitted_rows : tuple of int
+        Their rows in the file. A pair of a long file may have two.
+    covariate_types : dict
+        Each covariate's type in words.
+    left_out : dict
+        The reason for each column that was passed over in choosing the covariates.
+    notes : tuple of str
+        Sentences that the user should see.
+    source : DataFrame
+        Every data row of the file as text, indexed by its row in the file.
+    positions : ndarray of int
+        For each row of ``source``, the row of ``X`` that it became, or -1.
+    """
+
+    X: pd.DataFrame
+    y: pd.DataFrame
+    group: pd.Series | None
+    subject: pd.Series | None
+    n_omitted: int
+    omitted_rows: tuple[int, ...]
+    covariate_types: dict[str, str]
+    left_out: dict[str, str]
+    notes: tuple[str, ...]
+    source: pd.DataFrame
+    positions: np.ndarray
+
+    @property
+    def n_rows_read(self) -> int:
+        """The number of data rows in the file."""
+        return len(self.source)
+
+
+def read_study(
+    path: str | PathLike[str],
+    *,
+    m1: str,
+    m2: str,
+    covariates: Sequence[str] | None = None,
+    group: str | None = None,
+    subject: str | None = None,
+    unpaired: bool = False,
+    options: ReadOptions = _DETECT,
+) -> Study:
+    """Read a study from a CSV, TSV or xlsx file.
+
+    Parameters
+    ----------
+    path : path-like
+        The file.
+    m1, m2 : str
+        The columns of the two methods or, in a long file, their names in the method column.
+    covariates : sequence of str, optional
+        By default, the other columns except those that look like identifiers.
+    group, subject : str, optional
+        The columns of the groups to compare, and of the subjects of repeated measurements.
+    unpaired : bool
+        Keep rows that hold one method only, and do not join the rows of a long file.
+    options : ReadOptions
+        What the file does not settle by itself.
+
+    Raises
+    ------
+    UsageError
+        If the file cannot be read, or could be read in two ways.
+    """
+    notes: list[str] = []
+    method, value = options.method_column, options.value_column
+    wanted = (m1, m2) if method is None or value is None else (method, value)
+    table = find_table(read_grid(Path(path), options, wanted, notes), options, wanted, notes)
+    subject_at = None if subject is None else table.find(subject, "--subject")
+    if method is None:
+        pairs = pair_wide(table, m1, m2)
+    else:
+        pairs = pair_long(table, *wanted, (m1, m2), subject=subject_at, unpaired=unpaired)
+    group_at = None if group is None else table.find(group, "--group")
+    usable = _usable(table, pairs, group_at, unpaired)
+    return _assemble(
+        table, pairs.select(usable), pairs.select(~usable), covariates, group_at, subject_at
+    )
+
+
+def _usable(table: Table, pairs: Pairs, group: int | None, unpaired: bool) -> np.ndarray:
+    """Tell which pairs to keep, and note the others."""
+    present = ~np.isnan(pairs.readings)
+    for name, readings in zip(pairs.names, present.T, strict=True):
+        if not readings.any():
+            raise UsageError(f"{quote(name)} has no readings; check --m1 and --m2")
+    usable = present.any(axis=1) if unpaired else present.all(axis=1)
+    if not usable.any():
+        remedy = "--item-column" if table.options.method_column else "--m1 and --m2"
+        raise UsageError(f"No pair has the readings of both methods; check {remedy}")
+    _note_omitted(table, pairs.select(~usable), "a missing reading")
+    if group is not None:
+        column = table.column(group)
+        grouped = column.has_label[column.codes][pairs.sources].any(axis=1)
+        _note_omitted(table, pairs.select(usable & ~grouped), f"a missing {quote(column.name)}")
+        usable &= grouped
+        if not usable.any():
+            raise UsageError(f"Column {quote(column.name)} is empty; name another with --group")
+    return usable
+
+
+def _note_omitted(table: Table, omitted: Pairs, why: str) -> None:
+    if len(omitted.sources):
+        rows = name_rows(table.rows[omitted.rows].tolist())
+        table.notes.append(f"Omitted for {why}: {rows}.")
+
+
+def _read_role(
+    table: Table, pairs: Pairs, position: int | None, read: Callable[[Column], pd.Categorical]
+) -> pd.Series | None:
+    if position is None:
+        return None
+    column = table.column(position, pairs.rows)
+    return pairs.merge(read(column), column, "").rename(column.name)
+
+
+def _assemble(
+    table: Table,
+    pairs: Pairs,
+    omitted: Pairs,
+    covariates: Sequence[str] | None,
+    group: int | None,
+    subject: int | None,
+) -> Study:
+    subjects = _read_role(table, pairs, subject, partial(read_keys, flag="--subject"))
+    groups = _read_role(table, pairs, group, read_labels)
+    roles = pairs.roles | {i: None for i in (group, subject) if i is not None}
+    if covariates is None:
+        columns, left_out = other_covariates(table, pairs, roles, subjects)
+    else:
+        columns, left_out = named_covariates(table, pairs, roles, covariates), {}
+    positions = np.full(len(table.rows), -1)
+    positions[pairs.sources] = np.arange(len(pairs.sources))[:, None]
+    return Study(
+        X=pd.DataFrame(columns, index=pd.RangeIndex(len(pairs.sources))),
+        y=pd.DataFrame(pairs.readings, columns=list(pairs.names)),
+        group=groups,
+        subject=subjects,
+        n_omitted=len(omitted.sources),
+        omitted_rows=tuple(table.rows[omitted.rows].tolist()),
+        covariate_types={name: describe(values) for name, values in columns.items()},
+        left_out=left_out,
+        notes=tuple(dict.fromkeys(table.notes)),
+        source=table.as_text(),
+        positions=positions,
+    )

@@ -1,0 +1,128 @@
+import argparse
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from coat_sklearn._cli.errors import UsageError
+from coat_sklearn._cli.reading import ReadOptions, add_reading_arguments, read_study
+from tests.cli.reading.files import noted, workbook
+from tests.shared import read_shared, shared_path
+
+LONG = {"method_column": "meth", "value_column": "y", "item_columns": ("item",)}
+HEADER = "meth,item,y,age\n"
+
+
+def test_incomplete_pairs_are_omitted_and_counted(read):
+    study = read("x,a,b\n5,1,2\nodd,,3\n\n7,4,5\n8,NA,\n")
+    assert study.X.to_dict("list") == {"x": [5, 7]}
+    assert (study.n_rows_read, study.n_omitted, study.omitted_rows) == (4, 2, (3, 6))
+    assert study.positions.tolist() == [0, -1, 1, -1]
+    assert study.source["a"].tolist() == ["1", "", "4", "NA"]
+
+
+def test_unpaired_rows_need_one_reading(read):
+    study = read("who,a,b\np,1,\np,,3\nq,,\n", subject="who", unpaired=True)
+    np.testing.assert_array_equal(study.y, [[1, np.nan], [np.nan, 3]])
+    assert study.omitted_rows == (4,)
+    assert study.subject.tolist() == ["p", "p"]
+
+
+def test_a_missing_group_is_omitted_and_a_missing_subject_refused(read, refusal):
+    content = "g,a,b\n1,1,2\n,3,4\n2,5,6\n"
+    study = read(content, group="G", covariates=[], categorical=("g",))
+    assert (study.group.name, study.group.tolist(), study.omitted_rows) == ("g", ["1", "2"], (3,))
+    assert refusal(content, subject="g").startswith("Row 3, column 'g': '' is missing")
+
+
+def test_identifiers_are_left_out_with_the_reason(read):
+    rows = [f"7,{i + 11},K-{i},,{i // 2},{i % 2 + 1},{i * i},1,2\n" for i in range(6)]
+    study = read(
+        "PatientID,lfd,code,spare,who,turn,patient age,a,b\n" + "".join(rows), subject="who"
+    )
+    assert study.covariate_types == {"patient age": "number"}
+    assert study.left_out == {
+        "PatientID": "named like an identifier",
+        "lfd": "a running number",
+        "code": "text that differs in nearly every row",
+        "spare": "empty",
+        "turn": "a replicate counter",
+    }
+
+
+def test_categories_coded_as_numbers(read, refusal):
+    content = "site,a,b\n10,1,2\n2,3,4\n"
+    study = read(content, categorical=("Site",))
+    assert study.X["site"].cat.categories.tolist() == ["2", "10"]
+    assert study.covariate_types == {"site": "category (2 levels)"}
+    assert "not a covariate" in refusal(content, categorical=("site",), covariates=[])
+
+
+def test_long_rows_are_joined_by_item(read):
+    rows = "b,2,20,\na,1,1,30\nc,1,<5,99\nA,2,2,40\nb,1,10,30.0\na,3,3,50\n"
+    study = read(HEADER + rows, **LONG)
+    assert study.y.to_dict("list") == {"a": [2, 1], "b": [20, 10]}
+    assert study.X.to_dict("list") == {"age": [40, 30]}
+    assert study.positions.tolist() == [0, 1, -1, 0, 1, -1]
+    assert (study.n_omitted, study.omitted_rows) == (1, (7,))
+    assert noted(study, "other methods are ignored ('c')")
+
+
+def test_long_replicates_paired_and_unpaired(read):
+    content = "meth,who,item,y\na,p,1,1\na,p,2,2\nb,p,2,20\nb,p,1,10\na,q,1,3\nb,q,1,30\na,q,2,4\n"
+    paired = read(content, subject="who", **LONG)
+    assert paired.y.to_numpy().tolist() == [[1, 10], [2, 20], [3, 30]]
+    assert paired.subject.tolist() == ["p", "p", "q"]
+    unpaired = read(content, subject="who", unpaired=True, method_column="meth", value_column="y")
+    assert unpaired.y.groupby(unpaired.subject.tolist()).sum().to_dict("list") == {
+        "a": [3, 7],
+        "b": [30, 30],
+    }
+
+
+@pytest.mark.parametrize(
+    ("rows", "settings", "message"),
+    [
+        ("", {}, "pass --method-column 'meth' --value-column"),
+        ("", LONG | {"item_columns": ()}, "Pass --item-column"),
+        ("", LONG | {"m2": "bb"}, "--m2: no method 'bb' in column 'meth' (the nearest: 'b')"),
+        ("a,1,3,30\n", LONG, "Rows 2 and 4 both hold 'a'"),
+        ("a,2,3,30\nb,2,3,31\n", LONG, "Rows 4 and 5, column 'age': '30' and '31' differ"),
+        ("a,,3,30\n", LONG, "Row 4, column 'item': '' is missing"),
+        (",2,3,30\n", LONG, "Row 4, column 'y': '3' has no method"),
+    ],
+)
+def test_long_refusals(refusal, rows, settings, message):
+    assert message in refusal(HEADER + "a,1,1,30\nb,1,2,30\n" + rows, **settings)
+
+
+def test_scint_wide_long_and_xlsx_agree(read):
+    expected, methods = read_shared("scint.csv"), {"m1": "DTPA", "m2": "DMSA"}
+    for study in (
+        read_study(shared_path("scint.csv"), **methods),
+        read_study(shared_path("scint_long.csv"), **methods, options=ReadOptions(**LONG)),
+        read(workbook(data=[expected.columns, *expected.to_numpy()]), **methods),
+    ):
+        pd.testing.assert_frame_equal(study.y, expected[["DTPA", "DMSA"]].astype(float))
+        assert study.X.to_dict("list") == expected[["age", "sex"]].to_dict("list")
+        assert list(study.left_out) == ["item"]
+
+
+def parse(line):
+    parser = argparse.ArgumentParser()
+    add_reading_arguments(parser)
+    return ReadOptions.from_arguments(parser.parse_args(line.split()))
+
+
+def test_flags_become_options():
+    assert parse("") == ReadOptions()
+    assert parse(
+        "--delimiter tab --decimal comma --na=-999 --na x y --header-row 2 "
+        "--method-column meth --value-column y --item-column item"
+    ) == ReadOptions(delimiter="\t", decimal=",", na=("-999", "x", "y"), header_row=2, **LONG)
+
+
+@pytest.mark.parametrize("line", ["--delimiter ab", "--value-column y", "--item-column item"])
+def test_flags_that_cannot_work(line):
+    with pytest.raises(UsageError, match=line.split()[0]):
+        parse(line)
