@@ -61,7 +61,9 @@ def check_last_row(readings: np.ndarray, cells: np.ndarray, row: int, notes: lis
         return
     with np.errstate(over="ignore", invalid="ignore"):
         sums = above.sum(axis=0)
-    if np.allclose(last, sums, rtol=1e-3, atol=0) and (last / 2 > above.max(axis=0)).all():
+        like_sums = np.allclose(last, sums, rtol=1e-3, atol=0)
+        like_means = np.allclose(last, sums / counts, rtol=5e-3, atol=0)
+    if like_sums and (last / 2 > above.max(axis=0)).all():
         raise UsageError(f"Row {row} holds the sums of the readings above it; delete that row")
-    if np.allclose(last, sums / counts, rtol=5e-3, atol=0) and not all(map(clean, cells)):
+    if like_means and not all(map(clean, cells)):
         notes.append(f"Row {row} is read as data, but looks like the means of the rows above it.")

@@ -63,6 +63,10 @@ def test_a_last_row_of_sums_or_means_without_a_label(read, refusal):
     assert noted(read(rows + ",4,8"), "Row 9 is read as data, but looks like the means")
 
 
+def test_extreme_readings_do_not_overflow_the_check_for_sums(read):
+    assert read("a,b\n1,-1e308\n" + "1,2\n" * 6 + "1,1e308").y["b"].iloc[-1] == 1e308
+
+
 def test_header_row_and_delimiter_can_be_given(read):
     study = read("a b\n9 9\na b\n1 2\n", header_row=3, delimiter=" ")
     assert study.y.to_numpy().tolist() == [[1, 2]]
