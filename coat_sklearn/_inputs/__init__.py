@@ -1,0 +1,1 @@
+"""Frames and arrays become checked pairs and typed covariates, once."""

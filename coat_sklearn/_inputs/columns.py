@@ -1,0 +1,108 @@
+"""Whatever holds the user's data becomes named columns."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+
+class Table(NamedTuple):
+    """Columns with their names.
+
+    Plain numbers stay one array of shape (columns, rows), so that the common case
+    never pays for a pandas object a column.
+    """
+
+    names: list[str]
+    columns: Any
+    n_rows: int
+    named: bool
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether `columns` is one array of numbers."""
+        return isinstance(self.columns, np.ndarray)
+
+
+def as_table(data: Any, role: str) -> Table:
+    """Read a two-dimensional array, nested list or dataframe."""
+    if not isinstance(data, np.ndarray | pd.DataFrame) and nw.dependencies.is_into_dataframe(data):
+        frame = nw.from_native(data, eager_only=True)
+        columns = [_from_narwhals(column) for column in frame.iter_columns()]
+        return Table(frame.columns, columns, len(frame), named=True)
+    if isinstance(data, pd.DataFrame):
+        return _from_pandas(data, role)
+    array = as_array(data, role)
+    if array.ndim != 2:
+        raise ValueError(
+            f"{role} must be two-dimensional, rows by columns; got shape {array.shape}. Reshape "
+            "your data: df[['age']] or array.reshape(-1, 1) for a single column."
+        )
+    names = [f"x{j}" for j in range(array.shape[1])]
+    columns = array.T if array.dtype.kind in "fiu" else [pd.Series(c) for c in array.T]
+    return Table(names, columns, len(array), named=False)
+
+
+def as_column(data: Any, role: str) -> Any:
+    """Read a one-dimensional array, list or series as a NumPy array or a pandas Series."""
+    if isinstance(data, pd.Series):
+        return data
+    if isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
+        return pd.Series(data)
+    if not isinstance(data, np.ndarray) and nw.dependencies.is_into_series(data):
+        return _from_narwhals(nw.from_native(data, series_only=True))
+    array = as_array(data, role)
+    if array.ndim != 1:
+        raise ValueError(f"{role} must be one column of values; got shape {array.shape}.")
+    return array
+
+
+def as_array(data: Any, role: str) -> Any:
+    """Convert to a NumPy array without turning numbers into text or unmasking values."""
+    if sparse.issparse(data):
+        raise TypeError(f"{role} is sparse, which is not supported; pass {role}.toarray().")
+    if isinstance(data, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(data), np.nan, data.data.astype(_holds_nan(data)))
+    try:
+        array = np.asarray(data)
+    except ValueError as error:
+        raise ValueError(f"The rows of {role} have unequal lengths.") from error
+    if array.dtype.kind in "US" and not isinstance(data, np.ndarray):
+        return np.array(data, dtype=object)
+    return array
+
+
+def name_of(data: Any, default: str) -> str:
+    """Give a series' own name, if it has one."""
+    name = getattr(data, "name", None)
+    return name if isinstance(name, str) and name else default
+
+
+def _holds_nan(data: Any) -> type:
+    return float if data.dtype.kind in "fiu" else object
+
+
+def _from_pandas(frame: pd.DataFrame, role: str) -> Table:
+    names = [str(name) for name in frame.columns.tolist()]
+    if len(set(names)) < len(names):
+        name = Counter(names).most_common(1)[0][0]
+        raise ValueError(f"{role} has more than one column called {name!r}; rename them.")
+    dtypes = set(frame.dtypes.tolist())
+    if all(isinstance(d, np.dtype) and (d == np.float64 or d.kind in "iu") for d in dtypes):
+        columns: Any = frame.to_numpy(dtype=np.float64).T
+    else:
+        columns = [column for _, column in frame.items()]
+    return Table(names, columns, len(frame), named=not isinstance(frame.columns, pd.RangeIndex))
+
+
+def _from_narwhals(column: Any) -> pd.Series:
+    # Through NumPy and lists, since polars needs pyarrow for to_pandas().
+    if column.dtype.is_numeric():
+        return pd.Series(column.to_numpy(), name=column.name)
+    values = column.to_list()
+    if column.dtype == nw.Enum:
+        values = pd.Categorical(values, column.cat.get_categories().to_list(), ordered=True)
+    return pd.Series(values, name=column.name, dtype=None if len(values) else object)

@@ -1,0 +1,150 @@
+"""What kind of covariate each column is."""
+
+import functools
+import re
+import warnings
+import zoneinfo
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from coat_sklearn._inputs.columns import Table
+from coat_sklearn._inputs.labels import Label, factorize, plain_label, quote_some
+from coat_sklearn._inputs.numbers import is_number
+
+KINDS = ("numeric", "date", "duration", "ordered", "unordered")
+
+_KIND_OF_DTYPE = {
+    **dict.fromkeys("fiuc", "numeric"),
+    "b": "unordered",
+    "M": "date",
+    "m": "duration",
+}
+_KIND_OF_OBJECTS = {
+    **dict.fromkeys(["floating", "integer", "mixed-integer-float", "decimal", "empty"], "numeric"),
+    **dict.fromkeys(["date", "datetime", "datetime64", "period"], "date"),
+    **dict.fromkeys(["timedelta", "timedelta64"], "duration"),
+    **dict.fromkeys(["string", "bytes", "boolean", "interval", "time"], "unordered"),
+}
+
+
+class Feature(NamedTuple):
+    """A covariate's name and kind, and what is needed to code its values as numbers."""
+
+    name: str
+    kind: str = "numeric"
+    categories: tuple[Label, ...] = ()
+    timezone: str | None = None
+
+    @property
+    def is_categorical(self) -> bool:
+        """Whether the values are level numbers, counted from 0."""
+        return self.kind in ("ordered", "unordered")
+
+
+def infer_features(table: Table, categorical_features: Any) -> list[Feature]:
+    """Describe each column, from its type and the `categorical_features` parameter."""
+    declared = _declared_columns(categorical_features, table)
+    features = []
+    for j, name in enumerate(table.names):
+        if table.is_plain and j not in declared:
+            features.append(Feature(name))
+        else:
+            features.append(_infer(name, pd.Series(table.columns[j]), j in declared))
+    if categorical_features is None and (found := [f.name for f in features if f.is_categorical]):
+        raise ValueError(
+            f"categorical_features=None admits no categories, but {quote_some(found)} holds "
+            "them. Use categorical_features='from_dtype'."
+        )
+    return features
+
+
+def kind_of(column: pd.Series) -> str | None:
+    """Give the kind that a column's type stands for, or None for a mixture."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return "ordered" if column.dtype.ordered else "unordered"
+    if column.dtype.kind in _KIND_OF_DTYPE:
+        return _KIND_OF_DTYPE[column.dtype.kind]
+    return _KIND_OF_OBJECTS.get(pd.api.types.infer_dtype(column.dropna()))
+
+
+def timezone_of(column: pd.Series) -> str | None:
+    """Give a name of the dates' time zone that pandas can read back, or None."""
+    present = column.dropna()
+    zone = getattr(present.iloc[0], "tzinfo", None) if len(present) else None
+    if zone is None:
+        return None
+    return str(zone) if is_timezone(str(zone)) else "UTC"
+
+
+def is_timezone(name: str) -> bool:
+    """Accept offsets and the names in the time zone database, but nothing that names a file."""
+    return bool(re.fullmatch(r"UTC([+-]([01]\d|2[0-3]):[0-5]\d)?", name)) or name in _zone_names()
+
+
+@functools.cache
+def _zone_names() -> set[str]:
+    return zoneinfo.available_timezones()
+
+
+def _infer(name: str, column: pd.Series, declared: bool) -> Feature:
+    kind = kind_of(column)
+    if declared and kind != "ordered":
+        kind = "unordered"
+    if kind is None:
+        raise _mixture_error(name, column)
+    if kind not in ("ordered", "unordered"):
+        return Feature(name, kind, timezone=timezone_of(column) if kind == "date" else None)
+    categories = tuple(dict.fromkeys(map(plain_label, factorize(column)[1])))
+    if not declared and not isinstance(column.dtype, pd.CategoricalDtype):
+        _warn_of_numbers_as_text(name, categories)
+    return Feature(name, kind, categories)
+
+
+def _mixture_error(name: str, column: pd.Series) -> Exception:
+    values = [(row, v) for row, v in enumerate(column.where(column.notna(), None)) if v is not None]
+    for row, value in values:
+        if isinstance(value, dict | list | set):
+            return TypeError(
+                f"Column {name!r} holds {value!r} in row {row}, but each argument must be a "
+                "string, a date or a number."
+            )
+    numbers = [pair for pair in values if is_number(pair[1])]
+    others = [pair for pair in values if not is_number(pair[1])]
+    row, value = min(numbers or others, others or numbers, key=len)[0]
+    return ValueError(
+        f"Column {name!r} mixes types: see {value!r} in row {row} (counted from 0). Correct the "
+        "value, or list the column in categorical_features."
+    )
+
+
+def _warn_of_numbers_as_text(name: str, categories: tuple[Label, ...]) -> None:
+    # Ten codes or fewer are plausible categories; more are likelier a misread measurement.
+    numbers = pd.to_numeric(pd.Series(categories, dtype=object), errors="coerce").notna().sum()
+    if numbers > max(10, len(categories) / 2):
+        warnings.warn(
+            f"Column {name!r} holds numbers as text, and is treated as {len(categories)} "
+            "unordered categories. Convert it to numbers, or list it in categorical_features.",
+            stacklevel=2,
+        )
+
+
+def _declared_columns(declared: Any, table: Table) -> set[int]:
+    if declared is None or (isinstance(declared, str) and declared == "from_dtype"):
+        return set()
+    is_list = np.iterable(declared) and not isinstance(declared, str)
+    entries: list[Any] = list(declared) if is_list else [None]
+    count = len(table.names)
+    if entries and all(isinstance(entry, bool | np.bool_) for entry in entries):
+        if len(entries) == count:
+            return {j for j, entry in enumerate(entries) if entry}
+    elif all(isinstance(entry, int | np.integer) and 0 <= entry < count for entry in entries):
+        return set(map(int, entries))
+    elif table.named and all(isinstance(entry, str) and entry in table.names for entry in entries):
+        return set(map(table.names.index, entries))
+    names = f"names out of {quote_some(table.names, 20)}, " if table.named else ""
+    raise ValueError(
+        f"categorical_features must be 'from_dtype', or list {names}indices below {count} or a "
+        f"mask of length {count}; got {declared!r}."
+    )

@@ -1,0 +1,61 @@
+"""Columns that must hold numbers."""
+
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coat_sklearn._typing import BoolArray, FloatArray
+
+
+def as_numbers(column: Any, what: str) -> FloatArray:
+    """Convert to float64, with NaN for missing values. Text and infinities are errors."""
+    kind = column.dtype.kind
+    if kind == "c":
+        raise ValueError(f"Complex data not supported, in {what}.")
+    if kind not in "fiub":
+        numbers = _from_objects(pd.Series(column).astype(object), what)
+    elif isinstance(column.dtype, np.dtype):
+        numbers = np.asarray(column, dtype=np.float64)
+    else:
+        numbers = column.to_numpy(dtype=np.float64, na_value=np.nan)
+    infinite = np.isinf(numbers)
+    if infinite.any():
+        raise ValueError(
+            f"{what} is infinite in {describe_rows(infinite)}. Correct it, or set it to NaN."
+        )
+    return numbers
+
+
+def is_number(value: Any) -> bool:
+    """Tell a number from text, dates and other objects."""
+    return isinstance(value, Real | Decimal | np.bool_) and not isinstance(value, np.timedelta64)
+
+
+def precision_of(column: Any) -> float:
+    """Give the relative rounding error with which a column stores its numbers."""
+    dtype = getattr(column.dtype, "numpy_dtype", column.dtype)
+    return 2.0**-23 if dtype == np.float32 else 2.0**-52
+
+
+def describe_rows(flagged: BoolArray) -> str:
+    """Say how many rows are flagged, and where the first one is."""
+    count, first = np.count_nonzero(flagged), int(flagged.argmax())
+    where = f"row {first}" if count == 1 else f"{count} rows, first in row {first}"
+    return f"{where} (counted from 0)"
+
+
+def _from_objects(column: pd.Series, what: str) -> FloatArray:
+    present = column.notna().to_numpy()
+    values = column.to_numpy()
+    wrong = present & ~np.fromiter(map(is_number, values), bool, len(values))
+    if wrong.any():
+        value = values[wrong.argmax()]
+        found = f"the text {str(value)!r}" if isinstance(value, str) else repr(value)
+        raise ValueError(
+            f"{what} must hold numbers, but holds {found}; the fault is in "
+            f"{describe_rows(wrong)}. Convert it to a number, or set it to NaN."
+        )
+    return np.where(present, values, np.nan).astype(np.float64)

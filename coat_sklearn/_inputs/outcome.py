@@ -1,0 +1,128 @@
+"""The differences of a set of units: pairs, or subjects with repeated measurements."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from coat_sklearn._typing import BoolArray, FloatArray, IntArray
+
+T = TypeVar("T")
+
+
+class Replicates(NamedTuple):
+    """What repeated measurements add to each subject's mean difference.
+
+    `counts` and `squares` (sums of squares about the subject's mean) have one row for
+    paired differences, or one row a method for unpaired readings. `values` is laid
+    out alike, and holds an array of the values themselves in each cell.
+    """
+
+    counts: FloatArray
+    squares: FloatArray
+    values: Any
+    n_pairs: FloatArray
+
+    @property
+    def paired(self) -> bool:
+        """Whether the readings come in pairs."""
+        return len(self.counts) == 1
+
+    def take(self, rows: IntArray) -> "Replicates":
+        """Select subjects."""
+        return Replicates(*(field[..., rows] for field in self))
+
+
+class Outcome:
+    """The differences in a node, one for each unit, with their first two moments.
+
+    A unit is a pair or, with repeated measurements, a subject.
+
+    Parameters
+    ----------
+    differences : ndarray of shape (n_units,)
+        Each pair's difference, or each subject's mean difference.
+    weights : ndarray of shape (n_units,), optional
+        Frequencies. A strategy sees them only if it sets ``takes_weights``.
+    replicates : optional
+        The repeated measurements behind each subject's mean.
+
+    Attributes
+    ----------
+    n : float
+        The number of units, weighted.
+    mean : float
+        The mean of `differences`.
+    residuals : ndarray of shape (n_units,)
+        `differences` minus their mean.
+    spreads : ndarray of shape (n_units,)
+        The squared residuals, plus the variance within each subject.
+    variance : float
+        The mean of `spreads`: the maximum likelihood variance of one difference.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from coat_sklearn.strategies import Outcome
+    >>> outcome = Outcome(np.array([1.0, 2.0, 6.0]))
+    >>> outcome.mean, outcome.spreads.tolist()
+    (3.0, [4.0, 1.0, 9.0])
+    """
+
+    def __init__(
+        self,
+        differences: FloatArray,
+        weights: FloatArray | None = None,
+        replicates: Replicates | None = None,
+    ) -> None:
+        self.differences, self.weights, self.replicates = differences, weights, replicates
+        self.n = float(len(differences) if weights is None else weights.sum())
+        # Measured from one of the values, equal differences have residuals of exactly 0.
+        origin = float(differences[0])
+        self.residuals = differences - origin
+        shift = self.average(self.residuals)
+        self.residuals -= shift
+        self.mean = origin + shift
+        self.spreads = self.residuals * self.residuals
+        if replicates is not None:
+            self.spreads += self.within
+        self.variance = self.average(self.spreads)
+        self._derived: dict[Callable[..., Any], Any] = {}
+
+    @property
+    def within(self) -> FloatArray | float:
+        """Each subject's (1 - 1 / m) s^2, summed over the methods if unpaired; else 0."""
+        if self.replicates is None:
+            return 0.0
+        return (self.replicates.squares / self.replicates.counts).sum(axis=0)
+
+    @property
+    def is_repeated(self) -> bool:
+        """Whether any subject was measured more than once."""
+        return self.replicates is not None and bool(self.replicates.counts.max() > 1)
+
+    def weighted(self, values: FloatArray) -> FloatArray:
+        """Multiply values, one a unit along the last axis, by the weights."""
+        return values if self.weights is None else values * self.weights
+
+    def average(self, values: FloatArray) -> float:
+        """Give the weighted mean of one value a unit."""
+        return float(np.add.reduce(self.weighted(values))) / self.n
+
+    def count(self, flagged: BoolArray) -> float:
+        """Give the weighted number of flagged units."""
+        return float(np.count_nonzero(flagged) if self.weights is None else self.weights @ flagged)
+
+    def take(self, rows: IntArray) -> "Outcome":
+        """Select units by position."""
+        return Outcome(
+            self.differences.take(rows),
+            None if self.weights is None else self.weights.take(rows),
+            None if self.replicates is None else self.replicates.take(rows),
+        )
+
+    def derive(self, compute: Callable[["Outcome"], T]) -> T:
+        """Give ``compute(self)``, computed once: the test and the cut share their scores."""
+        if compute not in self._derived:
+            self._derived[compute] = compute(self)
+        return self._derived[compute]

@@ -1,0 +1,180 @@
+"""The two methods' readings, and their differences on a scale."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import DataConversionWarning
+
+from coat_sklearn._inputs.alignment import check_lengths, check_order
+from coat_sklearn._inputs.columns import as_array, as_column, as_table, name_of
+from coat_sklearn._inputs.numbers import as_numbers, describe_rows, precision_of
+from coat_sklearn._typing import BoolArray, FloatArray, IntArray
+
+SCALES = ("difference", "percent", "log")
+_LARGEST = 1e140  # sums of squares must not overflow
+
+
+class Comparison(NamedTuple):
+    """Which method is compared with which, and on what scale. Ready differences have no `m2`."""
+
+    m1: str
+    m2: str | None
+    scale: str
+
+    @property
+    def direction(self) -> str:
+        """The difference as a formula in the user's column names."""
+        if self.m2 is None:
+            return self.m1
+        if self.scale == "log":
+            return f"ln({self.m1} / {self.m2})"
+        plain = f"{self.m1} - {self.m2}"
+        return f"100 ({plain}) / pair mean" if self.scale == "percent" else plain
+
+
+class Readings(NamedTuple):
+    """Checked readings, with NaN where one is missing. Ready differences are in `first`."""
+
+    first: FloatArray
+    second: FloatArray | None
+    comparison: Comparison
+    precision: float
+
+    def missing(self) -> tuple[BoolArray, BoolArray]:
+        """Flag the rows that lack the first reading, and those that lack the second."""
+        first = np.isnan(self.first)
+        return first, first if self.second is None else np.isnan(self.second)
+
+    def take(self, rows: IntArray) -> "Readings":
+        """Select rows."""
+        second = None if self.second is None else self.second[rows]
+        return self._replace(first=self.first[rows], second=second)
+
+    def on_scale(self) -> tuple[FloatArray, FloatArray]:
+        """Give each method's readings on the difference or the log scale."""
+        assert self.second is not None
+        if self.comparison.scale == "log":
+            return np.log(self.first), np.log(self.second)
+        return self.first, self.second
+
+    def differences(self) -> FloatArray:
+        """Give each pair's difference on the chosen scale."""
+        if self.second is None:
+            return self.first
+        first, second = self.on_scale()
+        if self.comparison.scale == "percent":
+            return 100 * (first - second) / self.means()
+        return first - second
+
+    def means(self) -> FloatArray:
+        """Give each pair's mean, in the unit of the readings."""
+        assert self.second is not None
+        return (self.first + self.second) / 2
+
+    def rounding_errors(self, scale: str) -> FloatArray | None:
+        """Bound the floating-point error of differences on a scale, if readings are known."""
+        if self.second is None:
+            return None
+        first, second = self.on_scale() if scale == "log" else (self.first, self.second)
+        size = np.abs(first)
+        size += np.abs(second)
+        if scale == "log":
+            size += 2
+        elif scale == "percent":
+            size *= 200 / np.abs(self.means())
+        size *= 2 * self.precision
+        return size
+
+
+def read_readings(y: Any, scale: str) -> Readings:
+    """Read two columns, a tuple ``(m1, m2)``, or ready differences."""
+    names, columns = _named_columns(y)
+    numbers = [_read_column(column, name) for name, column in zip(names, columns, strict=True)]
+    precision = max(map(precision_of, columns))
+    if len(numbers) == 1:
+        if scale != "difference":
+            raise ready_differences_error(f"scale={scale!r}")
+        return Readings(numbers[0], None, Comparison(names[0], None, scale), precision)
+    check_lengths(m1=len(numbers[0]), m2=len(numbers[1]))
+    readings = Readings(numbers[0], numbers[1], Comparison(names[0], names[1], scale), precision)
+    _check_scale(readings, dict(zip(names, numbers, strict=True)))
+    return readings
+
+
+def is_two_series(y: Any) -> bool:
+    """Tell the tuple ``(m1, m2)`` from a tuple of numbers."""
+    return isinstance(y, tuple) and len(y) == 2 and any(hasattr(m, "__len__") for m in y)
+
+
+def as_pair(m1: Any, m2: Any) -> tuple[Any, Any]:
+    """Give two arguments as a `y`. Two single numbers would pass for ready differences."""
+    if not is_two_series((m1, m2)):
+        raise ValueError(f"m1 and m2 must each be a column of readings; got {m1!r} and {m2!r}.")
+    return m1, m2
+
+
+def ready_differences_error(option: str) -> ValueError:
+    """Build the error for an option that needs both readings."""
+    return ValueError(
+        f"{option} needs both measurements, but y holds ready differences. Pass y as two "
+        "columns (M1, M2)."
+    )
+
+
+def _named_columns(y: Any) -> tuple[list[str], Any]:
+    if y is None:
+        raise ValueError("This estimator requires y to be passed, but the target y is None.")
+    if is_two_series(y):
+        check_order(m1=y[0], m2=y[1])
+        names = [name_of(y[0], "M1"), name_of(y[1], "M2")]
+        columns = [as_column(y[0], "m1"), as_column(y[1], "m2")]
+        return names if names[0] != names[1] else ["M1", "M2"], columns
+    if not isinstance(y, np.ndarray | pd.DataFrame) and not hasattr(y, "shape"):
+        y = as_array(y, "y")
+    if len(y.shape) < 2:
+        return [name_of(y, "difference")], [as_column(y, "y")]
+    table = as_table(y, "y")
+    if len(table.names) == 2:
+        return table.names if table.named else ["M1", "M2"], table.columns
+    if len(table.names) != 1:
+        raise ValueError(
+            f"y has {len(table.names)} columns, but must have two columns (M1, M2), be a tuple "
+            "(m1, m2), or hold ready differences of shape (n,). Compare two methods at a time."
+        )
+    warnings.warn(
+        "A column-vector y was passed when a 1d array was expected. It is read as ready "
+        "differences; pass two columns for the measurements themselves.",
+        DataConversionWarning,
+        stacklevel=2,
+    )
+    return table.names if table.named else ["difference"], table.columns
+
+
+def _read_column(column: Any, name: str) -> FloatArray:
+    numbers = np.ascontiguousarray(as_numbers(column, f"Measurement {name!r}"))
+    huge = np.abs(numbers) > _LARGEST
+    if huge.any():
+        raise ValueError(
+            f"Measurement {name!r} is too large to square in {describe_rows(huge)}. Correct it, "
+            "or use a larger unit."
+        )
+    return numbers
+
+
+def _check_scale(readings: Readings, columns: dict[str, FloatArray]) -> None:
+    if readings.comparison.scale == "log":
+        for name, values in columns.items():
+            if (values <= 0).any():
+                raise ValueError(
+                    f"scale='log' needs positive measurements, but {name!r} is <= 0 in "
+                    f"{describe_rows(values <= 0)}. Use scale='difference'."
+                )
+    elif readings.comparison.scale == "percent":
+        zero = np.abs(readings.means()) <= readings.precision * np.abs(readings.first)
+        if zero.any():
+            raise ValueError(
+                f"scale='percent' divides by the pair mean, which is zero in "
+                f"{describe_rows(zero)}. Use scale='difference'."
+            )

@@ -1,0 +1,45 @@
+"""Frequency weights."""
+
+from typing import Any
+
+import numpy as np
+
+from coat_sklearn._inputs.columns import as_column
+from coat_sklearn._inputs.numbers import as_numbers, describe_rows
+from coat_sklearn._typing import FloatArray, IntArray
+
+_MOST_REPEATED_ROWS = 20_000_000
+
+
+def read_weights(sample_weight: Any) -> FloatArray:
+    """Read one weight a row: no gaps, none negative, not all zero."""
+    weights = as_numbers(as_column(sample_weight, "sample_weight"), "sample_weight")
+    wrong = ~(weights >= 0)
+    if wrong.any():
+        raise ValueError(
+            f"sample_weight is negative or missing in {describe_rows(wrong)}. Weights are "
+            "frequencies: give 0 to leave a row out."
+        )
+    if not weights.any():
+        raise ValueError("sample_weight is zero in every row; at least one must be positive.")
+    return weights
+
+
+def are_whole(weights: FloatArray) -> bool:
+    """Whether every weight is a count."""
+    return bool((weights == np.rint(weights)).all())
+
+
+def repeat_rows(weights: FloatArray, reason: str) -> IntArray:
+    """List each row as often as its weight says, for methods that need single rows."""
+    if not are_whole(weights):
+        raise ValueError(
+            f"sample_weight has fractional values, but {reason} needs whole rows. Weights are "
+            "frequencies: pass whole numbers."
+        )
+    if weights.sum() > _MOST_REPEATED_ROWS:
+        raise ValueError(
+            f"sample_weight sums to {weights.sum():,.0f} rows, but {reason} repeats each row and "
+            f"takes at most {_MOST_REPEATED_ROWS:,}. Use CTreeTrafoAgreement with its defaults."
+        )
+    return np.repeat(np.arange(len(weights)), weights.astype(np.intp))
