@@ -1,0 +1,1 @@
+"""Bias, SD, limits of agreement, their intervals, and variance components."""

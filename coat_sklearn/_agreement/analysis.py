@@ -1,0 +1,145 @@
+"""The classic Bland-Altman analysis."""
+
+from typing import Any
+
+from coat_sklearn._agreement.estimates import Estimate, estimate
+from coat_sklearn._agreement.limits import default_method, limit_intervals
+from coat_sklearn._agreement.nonparametric import (
+    bootstrap_intervals,
+    quantile_intervals,
+    quantile_limits,
+)
+from coat_sklearn._agreement.result import BlandAltmanResult
+from coat_sklearn._agreement.rows import QUANTITIES, Reporting, agreement_row
+from coat_sklearn._inputs.observations import Design, read_observations
+from coat_sklearn._inputs.parameters import check_choice, check_count, draw_seed
+from coat_sklearn._inputs.readings import as_pair
+
+LEAST_UNITS = 3
+
+
+def bland_altman(
+    m1: Any,
+    m2: Any,
+    *,
+    scale: str = "difference",
+    coverage: float = 0.95,
+    confidence: float = 0.95,
+    limits: str = "normal",
+    ci_method: str = "auto",
+    margin: Any = None,
+    nan_policy: str = "raise",
+    subject: Any = None,
+    replicates: str = "paired",
+    n_resamples: int = 1999,
+    random_state: Any = 0,
+) -> BlandAltmanResult:
+    """Estimate the bias and the limits of agreement of two methods, and check the assumptions.
+
+    Parameters
+    ----------
+    m1, m2 : array-like of shape (n_rows,)
+        The two methods' readings. The names of series appear in the result.
+    scale : {"difference", "percent", "log"}, default="difference"
+        M1 - M2, that as a percentage of the pair's mean, or ln(M1 / M2). Log results
+        are also given as ratios.
+    coverage : float, default=0.95
+        The share of differences that the limits enclose.
+    confidence : float, default=0.95
+        The level of the confidence intervals.
+    limits : {"normal", "quantile"}, default="normal"
+        Bias -/+ z SD, or sample quantiles with distribution-free intervals.
+    ci_method : {"auto", "exact", "approximate", "mover", "bootstrap"}, default="auto"
+        The intervals of normal limits: noncentral t, the approximation of 1999, MOVER,
+        or a bootstrap-t of pairs or subjects. "auto" is "exact", and "mover" with
+        repeated measurements. The bias always has a t interval.
+    margin : float or (low, high), optional
+        The acceptable difference, fixed beforehand, on the chosen scale.
+    nan_policy : {"raise", "omit"}, default="raise"
+        What to do with incomplete pairs.
+    subject : array-like of shape (n_rows,), optional
+        The subject of each row, where subjects were measured several times.
+    replicates : {"paired", "unpaired"}, default="paired"
+        With `subject`: whether the true value varies from pair to pair, or is constant.
+    n_resamples : int, default=1999
+        The number of bootstrap samples.
+    random_state : int, Generator, RandomState or None, default=0
+        The seed of the bootstrap.
+
+    Returns
+    -------
+    BlandAltmanResult
+        The estimates, intervals and checks. It prints as a table, and has ``to_frame()``.
+
+    References
+    ----------
+    Bland and Altman (1999), Stat. Methods Med. Res. 8(2), 135-160; and (2007),
+    J. Biopharm. Stat. 17(4), 571-582.
+
+    Examples
+    --------
+    >>> from coat_sklearn import bland_altman
+    >>> result = bland_altman([11, 14, 12, 19], [10, 12, 12, 14], margin=30)
+    >>> round(result.loa_upper, 2), result.agreement
+    (6.23, 'agrees')
+    """
+    check_choice("limits", limits, ("normal", "quantile"))
+    check_choice("ci_method", ci_method, ("auto", "exact", "approximate", "mover", "bootstrap"))
+    check_count("n_resamples", n_resamples, 99)
+    seed = draw_seed(random_state)
+    design = Design.read(scale, nan_policy, replicates)
+    reporting = Reporting.read(scale, coverage, confidence, margin)
+    data = read_observations(as_pair(m1, m2), design, subject=subject)
+    differences, found = data.outcome.differences, estimate(data.outcome)
+    if found.n < LEAST_UNITS:
+        units = "complete pairs" if subject is None else "subjects"
+        raise ValueError(f"The analysis needs at least {LEAST_UNITS} {units}; got {found.n:.0f}.")
+
+    method, loa = _choose_method(found, limits, ci_method), None
+    if method == "order":
+        loa = quantile_limits(differences, coverage)
+        intervals = quantile_intervals(differences, coverage, confidence)
+    elif method == "bootstrap":
+        intervals = bootstrap_intervals(data.outcome, coverage, confidence, n_resamples, seed)
+    else:
+        intervals = limit_intervals(found, coverage, confidence, method)
+    row = agreement_row(found, reporting, loa, intervals)
+    return BlandAltmanResult(
+        **_result_fields(row),
+        n_omitted=data.n_omitted,
+        ci_method=method,
+        _row=row,
+        _comparison=data.readings.comparison,
+        _reporting=reporting,
+        _differences=differences,
+        _means=data.means(),
+    )
+
+
+def _choose_method(found: Estimate, limits: str, ci_method: str) -> str:
+    if limits == "quantile":
+        if found.is_repeated:
+            raise ValueError(
+                "limits='quantile' needs independent pairs, but subjects repeat. Use "
+                "limits='normal', with ci_method='bootstrap' or another scale."
+            )
+        if ci_method != "auto":
+            raise ValueError(
+                f"ci_method={ci_method!r} is for normal limits. limits='quantile' has intervals "
+                "of its own; leave ci_method='auto'."
+            )
+        return "order"
+    if found.is_repeated and ci_method in ("exact", "approximate"):
+        raise ValueError(
+            f"ci_method={ci_method!r} needs independent pairs, but subjects repeat. Use 'mover' "
+            "or 'bootstrap'."
+        )
+    return default_method(found) if ci_method == "auto" else ci_method
+
+
+def _result_fields(row: dict[str, Any]) -> dict[str, Any]:
+    names = ("n", "sd", *QUANTITIES, "agreement", "n_pairs", "sd_between", "sd_within")
+    fields = {name: row.get(name) for name in names}
+    fields |= {f"{q}_ci": (row[f"{q}_ci_lower"], row[f"{q}_ci_upper"]) for q in QUANTITIES}
+    coefficients = tuple(value for name, value in row.items() if name.startswith("repeatability"))
+    return {**fields, "repeatability": coefficients or None}

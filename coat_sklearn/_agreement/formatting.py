@@ -1,0 +1,90 @@
+"""Numbers and results as text and as HTML."""
+
+import html
+import math
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeAlias
+
+import pandas as pd
+
+Block: TypeAlias = str | pd.DataFrame
+
+
+def number_format(sds: Iterable[float]) -> Callable[[float], str]:
+    """Give a formatter that shows the smallest SD to three digits, and other numbers alike."""
+    smallest = min((sd for sd in sds if 0 < sd < math.inf), default=None)
+    magnitude = None if smallest is None else math.floor(math.log10(smallest))
+
+    def write(value: float) -> str:
+        if math.isnan(value):
+            return "-"
+        if magnitude is None or math.isinf(value) or (value == 0 and abs(magnitude) > 4):
+            return f"{value:.6g}"
+        if -5 < magnitude < 7:
+            text = f"{value:.{max(0, 2 - magnitude)}f}"
+            return text.lstrip("-") if float(text) == 0 else text
+        extra = math.floor(math.log10(abs(value))) - magnitude
+        return f"{value:.{min(2 + max(extra, 0), 14)}e}"
+
+    return write
+
+
+def format_count(n: float) -> str:
+    """Write a count, which fractional weights can make fractional."""
+    return f"{n:.0f}" if n == round(n) else f"{n:.2f}"
+
+
+def format_pvalue(pvalue: float) -> str:
+    """Write "p = 0.034" or "p < 0.001"."""
+    return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
+
+
+def format_percent(share: float) -> str:
+    """Write 0.95 as "95%"."""
+    return f"{100 * share:.10g}%"
+
+
+def blocks_as_text(blocks: Sequence[Block]) -> str:
+    """Lay out paragraphs and tables for a terminal."""
+    return "\n\n".join(
+        textwrap.fill(block, 100, break_on_hyphens=False, break_long_words=False)
+        if isinstance(block, str)
+        else _table_as_text(block)
+        for block in blocks
+    )
+
+
+def blocks_as_html(blocks: Sequence[Block]) -> str:
+    """Lay out paragraphs and tables for a notebook. All text is escaped, also from MathJax."""
+    with pd.option_context("display.max_colwidth", None):
+        parts = [
+            f"<p>{html.escape(block)}</p>" if isinstance(block, str) else block.to_html(border=0)
+            for block in blocks
+        ]
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _table_as_text(table: pd.DataFrame) -> str:
+    columns = [[str(table.index.name or ""), *map(str, table.index)]]
+    columns += [[str(name), *map(str, column)] for name, column in table.items()]
+    padded = []
+    for position, cells in enumerate(columns):
+        width = max(map(len, cells))
+        wordy = position == 0 or cells[0] in ("rule", "agreement", "note")
+        padded.append([cell.ljust(width) if wordy else cell.rjust(width) for cell in cells])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
+
+
+class Printable:
+    """A result that prints as paragraphs and tables, in a terminal and in a notebook."""
+
+    def blocks(self) -> list[Block]:
+        """List the paragraphs and tables, in order."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return blocks_as_text(self.blocks())
+
+    def _repr_html_(self) -> str:
+        return blocks_as_html(self.blocks())

@@ -1,0 +1,105 @@
+"""Limits of agreement under a normal law, and confidence intervals for them and the bias."""
+
+import math
+
+import numpy as np
+from scipy import special, stats
+
+from coat_sklearn._agreement.estimates import Estimate
+
+Interval = tuple[float, float]
+UNKNOWN: Interval = (math.nan, math.nan)
+
+
+def normal_quantile(share: float) -> float:
+    """Give z such that `share` of a normal law lies within z SDs of its mean."""
+    return float(special.ndtri((1 + share) / 2))
+
+
+def limits(estimate: Estimate, coverage: float) -> Interval:
+    """Give bias -/+ z SD."""
+    return _around(estimate.bias, normal_quantile(coverage) * estimate.sd)
+
+
+def prediction_limits(estimate: Estimate, coverage: float) -> Interval:
+    """Give the t interval for one new difference, exact for single normal measurements."""
+    spread = math.hypot(estimate.sd, estimate.bias_se)
+    df = _satterthwaite(estimate) if estimate.is_repeated else estimate.n - 1
+    return _around(estimate.bias, _t_quantile(coverage, df) * spread)
+
+
+def bias_interval(estimate: Estimate, confidence: float) -> Interval:
+    """Give the t interval for the bias, with one degree of freedom less than there are units."""
+    return _around(estimate.bias, _t_quantile(confidence, estimate.n - 1) * estimate.bias_se)
+
+
+def default_method(estimate: Estimate) -> str:
+    """Name the best interval for the limits that the design allows."""
+    return "mover" if estimate.is_repeated else "exact"
+
+
+def limit_intervals(
+    estimate: Estimate, coverage: float, confidence: float, method: str | None = None
+) -> tuple[Interval, Interval]:
+    """Give the confidence intervals of the lower and of the upper limit."""
+    if not estimate.n >= 2:
+        return UNKNOWN, UNKNOWN
+    distances = _DISTANCES[method or default_method(estimate)]
+    near, far = distances(estimate, normal_quantile(coverage), confidence)
+    bias = estimate.bias
+    return (bias - far, bias - near), (bias + near, bias + far)
+
+
+# Each method gives the interval of the upper limit as distances from the bias.
+
+
+def _exact(estimate: Estimate, z: float, confidence: float) -> Interval:
+    root = math.sqrt(estimate.n)
+    tail = (1 - confidence) / 2
+    near, far = stats.nct.ppf([tail, 1 - tail], estimate.n - 1, z * root) * estimate.sd / root
+    return float(near), float(far)
+
+
+def _approximate(estimate: Estimate, z: float, confidence: float) -> Interval:
+    n = estimate.n
+    error = estimate.sd * math.sqrt(1 / n + z**2 / (2 * (n - 1)))
+    return _around(z * estimate.sd, _t_quantile(confidence, n - 1) * error)
+
+
+def _mover(estimate: Estimate, z: float, confidence: float) -> Interval:
+    """Recover the variance's interval from its terms', and the limit's from that (Zou, 2013)."""
+    terms, dfs = _variance_terms(estimate)
+    tail, sd = (1 - confidence) / 2, estimate.sd
+    below = np.linalg.norm(terms * (1 - dfs / special.chdtri(dfs, tail)))
+    above = np.linalg.norm(terms * (dfs / special.chdtri(dfs, 1 - tail) - 1))
+    low_sd, high_sd = math.sqrt(max(sd**2 - below, 0)), math.sqrt(sd**2 + above)
+    of_bias = normal_quantile(confidence) * estimate.bias_se
+    return (
+        z * sd - math.hypot(of_bias, z * (sd - low_sd)),
+        z * sd + math.hypot(of_bias, z * (high_sd - sd)),
+    )
+
+
+_DISTANCES = {"exact": _exact, "approximate": _approximate, "mover": _mover}
+
+
+def _variance_terms(estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
+    if estimate.components is None:
+        return np.array([estimate.sd**2]), np.array([estimate.n - 1])
+    terms, dfs = np.array(estimate.components.terms), np.array(estimate.components.dfs)
+    return terms[dfs > 0], dfs[dfs > 0]
+
+
+def _satterthwaite(estimate: Estimate) -> float:
+    terms, dfs = _variance_terms(estimate)
+    if not terms.sum() > 0:
+        return estimate.n - 1
+    return float(1 / ((terms / terms.sum()) ** 2 / dfs).sum())
+
+
+def _t_quantile(share: float, df: float) -> float:
+    return float(special.stdtrit(df, (1 + share) / 2)) if df > 0 else math.nan
+
+
+def _around(centre: float, half_width: float) -> Interval:
+    return centre - half_width, centre + half_width

@@ -1,0 +1,147 @@
+"""The result of a Bland-Altman analysis."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from coat_sklearn._agreement.checks import Check, check_assumptions
+from coat_sklearn._agreement.formatting import Block, Printable, format_percent, number_format
+from coat_sklearn._agreement.limits import Interval
+from coat_sklearn._agreement.rows import Reporting
+from coat_sklearn._agreement.table import (
+    COMPONENT_TITLES,
+    COUNT_TITLES,
+    TITLES,
+    describe_reporting,
+)
+from coat_sklearn._inputs.readings import Comparison
+from coat_sklearn._typing import FloatArray
+
+_INTERVALS = {
+    "exact": "exact (noncentral t)",
+    "approximate": "the approximation of Bland and Altman (1999)",
+    "mover": "by MOVER (Zou, 2013)",
+    "bootstrap": "by the bootstrap-t",
+    "order": "distribution-free, from order statistics",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BlandAltmanResult(Printable):
+    """What `bland_altman` found. All numbers are on the scale of the differences.
+
+    Attributes
+    ----------
+    n : int
+        The number of pairs or, with ``subject=``, of subjects.
+    bias, sd, loa_lower, loa_upper : float
+        The mean and SD of the differences, and the limits of agreement.
+    bias_ci, loa_lower_ci, loa_upper_ci : tuple of float
+        Confidence intervals, as (low, high).
+    agreement : str or None
+        With a margin: "agrees", "does not agree" or "inconclusive".
+    n_omitted : int
+        The rows that ``nan_policy="omit"`` left out.
+    ci_method : str
+        How the limits' intervals were made; "order" for quantile limits.
+    n_pairs, sd_between, sd_within : int, float, float, or None
+        With ``subject=``: the complete pairs, and the two parts of the SD.
+    repeatability : tuple of float, or None
+        With unpaired replicates: each method's repeatability coefficient.
+
+    Examples
+    --------
+    >>> from coat_sklearn import bland_altman
+    >>> result = bland_altman([11, 14, 12, 19], [10, 12, 12, 14])
+    >>> result.direction, result.n, result.bias
+    ('M1 - M2', 4, 2.0)
+    """
+
+    __module__ = "coat_sklearn"
+
+    n: int
+    bias: float
+    sd: float
+    loa_lower: float
+    loa_upper: float
+    bias_ci: Interval
+    loa_lower_ci: Interval
+    loa_upper_ci: Interval
+    agreement: str | None
+    n_omitted: int
+    ci_method: str
+    n_pairs: int | None
+    sd_between: float | None
+    sd_within: float | None
+    repeatability: tuple[float, float] | None
+    _row: dict[str, Any]
+    _comparison: Comparison
+    _reporting: Reporting
+    _differences: FloatArray
+    _means: FloatArray
+
+    @property
+    def direction(self) -> str:
+        """The difference in the user's column names, such as "new - reference"."""
+        return self._comparison.direction
+
+    @cached_property
+    def checks(self) -> dict[str, Check]:
+        """The checks "proportional_bias", "spread" and "normality".
+
+        Each has `pvalue`, `violated` and `sentence`; the first two also the `intercept`
+        and `slope` of their line. With ``subject=`` they use one mean a subject.
+        """
+        return check_assumptions(self._differences, self._means, self._comparison.scale)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Give one row with the columns of a tree's ``summary()``, indexed by the direction."""
+        return pd.DataFrame([self._row], index=pd.Index([self.direction], name="difference"))
+
+    def blocks(self) -> list[Block]:
+        """List the paragraphs and tables that the result prints as."""
+        notes = [*describe_reporting(self._comparison, self._reporting), self._method_note()]
+        if self.agreement is not None:
+            notes.append(f"Against that margin: {self.agreement}.")
+        checks = [check.sentence for check in self.checks.values()]
+        return [self._heading(), self._estimates(), " ".join(notes), *checks]
+
+    def _heading(self) -> str:
+        counts = [f"{self.n} {'pairs' if self.n_pairs is None else 'subjects'}"]
+        counts += [f"{count} {title}" for title, count in self._titled(COUNT_TITLES)]
+        if self.n_omitted:
+            counts.append(f"{self.n_omitted} incomplete omitted")
+        return f"Bland-Altman analysis of {self.direction} ({', '.join(counts)})"
+
+    def _estimates(self) -> pd.DataFrame:
+        write, row = number_format([self.sd]), self._row
+
+        def with_interval(name: str) -> tuple[str, str]:
+            low, high = row[f"{name}_ci_lower"], row[f"{name}_ci_upper"]
+            return write(row[name]), f"{write(low)} to {write(high)}"
+
+        lines = {title: with_interval(name) for name, title in TITLES.items()}
+        lines["SD"] = write(self.sd), ""
+        lines |= {title: (write(value), "") for title, value in self._titled(COMPONENT_TITLES)}
+        if self._comparison.scale == "log":
+            lines |= {f"{t}, as a ratio": with_interval(f"ratio_{n}") for n, t in TITLES.items()}
+        columns = ["estimate", f"{format_percent(self._reporting.confidence)} CI"]
+        return pd.DataFrame.from_dict(lines, orient="index", columns=columns)
+
+    def _titled(self, titles: dict[str, str]) -> list[tuple[str, Any]]:
+        names = self._comparison._asdict()
+        return [
+            (t.format(**names), self._row[key]) for key, t in titles.items() if key in self._row
+        ]
+
+    def _method_note(self) -> str:
+        kind = "sample quantiles" if self.ci_method == "order" else "bias -/+ z SD"
+        note = f"The limits are {kind}; their intervals are {_INTERVALS[self.ci_method]}."
+        if math.isinf(self.loa_upper_ci[1]):
+            note += " There are too few pairs to bound them on the outside."
+        if self.ci_method == "bootstrap" and self.n < 30:
+            note += " With so few units, bootstrap intervals are too short."
+        return note

@@ -1,0 +1,123 @@
+"""Tables of subgroups: the numbers as a DataFrame, and laid out for reading."""
+
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from coat_sklearn._agreement.formatting import (
+    Block,
+    blocks_as_html,
+    blocks_as_text,
+    format_count,
+    format_percent,
+    number_format,
+)
+from coat_sklearn._agreement.rows import QUANTITIES, Reporting
+from coat_sklearn._inputs.readings import Comparison
+
+TITLES = dict(zip(QUANTITIES, ("bias", "lower limit", "upper limit"), strict=True))
+COUNT_TITLES = {"n_pairs": "pairs", "n_m1": "readings of {m1}", "n_m2": "readings of {m2}"}
+COMPONENT_TITLES = {
+    "sd_between": "between-subject SD",
+    "sd_within": "within-subject SD",
+    "repeatability_m1": "repeatability of {m1}",
+    "repeatability_m2": "repeatability of {m2}",
+}
+
+
+class SubgroupTable(pd.DataFrame):
+    """A DataFrame with one row a subgroup, which prints its notes below the numbers.
+
+    Attributes
+    ----------
+    attrs : dict
+        ``attrs["notes"]`` lists the sentences that belong with the numbers.
+    test : BlandAltmanTestResult or None
+        From ``confirm``: the test between the subgroups, if two have enough rows.
+
+    Examples
+    --------
+    >>> from coat_sklearn import CTreeTrafoAgreement
+    >>> from coat_sklearn.datasets import make_scenario
+    >>> X, y, _ = make_scenario("stump2", 500, random_state=0)
+    >>> CTreeTrafoAgreement().fit(X, y).summary().attrs["notes"][0]
+    'Differences are m1 - m2, with 95% limits of agreement and 95% confidence intervals.'
+    """
+
+    __module__ = "coat_sklearn"
+    _metadata: ClassVar[list[str]] = ["test"]
+    test: Any = None
+
+    @property
+    def _constructor(self) -> type["SubgroupTable"]:
+        return SubgroupTable
+
+    def _footer(self) -> list[Block]:
+        tests = [] if self.test is None else self.test.test_blocks()
+        return [" ".join(self.attrs.get("notes", ())), *tests]
+
+    def __repr__(self) -> str:
+        with pd.option_context("display.max_columns", None, "display.max_colwidth", None):
+            return f"{super().__repr__()}\n\n{blocks_as_text(self._footer())}".rstrip()
+
+    def _repr_html_(self) -> str:
+        return blocks_as_html([pd.DataFrame(self), *self._footer()])
+
+
+def describe_reporting(comparison: Comparison, reporting: Reporting) -> list[str]:
+    """Say what a table's numbers are."""
+    notes = [
+        f"Differences are {comparison.direction}, with {format_percent(reporting.coverage)} limits "
+        f"of agreement and {format_percent(reporting.confidence)} confidence intervals."
+    ]
+    if comparison.scale == "log":
+        notes.append(f"Ratios are {comparison.m1} / {comparison.m2}.")
+    if reporting.margin is not None:
+        low, high = reporting.margin
+        as_ratios = comparison.scale == "log" and high < 700
+        ratios = f" (ratios {math.exp(low):.4g} to {math.exp(high):.4g})" if as_ratios else ""
+        notes.append(f"The acceptable difference is {low:.6g} to {high:.6g}{ratios}.")
+    return notes
+
+
+def readable_tables(table: pd.DataFrame, comparison: Comparison) -> list[pd.DataFrame]:
+    """Round a subgroup table for reading: the estimates, then any ratios and components."""
+    write = number_format(table["sd"])
+    repeated = "n_pairs" in table
+    main = {name: table[name] for name in ("rule",) if name in table}
+    main["subjects" if repeated else "n"] = table["n"].map(format_count)
+    main |= _titled(table, COUNT_TITLES, comparison, format_count)
+    estimates = _with_intervals(table, "", write)
+    main |= {"bias (CI)": estimates.pop("bias (CI)"), "SD": table["sd"].map(write), **estimates}
+    main |= {name: table[name] for name in ("agreement", "note") if name in table}
+    tables = [main]
+    if comparison.scale == "log":
+        ratios = _with_intervals(table, "ratio_", write)
+        tables.append({f"ratio: {title}": column for title, column in ratios.items()})
+    if repeated:
+        tables.append(_titled(table, COMPONENT_TITLES, comparison, write))
+    return [pd.DataFrame(columns, index=table.index) for columns in tables]
+
+
+def _titled(
+    table: pd.DataFrame, titles: dict[str, str], comparison: Comparison, write: Callable[..., str]
+) -> dict[str, Any]:
+    return {
+        title.format(**comparison._asdict()): table[name].map(write)
+        for name, title in titles.items()
+        if name in table
+    }
+
+
+def _with_intervals(table: pd.DataFrame, prefix: str, write: Callable[..., str]) -> dict[str, Any]:
+    return {
+        f"{title} (CI)": [
+            f"{write(value)} ({write(low)}, {write(high)})" if low <= high else write(value)
+            for value, low, high in table[
+                [f"{prefix}{name}{end}" for end in ("", "_ci_lower", "_ci_upper")]
+            ].to_numpy()
+        ]
+        for name, title in TITLES.items()
+    }
