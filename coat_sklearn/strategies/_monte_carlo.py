@@ -1,0 +1,82 @@
+"""Monte Carlo p-values, adjusted across covariates on the same draws."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from coat_sklearn._typing import FloatArray
+from coat_sklearn.strategies._ties import slack
+
+_FIRST_LOOK = 32
+# Stop early only if a node on the edge of significance would look this bad this rarely.
+_STOPPING_RISK = 1e-3
+
+
+class Resampling(NamedTuple):
+    """How many permutations a strategy draws in each node, and their seed.
+
+    Examples
+    --------
+    >>> from coat_sklearn.strategies import FluctuationStrategy, Resampling
+    >>> FluctuationStrategy(resampling=Resampling(999, seed=0)).takes_weights
+    False
+    """
+
+    n_resamples: int = 1999
+    seed: int = 0
+
+
+class MonteCarloResult(NamedTuple):
+    """Each covariate's p-value, its min-p adjustment, and its rough log p-value."""
+
+    pvalues: FloatArray
+    adjusted: FloatArray
+    rough: FloatArray
+
+
+def monte_carlo(
+    observed: FloatArray,
+    draw: Callable[[int], FloatArray],
+    rough_log_pvalues: Callable[[FloatArray], FloatArray],
+    n_resamples: int,
+    alpha: float,
+    joint: bool,
+) -> MonteCarloResult:
+    """Compare observed statistics with those of ``draw(size)``, shape (size, covariates).
+
+    The observed row counts among the draws, so no p-value is 0. Drawing stops once the
+    best p-value, adjusted if `joint`, is plainly above `alpha`.
+    """
+    table, size = observed[np.newaxis], min(_FIRST_LOOK, n_resamples)
+    while True:
+        table = np.concatenate([table, draw(size)])
+        drawn = len(table) - 1
+        ranks, rough = _ranks(table), rough_log_pvalues(table)
+        beaten = _min_p_ranks(ranks, rough)
+        # An unbeaten covariate may be far more significant than these draws can show.
+        best = (beaten if joint else ranks[0]).min() - 1 if ranks[0].min() > 1 else 0
+        if drawn == n_resamples or (
+            best and special.bdtrc(best - 1, drawn, alpha) < _STOPPING_RISK
+        ):
+            return MonteCarloResult(ranks[0] / len(table), beaten / len(table), rough[0])
+        size = min(drawn, n_resamples - drawn)
+
+
+def _ranks(table: FloatArray) -> np.ndarray:
+    """Count, for each entry, the entries of its column that are at least as large."""
+    ordered, lowered = np.sort(table.T, axis=1), (table - slack(table)).T
+    return len(table) - np.array(list(map(np.searchsorted, ordered, lowered))).T
+
+
+def _min_p_ranks(ranks: np.ndarray, rough: FloatArray) -> np.ndarray:
+    """Count the rows whose best covariate is at least as extreme as each observed one.
+
+    This is Westfall and Young's min-p. Ranks alone would tie: each of 200 covariates has
+    some draw in first place, and no adjusted p-value could fall below 200 / draws. Rough
+    p-values break those ties. All rows are treated alike, so the test stays exact.
+    """
+    extremeness = ranks + 0.5 / (1 - np.minimum(rough, 0))
+    best = np.sort(extremeness.min(axis=1))
+    return best.searchsorted(extremeness[0] + 1e-10, side="right")

@@ -1,0 +1,112 @@
+"""Permutation tests of a node's covariates."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from coat_sklearn._typing import FloatArray, IntArray
+from coat_sklearn.strategies._monte_carlo import Resampling, monte_carlo
+from coat_sklearn.strategies._node import CHUNK_SIZE
+from coat_sklearn.strategies._protocol import CovariateTest, GrowthRules
+from coat_sklearn.strategies._statistics import Block
+
+# Given a generator and a size, gives null statistics of shape (size, covariates).
+Sampler = Callable[[np.random.Generator, int], FloatArray]
+
+
+def resampled_tests(
+    blocks: list[Block], sampler: Sampler, resampling: Resampling, rules: GrowthRules
+) -> list[CovariateTest]:
+    """Test the blocks' covariates against the null statistics that `sampler` draws."""
+    statistics = [(s, block) for block in blocks for s in block.statistics]
+    observed = np.concatenate([s.compute(block.scores) for s, block in statistics])
+    tested = ~np.isnan(observed)
+    if not tested.any():
+        return []
+    _check_reach(resampling.n_resamples, int(tested.sum()), rules)
+    edges = np.cumsum([len(s.features) for s, _ in statistics])[:-1]
+
+    def rough_log_pvalues(table: FloatArray) -> FloatArray:
+        full = np.zeros((len(table), len(tested)))
+        full[:, tested] = table
+        parts = zip(statistics, np.split(full, edges, axis=1), strict=True)
+        return np.hstack([s.rough_log_pvalues(part) for (s, _), part in parts])[:, tested]
+
+    # Every node starts from the seed, so its test does not depend on the rest of the tree.
+    generator = np.random.default_rng(resampling.seed)
+    joint = rules.correction == "sidak"
+    result = monte_carlo(
+        observed[tested],
+        lambda size: sampler(generator, size)[:, tested],
+        rough_log_pvalues,
+        resampling.n_resamples,
+        rules.alpha,
+        joint,
+    )
+    covariates = [(j + block.offset, s.df) for s, block in statistics for j in s.features]
+    return [
+        CovariateTest(
+            covariates[i][0],
+            observed[i],
+            covariates[i][1],
+            math.log(p),
+            adj if joint else None,
+            key,
+        )
+        for i, p, adj, key in zip(tested.nonzero()[0], *(r.tolist() for r in result), strict=True)
+    ]
+
+
+def _check_reach(n_resamples: int, n_tests: int, rules: GrowthRules) -> None:
+    needed = (n_tests if rules.correction == "bonferroni" else 1) / rules.alpha
+    if n_resamples + 1 <= needed:
+        warnings.warn(
+            f"With n_resamples={n_resamples}, no adjusted p-value can fall below "
+            f"alpha={rules.alpha}, so the tree cannot split. "
+            f"Use n_resamples={math.ceil(10 * needed)}.",
+            stacklevel=2,
+        )
+
+
+def permutation_sampler(blocks: list[Block], n_units: int) -> Sampler:
+    """Permute the node's units, and with them each block's scores."""
+    tables = [canonical_order(block.scores) for block in blocks]
+
+    def draw(generator: np.random.Generator, size: int) -> FloatArray:
+        keys = np.tile(np.arange(n_units), (size, 1))
+        generator.permuted(keys, axis=1, out=keys)
+        parts = []
+        for block, table in zip(blocks, tables, strict=True):
+            positions = keys if block.rows is None else ranks_of(keys[:, block.rows])
+            scores = table.take(positions, axis=1)
+            parts += [statistic.compute(scores) for statistic in block.statistics]
+        return np.hstack(parts)
+
+    return in_batches(draw, n_units)
+
+
+def in_batches(draw: Sampler, n_units: int) -> Sampler:
+    """Bound a sampler's memory, however many draws are asked for."""
+    step = max(1, CHUNK_SIZE // n_units)
+    return lambda generator, size: np.vstack(
+        [draw(generator, min(step, size - done)) for done in range(0, size, step)]
+    )
+
+
+def ranks_of(keys: np.ndarray) -> IntArray:
+    """Turn each row of random keys into the permutation that has the same order."""
+    return keys.argsort(axis=1).argsort(axis=1)
+
+
+def canonical_order(scores: FloatArray) -> FloatArray:
+    """Sort the units by their scores, the same way in any row order and with M1 and M2 swapped.
+
+    A seed then stands for the same permutations of the same values.
+    """
+    keys: Sequence[FloatArray] = list(np.round(scores, 9))
+    ascending = np.sort(keys[0])
+    lopsided = ascending + ascending[::-1]
+    first = lopsided[np.argmax(np.abs(lopsided) > 1e-6)]
+    return scores[:, np.lexsort((*keys[1:], -keys[0] if first < -1e-6 else keys[0]))]

@@ -1,0 +1,124 @@
+"""The strategy of `RankScanAgreement`, this project's own method."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coat_sklearn._inputs.outcome import Outcome
+from coat_sklearn._inputs.parameters import check_share
+from coat_sklearn._typing import FloatArray, IntArray
+from coat_sklearn.strategies._criteria import LikelihoodCriterion, ScoreCriterion
+from coat_sklearn.strategies._cuts import Cut, best_cut, scan_thresholds
+from coat_sklearn.strategies._monte_carlo import Resampling
+from coat_sklearn.strategies._node import Node
+from coat_sklearn.strategies._normal_scores import normal_scores
+from coat_sklearn.strategies._permutations import Sampler
+from coat_sklearn.strategies._protocol import GrowthRules
+from coat_sklearn.strategies._rank_scan import Cells, OrderedScan, UnorderedScan
+from coat_sklearn.strategies._score_strategy import ScoreStrategy, varying_levels
+from coat_sklearn.strategies._scores import moment_scores, standard_scores
+from coat_sklearn.strategies._sketch import sketch_sampler, sketch_stride
+from coat_sklearn.strategies._statistics import Block, Statistic
+from coat_sklearn.strategies._suplm import window_start
+
+_MOST_CUTS = 24
+# One unit's worth of the node's variance on each side. Without it, a few equal readings
+# or a level of one unit would have no variance, and outweigh all other evidence.
+_PRIOR = 1.0
+
+
+class RankScanStrategy(ScoreStrategy):
+    """Scan normal scores for a change, and cut at the median of the likely places.
+
+    Parameters
+    ----------
+    target : {"both", "bias", "spread"}, default="both"
+        What may differ between the sides.
+    trim : float, default=0.1
+        The share left out at each end of the scan.
+    resampling : Resampling, default=Resampling()
+        The permutations behind the p-values.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from coat_sklearn.strategies import GrowthRules, Node, Outcome, RankScanStrategy
+    >>> x = np.arange(60.0)
+    >>> node = Node(x[np.newaxis], ["numeric"], Outcome(np.sin(x) + 9 * (x > 24)))
+    >>> RankScanStrategy().cut(node, 0, GrowthRules()).threshold
+    24.0
+    """
+
+    n_attempts = 2
+
+    def __init__(
+        self,
+        *,
+        target: str = "both",
+        trim: float = 0.1,
+        resampling: Resampling = Resampling(),  # noqa: B008 (it is immutable)
+    ) -> None:
+        super().__init__(target, resampling)
+        check_share("trim", trim, 0.5, "[)")
+        self.trim = trim
+
+    def cut(self, node: Node, feature: int, rules: GrowthRules) -> Cut | None:
+        """Find the median threshold under weights exp(LR / 2), or the best partition."""
+        covariate = node.covariate(feature)
+        outcome = covariate.outcome
+        criterion = self._likelihood(outcome) or ScoreCriterion(
+            outcome, outcome.derive(self._scores)
+        )
+        if covariate.kind == "unordered":
+            return best_cut(covariate, criterion, rules.min_samples_leaf)
+        scan = scan_thresholds(covariate, criterion, rules.min_samples_leaf)
+        if scan is None:
+            return None
+        reached = np.exp((scan.gains - scan.gains.max()) / 2).cumsum()
+        return scan.cut_at(int(reached.searchsorted(reached[-1] * (0.5 - 1e-9))))
+
+    def _scores(self, outcome: Outcome) -> FloatArray:
+        return standard_scores(outcome.derive(normal_scores), moment_scores, self.target)
+
+    def _likelihood(self, outcome: Outcome) -> LikelihoodCriterion | None:
+        if self.target == "bias":
+            return None
+        ranked = outcome.derive(normal_scores)
+        return LikelihoodCriterion(ranked, common_mean=self.target == "spread", prior=_PRIOR)
+
+    def _statistics(
+        self, node: Node, features: list[int], scores: FloatArray, rules: GrowthRules
+    ) -> Iterator[Statistic]:
+        likelihood, n = self._likelihood(node.outcome), scores.shape[1]
+        ordered = []
+        for feature in (j for j in features if node.kinds[j] != "unordered"):
+            cuts = self._candidate_cuts(node, feature, rules.min_samples_leaf)
+            if len(cuts):
+                sizes = np.diff(np.concatenate(([0], cuts, [n])))
+                ordered.append(Cells(feature, node.order()[feature], sizes))
+        if ordered:
+            yield OrderedScan(ordered, scores, likelihood)
+        unordered = [j for j in features if node.kinds[j] == "unordered"]
+        for levels, feature in varying_levels(node, unordered):
+            cells = Cells(feature, node.order()[feature], levels.sizes.astype(np.intp))
+            yield UnorderedScan(cells, scores, likelihood)
+
+    def _candidate_cuts(self, node: Node, feature: int, min_samples_leaf: int) -> IntArray:
+        """Give the left sizes of a few evenly spread cuts between distinct values."""
+        n, steps = int(node.outcome.n), node.steps([feature])
+        sizes = np.arange(1, n) if steps is None else steps[0].nonzero()[0] + 1
+        # A covariate with no step in the window, such as a rare flag, is tested where it can be.
+        for least in window_start(n, self.trim, min_samples_leaf), min_samples_leaf:
+            inside = sizes[sizes.searchsorted(least) : sizes.searchsorted(n - least, "right")]
+            if len(inside):
+                break
+        if len(inside) <= _MOST_CUTS:
+            return inside
+        wanted = inside[0] + np.arange(_MOST_CUTS) * (inside[-1] - inside[0]) // (_MOST_CUTS - 1)
+        return np.unique(inside[inside.searchsorted(wanted)])
+
+    def _sampler(self, blocks: list[Block], n_units: int) -> Sampler:
+        strides = [sketch_stride(block) for block in blocks]
+        if max(strides) == 1:
+            return super()._sampler(blocks, n_units)
+        return sketch_sampler(blocks, strides, n_units)

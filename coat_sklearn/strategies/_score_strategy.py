@@ -1,0 +1,73 @@
+"""What the built-in strategies share: scores, then one statistic for each kind of covariate."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
+
+from coat_sklearn._inputs.outcome import Outcome
+from coat_sklearn._inputs.parameters import check_choice
+from coat_sklearn._typing import FloatArray
+from coat_sklearn.strategies._levels import Levels
+from coat_sklearn.strategies._monte_carlo import Resampling
+from coat_sklearn.strategies._node import Node
+from coat_sklearn.strategies._permutations import Sampler, permutation_sampler, resampled_tests
+from coat_sklearn.strategies._protocol import CovariateTest, GrowthRules, SplitStrategy
+from coat_sklearn.strategies._scores import TARGETS
+from coat_sklearn.strategies._statistics import Block, Statistic
+
+
+class ScoreStrategy(SplitStrategy):
+    """Tests covariates against scores, with asymptotic p-values or by `resampling`."""
+
+    def __init__(self, target: str, resampling: Resampling | None) -> None:
+        check_choice("target", target, TARGETS)
+        self.target, self.resampling = target, resampling
+        self.takes_weights = resampling is None
+
+    def test(self, node: Node, rules: GrowthRules) -> list[CovariateTest]:
+        """Test each covariate that varies, on the units that have it."""
+        blocks = []
+        for part, features, offset, rows in node.complete_parts():
+            scores = part.outcome.derive(self._scores)
+            if len(scores) and (
+                statistics := list(self._statistics(part, features, scores, rules))
+            ):
+                blocks.append(Block(statistics, part.outcome.weighted(scores), offset, rows))
+        if self.resampling is None or not blocks:
+            return _asymptotic_tests(blocks)
+        sampler = self._sampler(blocks, len(node.outcome.differences))
+        return resampled_tests(blocks, sampler, self.resampling, rules)
+
+    @abstractmethod
+    def _scores(self, outcome: Outcome) -> FloatArray:
+        """Give the scores that are tested, shape (q, units)."""
+
+    @abstractmethod
+    def _statistics(
+        self, node: Node, features: list[int], scores: FloatArray, rules: GrowthRules
+    ) -> Iterable[Statistic]:
+        """Prepare the tests of covariates that have no missing values in the node."""
+
+    def _sampler(self, blocks: list[Block], n_units: int) -> Sampler:
+        return permutation_sampler(blocks, n_units)
+
+
+def varying_levels(node: Node, features: Iterable[int]) -> Iterator[tuple[Levels, int]]:
+    """Yield the levels and position of each category that has two levels or more."""
+    for feature in features:
+        levels = Levels(node.column(feature), node.outcome.weights)
+        if len(levels.sizes) > 1:
+            yield levels, feature
+
+
+def _asymptotic_tests(blocks: list[Block]) -> list[CovariateTest]:
+    tests = []
+    for block in blocks:
+        for statistic in block.statistics:
+            values = statistic.compute(block.scores)
+            results = values.tolist(), statistic.log_pvalues(values).tolist()
+            tests += [
+                CovariateTest(feature + block.offset, value, statistic.df, log_pvalue)
+                for feature, value, log_pvalue in zip(statistic.features, *results, strict=True)
+                if value == value  # not NaN
+            ]
+    return tests

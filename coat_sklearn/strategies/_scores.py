@@ -1,0 +1,102 @@
+"""Scores: what each unit says about bias and spread."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from coat_sklearn._inputs.outcome import Outcome
+from coat_sklearn._typing import FloatArray
+
+ScoreFunction = Callable[[Outcome], Sequence[FloatArray]]
+TARGETS = ("both", "bias", "spread")
+
+# A score adds nothing if less than this share of its variance is its own.
+_LEAST_NEW_VARIANCE = 1e-12
+
+
+def moment_scores(outcome: Outcome) -> Sequence[FloatArray]:
+    """Give the paper's transformation (d, r^2), in SDs from the mean.
+
+    Parameters
+    ----------
+    outcome : Outcome
+        Differences that are not all equal.
+
+    Returns
+    -------
+    tuple of two ndarrays
+        The score for the bias, and the score for the spread.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from coat_sklearn.strategies import Outcome, moment_scores
+    >>> moment_scores(Outcome(np.array([0.0, 0.0, 3.0])))[1].tolist()
+    [0.5, 0.5, 2.0]
+    """
+    return outcome.residuals * outcome.variance**-0.5, outcome.spreads * (1 / outcome.variance)
+
+
+def normal_gradient(outcome: Outcome) -> Sequence[FloatArray]:
+    """Give the normal log-likelihood's gradient in (mu, sigma) at the ML estimate.
+
+    Parameters
+    ----------
+    outcome : Outcome
+        Differences that are not all equal.
+
+    Returns
+    -------
+    tuple of two ndarrays
+        The derivatives in mu and in sigma.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from coat_sklearn.strategies import Outcome, normal_gradient
+    >>> normal_gradient(Outcome(np.array([0.0, 0.0, 3.0])))[0].tolist()
+    [-0.5, -0.5, 1.0]
+    """
+    precision = 1 / outcome.variance
+    return outcome.residuals * precision, (outcome.spreads * precision - 1) * math.sqrt(precision)
+
+
+def standard_scores(
+    outcome: Outcome, function: ScoreFunction, target: str, *, whiten: bool = True
+) -> FloatArray:
+    """Give the target's scores, centred, with unit variance, and (to `whiten`) uncorrelated.
+
+    The shape is (rank, units): a score that is constant, or a linear function of the one
+    before it, is left out.
+    """
+    scores = np.empty((2, len(outcome.differences)))
+    if not outcome.variance > 0:
+        return scores[:0]
+    bias, spread = function(outcome)
+    wanted = [] if target == "spread" else [bias]
+    if target != "bias" and not _has_constant_spread(outcome, alone=target == "spread"):
+        wanted.append(spread)
+    rank = 0
+    for raw in wanted:
+        score = np.subtract(raw, outcome.average(raw), out=scores[rank])
+        weighted = outcome.weighted(score)
+        total = new = float(weighted @ score)
+        if rank:
+            shared = float(weighted @ scores[0])
+            new -= shared * shared / outcome.n
+        if new > _LEAST_NEW_VARIANCE * total:
+            if rank and whiten:
+                score -= shared / outcome.n * scores[0]
+                total = float(outcome.weighted(score) @ score)
+            score *= math.sqrt(outcome.n / total)
+            rank += 1
+    return scores[:rank]
+
+
+def _has_constant_spread(outcome: Outcome, alone: bool) -> bool:
+    # Two equally frequent values have equal squares but for rounding. Beside the bias
+    # score that error is dropped as collinear; anywhere else it would pass for a signal.
+    if not alone and outcome.replicates is None:
+        return False
+    return bool(np.ptp(outcome.spreads) <= 1e-8 * outcome.variance)

@@ -1,0 +1,89 @@
+"""The rank scan's null in large nodes, at a cost that does not grow with their size.
+
+Under the null, a cell's sum of scores is all but a sum of independent draws from the
+node's scores. A few of the cell's units draw, and their sum is scaled to the variance
+of the whole cell's. Small cells keep all their units, so their skewness is right. The
+units are shared between covariates, which carries over the covariates' dependence.
+"""
+
+import math
+from typing import cast
+
+import numpy as np
+
+from coat_sklearn._typing import BoolArray, FloatArray, IntArray
+from coat_sklearn.strategies._permutations import Sampler, canonical_order, in_batches, ranks_of
+from coat_sklearn.strategies._rank_scan import Cells, CellStatistic, OrderedScan
+from coat_sklearn.strategies._statistics import Block
+
+_LEAST_SKETCH = 1000
+_UNITS_PER_KURTOSIS = 64
+_LEAST_IN_LEVEL = 64
+_LEAST_IN_SLICE = 16  # slices of an ordered covariate count only in runs of several
+
+
+def sketch_stride(block: Block) -> int:
+    """Give s such that every s-th unit may stand in for the block; 1 means permute it all."""
+    n = block.scores.shape[1]
+    if n < 2 * _LEAST_SKETCH:
+        return 1
+    # Where nearly all differences are equal, a sketch must still meet enough of the others.
+    kurtosis = float(np.square(np.square(block.scores)).mean(axis=1).max())
+    return max(1, n // max(_LEAST_SKETCH, math.ceil(_UNITS_PER_KURTOSIS * kurtosis)))
+
+
+def sketch_sampler(blocks: list[Block], strides: list[int], n_units: int) -> Sampler:
+    """Draw null statistics from sketches of the large blocks, and permutations of the rest."""
+    sketches = [
+        _sketch(block, stride, n_units) for block, stride in zip(blocks, strides, strict=True)
+    ]
+    used = np.unique(np.concatenate([rows for rows, _ in sketches]))
+    columns = [used.searchsorted(rows) for rows, _ in sketches]
+    tables = [canonical_order(block.scores) for block in blocks]
+
+    def draw(generator: np.random.Generator, size: int) -> FloatArray:
+        uniform = generator.random((size, len(used)))
+        parts = []
+        for (_, statistics), own, table, stride in zip(
+            sketches, columns, tables, strides, strict=True
+        ):
+            keys = uniform[:, own]
+            positions = ranks_of(keys) if stride == 1 else (keys * table.shape[1]).astype(np.intp)
+            scores = table.take(positions, axis=1)
+            parts += [statistic.compute(scores) for statistic in statistics]
+        return np.hstack(parts)
+
+    return in_batches(draw, len(used))
+
+
+def _sketch(block: Block, stride: int, n_units: int) -> tuple[IntArray, list[CellStatistic]]:
+    """Give the node's units that draw for a block, and its statistics on those units."""
+    rows = np.arange(n_units) if block.rows is None else block.rows
+    statistics = cast(list[CellStatistic], block.statistics)
+    if stride == 1:
+        return rows, statistics
+    regular = rows % stride == 0
+    thinned = [
+        [
+            _thin(
+                cells, regular, _LEAST_IN_SLICE if isinstance(s, OrderedScan) else _LEAST_IN_LEVEL
+            )
+            for cells in s.cells
+        ]
+        for s in statistics
+    ]
+    drawing = np.unique(np.concatenate([cells.units for group in thinned for cells in group]))
+    return rows[drawing], [
+        s.on_sketch([c._replace(units=drawing.searchsorted(c.units)) for c in group], len(drawing))
+        for s, group in zip(statistics, thinned, strict=True)
+    ]
+
+
+def _thin(cells: Cells, regular: BoolArray, least: int) -> Cells:
+    kept = []
+    for units in np.split(cells.units, cells.sizes.cumsum()[:-1]):
+        chosen = units[regular[units]]
+        if len(chosen) < least:
+            chosen = np.sort(units)[:: max(1, len(units) // least)]
+        kept.append(chosen)
+    return Cells(cells.feature, np.concatenate(kept), np.array(list(map(len, kept))))

@@ -1,0 +1,43 @@
+"""The shape of a test statistic that can be computed on observed and on permuted scores."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from coat_sklearn._typing import FloatArray, IntArray
+
+
+class Statistic(ABC):
+    """One kind of test, prepared for some covariates on the same units.
+
+    `features` lists the covariates, and `df` is their degrees of freedom.
+    """
+
+    features: list[int]
+    df: float
+
+    @abstractmethod
+    def compute(self, scores: FloatArray) -> FloatArray:
+        """Map weighted scores of shape (q, ..., units) to shape (..., features).
+
+        NaN marks a covariate that cannot be tested.
+        """
+
+    @abstractmethod
+    def log_pvalues(self, statistics: FloatArray) -> FloatArray:
+        """Give the asymptotic log p-values."""
+
+    def rough_log_pvalues(self, statistics: FloatArray) -> FloatArray:
+        """Give log p-values that are cheap enough to compute for every permutation."""
+        return self.log_pvalues(statistics)
+
+
+class Block(NamedTuple):
+    """Statistics that share their `scores`, on the node's units `rows` (None: all).
+
+    Their feature j is the node's feature j + `offset`.
+    """
+
+    statistics: list[Statistic]
+    scores: FloatArray
+    offset: int
+    rows: IntArray | None
