@@ -1,0 +1,1 @@
+"""One grower, the flat fitted tree, its rules, and its stored form."""

@@ -1,0 +1,86 @@
+"""A fitted tree as tables and as text."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from coat_sklearn._agreement.formatting import format_count, format_pvalue, number_format
+from coat_sklearn._agreement.limits import limits
+from coat_sklearn._agreement.rows import Reporting, agreement_row
+from coat_sklearn._agreement.table import SubgroupTable, describe_reporting
+from coat_sklearn._inputs.encoding import decode
+from coat_sklearn._tree.rules import edge_conditions, path_rules
+from coat_sklearn._tree.tree import Tree, TreeNode
+
+EXPLORATORY = (
+    "These subgroups were found in the same data, so their intervals are too optimistic. Treat "
+    "them as exploratory, and re-estimate them on held-out rows with confirm(X_new, y_new)."
+)
+
+
+def summary_table(tree: Tree, reporting: Reporting, with_inner_nodes: bool) -> SubgroupTable:
+    """Give one row a node: its rule, estimates and intervals."""
+    ids = range(len(tree.nodes)) if with_inner_nodes else tree.leaves
+    rules = path_rules(tree)
+    rows = [
+        {
+            "rule": rules[i],
+            **agreement_row(tree.nodes[i].estimate, reporting),
+            **(_split_columns(tree.nodes[i], tree) if with_inner_nodes else {}),
+        }
+        for i in ids
+    ]
+    table = SubgroupTable(rows, index=pd.Index(list(ids), name="node"))
+    caution = [EXPLORATORY] if len(tree.nodes) > 1 else []
+    table.attrs["notes"] = [*describe_reporting(tree.comparison, reporting), *caution]
+    return table
+
+
+def tests_table(tree: Tree) -> pd.DataFrame:
+    """Give one row for each node and tested covariate."""
+    rows = [
+        (i, tree.features[t.feature].name, t.statistic, t.df, t.pvalue, t.pvalue_adjusted)
+        for i, node in enumerate(tree.nodes)
+        for t in node.tests
+    ]
+    numbers = dict.fromkeys(["statistic", "df", "pvalue", "pvalue_adjusted"], float)
+    return pd.DataFrame(rows, columns=["node", "feature", *numbers]).astype(
+        {"node": int, **numbers}
+    )
+
+
+def tree_text(tree: Tree, coverage: float) -> str:
+    """Write the tree with one line a node."""
+    edges = edge_conditions(tree)
+    write = number_format(node.estimate.sd for node in tree.nodes)
+    lines = [f"Agreement of {tree.comparison.direction}"]
+    for i, node in enumerate(tree.nodes):
+        found = node.estimate
+        branch = "|   " * (node.depth - 1) + "|--- " if i else ""
+        size = (
+            f"{format_count(found.n)} subjects"
+            if tree.replicates
+            else f"n = {format_count(found.n)}"
+        )
+        if node.split is None:
+            low, high = map(write, limits(found, coverage))
+            rest = (
+                f"bias {write(found.bias)}, SD {write(found.sd)}, limits {low} to {high} "
+                f"[{node.stop_reason}]"
+            )
+        else:
+            name = tree.features[node.split.feature].name
+            rest = f"split on {name} ({format_pvalue(node.pvalue_adjusted)})"
+        lines.append(f"{branch}[{i}] {edges[i].text() if i else 'all'}: {size}, {rest}")
+    return "\n".join(lines) + "\n"
+
+
+def _split_columns(node: TreeNode, tree: Tree) -> dict[str, Any]:
+    columns: dict[str, Any] = {"feature": None, "threshold": math.nan}
+    if node.split is not None:
+        feature = tree.features[node.split.feature]
+        columns["feature"] = feature.name
+        if not node.split.cut.left:
+            columns["threshold"] = decode(node.split.cut.threshold, feature)
+    return {**columns, "pvalue_adjusted": node.pvalue_adjusted, "stop_reason": node.stop_reason}

@@ -1,0 +1,95 @@
+"""The fitted tree: a flat list of nodes, numbered depth first and left first."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coat_sklearn._agreement.estimates import Estimate
+from coat_sklearn._inputs.features import Feature
+from coat_sklearn._inputs.readings import Comparison
+from coat_sklearn._typing import FloatArray, IntArray
+from coat_sklearn.strategies import CovariateTest, Cut
+
+
+class Split(NamedTuple):
+    """How an inner node divides its rows.
+
+    `shown` is the threshold as rules write it. Missing values and unseen categories go
+    left if `missing_left`; `had_missing` says whether the node held any in fit.
+    """
+
+    feature: int
+    cut: Cut
+    shown: float
+    missing_left: bool
+    had_missing: bool
+
+
+class TreeNode(NamedTuple):
+    """A node's estimate and tests, and either its split or why it has none."""
+
+    estimate: Estimate
+    parent: int
+    depth: int
+    tests: tuple[CovariateTest, ...]
+    split: Split | None
+    stop_reason: str | None
+
+    @property
+    def pvalue_adjusted(self) -> float:
+        """That of the covariate split on; in a leaf the smallest, or NaN if none was tested."""
+        tests = [t for t in self.tests if self.split is None or t.feature == self.split.feature]
+        return min((t.pvalue_adjusted or 0.0 for t in tests), default=np.nan)
+
+
+class Tree(NamedTuple):
+    """All that a fit leaves behind. It holds no row of the data.
+
+    If `has_mean`, the last feature is the pair mean. `replicates` is None where no
+    subjects were given.
+    """
+
+    nodes: list[TreeNode]
+    features: list[Feature]
+    has_mean: bool
+    comparison: Comparison
+    replicates: str | None
+
+    @property
+    def leaves(self) -> list[int]:
+        """The ids of the leaves."""
+        return [i for i, node in enumerate(self.nodes) if node.split is None]
+
+    @property
+    def used_features(self) -> set[int]:
+        """The positions of the features that the tree splits on."""
+        return {node.split.feature for node in self.nodes if node.split is not None}
+
+    @property
+    def splits_on_mean(self) -> bool:
+        """Whether rows need their pair mean to find their leaf."""
+        return self.has_mean and len(self.features) - 1 in self.used_features
+
+    def children(self) -> dict[int, list[int]]:
+        """Map each inner node to its left and right child."""
+        children: dict[int, list[int]] = {}
+        for i, node in enumerate(self.nodes[1:], start=1):
+            children.setdefault(node.parent, []).append(i)
+        return children
+
+    def apply(self, columns: dict[int, FloatArray], n_rows: int) -> IntArray:
+        """Give each row's leaf, from the coded values of the used features."""
+        leaves = np.zeros(n_rows, dtype=np.intp)
+        # In depth-first order, the next node's rows are always on top of the stack.
+        waiting = [np.arange(n_rows)]
+        for i, node in enumerate(self.nodes):
+            rows = waiting.pop()
+            if node.split is None:
+                leaves[rows] = i
+            else:
+                values = columns[node.split.feature]
+                left = node.split.cut.goes_left(
+                    values[rows] if i else values, node.split.missing_left
+                )
+                waiting += [rows.compress(~left), rows.compress(left)]
+        return leaves
