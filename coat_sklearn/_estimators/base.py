@@ -1,0 +1,374 @@
+"""The base class of the agreement trees."""
+
+from abc import ABCMeta, abstractmethod
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from coat_sklearn._agreement.limits import limits, prediction_limits
+from coat_sklearn._agreement.rows import Reporting
+from coat_sklearn._agreement.table import SubgroupTable
+from coat_sklearn._estimators import storage
+from coat_sklearn._estimators.confirming import confirmation_table
+from coat_sklearn._estimators.docstrings import with_parameters
+from coat_sklearn._estimators.fitting import fit_tree, growth_rules, read_covariates, read_table
+from coat_sklearn._estimators.locating import leaves_of_rows, leaves_of_units, read_means
+from coat_sklearn._estimators.scoring import mean_log_density
+from coat_sklearn._inputs.alignment import check_order
+from coat_sklearn._inputs.columns import Table
+from coat_sklearn._inputs.observations import Design, Observations, read_observations
+from coat_sklearn._inputs.parameters import check_choice, check_flag, check_share
+from coat_sklearn._tree.tables import summary_table, tests_table, tree_text
+from coat_sklearn._tree.tree import Tree
+from coat_sklearn._typing import FloatArray, IntArray
+from coat_sklearn.strategies import GrowthRules, SplitStrategy
+
+Self = TypeVar("Self", bound="BaseAgreementTree")
+
+
+@with_parameters
+class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
+    """A tree that finds subgroups in which two methods agree differently.
+
+    A subclass chooses the method by returning a strategy from `make_strategy`.
+
+    {parameters}
+
+    Examples
+    --------
+    >>> from coat_sklearn import BaseAgreementTree
+    >>> from coat_sklearn.datasets import make_scenario
+    >>> from coat_sklearn.strategies import FluctuationStrategy
+    >>> class SpreadTree(BaseAgreementTree):
+    ...     def make_strategy(self):
+    ...         return FluctuationStrategy(target="spread")
+    >>> X, y, _ = make_scenario("stump2", 500, random_state=0)
+    >>> SpreadTree(max_depth=1).fit(X, y).get_n_leaves()
+    2
+    """
+
+    # Pickles name the class by this path, which stays when the file moves.
+    __module__ = "coat_sklearn"
+    # Subjects that are passed must never be ignored, so routing needs no request for them.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"subject": True}
+    __metadata_request__score: ClassVar[dict[str, bool]] = {"subject": True}
+
+    tree_: Tree
+
+    def __init__(
+        self,
+        *,
+        alpha: float = 0.05,
+        correction: str = "sidak",
+        min_samples_leaf: int = 10,
+        min_samples_split: int | None = None,
+        max_depth: int | None = None,
+        include_mean: bool = False,
+        scale: str = "difference",
+        categorical_features: Any = "from_dtype",
+        nan_policy: str = "raise",
+        replicates: str = "paired",
+    ) -> None:
+        self.alpha = alpha
+        self.correction = correction
+        self.min_samples_leaf = min_samples_leaf
+        self.min_samples_split = min_samples_split
+        self.max_depth = max_depth
+        self.include_mean = include_mean
+        self.scale = scale
+        self.categorical_features = categorical_features
+        self.nan_policy = nan_policy
+        self.replicates = replicates
+
+    @abstractmethod
+    def make_strategy(self) -> SplitStrategy:
+        """Build the split strategy from the parameters. Called once in each `fit`."""
+
+    def fit(self: Self, X: Any, y: Any, sample_weight: Any = None, subject: Any = None) -> Self:
+        """Grow the tree.
+
+        Parameters
+        ----------
+        X : array-like or dataframe of shape (n_rows, n_features), or None
+            The covariates; values may be missing. None, with ``include_mean=True``.
+        y : array-like of shape (n_rows, 2) or (n_rows,), or a tuple (m1, m2)
+            The two methods' readings, or ready differences.
+        sample_weight : array-like of shape (n_rows,), optional
+            Frequencies: a weight of 2 is the row given twice.
+        subject : array-like of shape (n_rows,), optional
+            The subject of each row, where subjects were measured several times. Subjects
+            are then the units of the tests and of ``min_samples_leaf``.
+
+        Returns
+        -------
+        self
+        """
+        # A fit that fails must not leave the last tree beside new column names.
+        self.__dict__.pop("tree_", None)
+        strategy, rules, design = self._check_parameters()
+        data = read_observations(y, design, sample_weight, subject, X=X)
+        table = self._read_table(X, data.n_rows, reset=True)
+        include_mean = bool(self.include_mean)
+        features, matrix = read_covariates(table, data, self.categorical_features, include_mean)
+        self.tree_ = fit_tree(features, matrix, data, strategy, rules, include_mean)
+        self.n_omitted_ = data.n_omitted
+        return self
+
+    def apply(self, X: Any, mean: Any = None) -> IntArray:
+        """Give each row's subgroup.
+
+        Parameters
+        ----------
+        X : array-like or dataframe of shape (n_rows, n_features)
+            The covariates. Missing values and unseen categories go to the larger child.
+        mean : array-like of shape (n_rows,), optional
+            The pair (or subject) means, needed only if the tree split on them.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            Leaf ids, as in the index of `summary`.
+        """
+        tree, means = self._fitted_tree(), read_means(mean)
+        check_order(X=X, mean=mean)
+        if X is None and means is None:
+            raise ValueError("X is None, so pass mean=, the (M1 + M2) / 2 of each row.")
+        table = self._read_table(X, 0 if means is None else len(means), reset=False)
+        return leaves_of_rows(tree, table, means)
+
+    def predict(
+        self, X: Any, return_std: bool = False, mean: Any = None
+    ) -> FloatArray | tuple[FloatArray, FloatArray]:
+        """Give the bias of each row's subgroup.
+
+        Parameters
+        ----------
+        X : array-like or dataframe of shape (n_rows, n_features)
+            The covariates.
+        return_std : bool, default=False
+            Also give the SD of the differences.
+        mean : array-like of shape (n_rows,), optional
+            As in `apply`.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,), or a tuple of two
+            The bias, and on request the SD, on the scale of the differences.
+        """
+        check_flag("return_std", return_std)
+        leaves = self.apply(X, mean)
+        bias, sd = np.array([(n.estimate.bias, n.estimate.sd) for n in self.tree_.nodes]).T
+        return (bias[leaves], sd[leaves]) if return_std else bias[leaves]
+
+    def predict_interval(
+        self, X: Any, coverage: float = 0.95, method: str = "normal", mean: Any = None
+    ) -> FloatArray:
+        """Give the limits of agreement of each row's subgroup.
+
+        Parameters
+        ----------
+        X : array-like or dataframe of shape (n_rows, n_features)
+            The covariates.
+        coverage : float, default=0.95
+            The share of differences that the limits enclose.
+        method : {"normal", "t"}, default="normal"
+            Bias -/+ z SD, or the prediction interval, which allows for the error of both.
+        mean : array-like of shape (n_rows,), optional
+            As in `apply`.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, 2)
+            The lower and the upper limit.
+        """
+        return self._node_limits(coverage, method)[self.apply(X, mean)]
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, subject: Any = None) -> float:
+        """Give the mean normal log-density of the differences under their subgroups' estimates.
+
+        R^2 cannot see a split in spread; this can. A subgroup without spread is scored
+        with a thousandth of the root's SD.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As in `fit`. Pair means are taken from `y`.
+        subject : array-like of shape (n_rows,), optional
+            With it each subject counts once; without it, each complete pair.
+
+        Returns
+        -------
+        float
+            Higher is better. It depends on the unit, and may be negative.
+        """
+        data, leaves = self._locate(X, y, sample_weight, subject)
+        return mean_log_density(self.tree_, leaves, data.outcome)
+
+    def summary(
+        self,
+        nodes: str = "leaves",
+        coverage: float = 0.95,
+        confidence: float = 0.95,
+        margin: Any = None,
+    ) -> SubgroupTable:
+        """Give the Bland-Altman analysis of each subgroup.
+
+        The subgroups were found in the same data, so these intervals are too optimistic.
+        `confirm` gives honest ones.
+
+        Parameters
+        ----------
+        nodes : {"leaves", "all"}, default="leaves"
+            "all" adds the inner nodes, and the columns ``feature, threshold,
+            pvalue_adjusted, stop_reason``. A leaf's p-value is that of its best covariate.
+        coverage : float, default=0.95
+            The share of differences that the limits enclose.
+        confidence : float, default=0.95
+            The level of the confidence intervals.
+        margin : float or (low, high), optional
+            The acceptable difference, fixed beforehand. Adds the column ``agreement``.
+
+        Returns
+        -------
+        SubgroupTable
+            A DataFrame indexed by node id, with ``rule, n, bias, sd, loa_lower, loa_upper``
+            and ``<name>_ci_lower, <name>_ci_upper`` for the bias and both limits. The log
+            scale adds ``ratio_<column>``. Subjects add ``n_subjects, n_pairs, sd_between,
+            sd_within``, and if unpaired ``n_m1, n_m2, repeatability_m1, repeatability_m2``.
+        """
+        tree = self._fitted_tree()
+        check_choice("nodes", nodes, ("leaves", "all"))
+        reporting = Reporting.read(tree.comparison.scale, coverage, confidence, margin)
+        return summary_table(tree, reporting, nodes == "all")
+
+    def confirm(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        sample_weight: Any = None,
+        subject: Any = None,
+        coverage: float = 0.95,
+        confidence: float = 0.95,
+        margin: Any = None,
+    ) -> SubgroupTable:
+        """Re-estimate the subgroups on held-out rows, and test whether they differ.
+
+        Parameters
+        ----------
+        X, y, sample_weight, subject
+            As in `fit`, for rows (and subjects) that `fit` has not seen.
+        coverage, confidence, margin
+            As in `summary`.
+
+        Returns
+        -------
+        SubgroupTable
+            The columns of `summary`, and ``note``. Its attribute ``test`` is the
+            Bland-Altman test between the subgroups. One with fewer than 3 new units gets
+            no estimates and stays out of the test; ``test`` is None unless two remain.
+        """
+        tree = self._fitted_tree()
+        reporting = Reporting.read(tree.comparison.scale, coverage, confidence, margin)
+        if tree.replicates is not None and subject is None:
+            raise ValueError(
+                "The tree was fitted with subject=, so confirm needs subject= too. If each new "
+                "row is a subject of its own, pass subject=range(len(y))."
+            )
+        data, leaves = self._locate(X, y, sample_weight, subject)
+        return confirmation_table(tree, data, leaves, reporting)
+
+    def split_tests(self) -> pd.DataFrame:
+        """List the tests behind the tree.
+
+        Returns
+        -------
+        DataFrame
+            One row for each node and tested covariate: ``node, feature, statistic, df,
+            pvalue, pvalue_adjusted``.
+        """
+        return tests_table(self._fitted_tree())
+
+    def export_text(self, coverage: float = 0.95) -> str:
+        """Write the tree with one line a node.
+
+        Parameters
+        ----------
+        coverage : float, default=0.95
+            The share of differences that the limits enclose.
+
+        Returns
+        -------
+        str
+            Inner nodes show their test; leaves their estimates, and why they stopped.
+        """
+        check_share("coverage", coverage)
+        return tree_text(self._fitted_tree(), coverage)
+
+    def get_depth(self) -> int:
+        """Give the most splits on any path; 0 for a tree without a split."""
+        return max(node.depth for node in self._fitted_tree().nodes)
+
+    def get_n_leaves(self) -> int:
+        """Give the number of subgroups."""
+        return len(self._fitted_tree().leaves)
+
+    def to_json(self) -> str:
+        """Give the fitted tree as versioned, strict JSON, which `from_json` restores."""
+        self._fitted_tree()
+        return storage.write_json(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return storage.write_pickle_state(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        storage.read_pickle_state(self, state)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "tree_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _check_parameters(self) -> tuple[SplitStrategy, GrowthRules, Design]:
+        strategy = self.make_strategy()
+        check_flag("include_mean", self.include_mean)
+        design = Design.read(self.scale, self.nan_policy, self.replicates)
+        return strategy, growth_rules(self, strategy), design
+
+    def _fitted_tree(self) -> Tree:
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)
+        return self.tree_
+
+    def _node_limits(self, coverage: float, method: str) -> FloatArray:
+        check_share("coverage", coverage)
+        check_choice("method", method, ("normal", "t"))
+        rule = limits if method == "normal" else prediction_limits
+        return np.array([rule(node.estimate, coverage) for node in self._fitted_tree().nodes])
+
+    def _read_table(self, X: Any, n_rows: int, reset: bool) -> Table:
+        table = read_table(X, n_rows)
+        if table.names:
+            validate_data(self, X, reset=reset, skip_check_array=True)
+        elif reset:
+            self.n_features_in_ = 0
+            self.__dict__.pop("feature_names_in_", None)
+        return table
+
+    def _locate(
+        self, X: Any, y: Any, sample_weight: Any = None, subject: Any = None
+    ) -> tuple[Observations, IntArray]:
+        """Read new rows as `fit` read its own, and find each unit's leaf."""
+        tree = self._fitted_tree()
+        design = Design.read(tree.comparison.scale, self.nan_policy, tree.replicates or "paired")
+        if design.replicates == "unpaired" and subject is None:
+            # A row with one reading is no fault in this design, but it makes no pair.
+            design = design._replace(nan_policy="omit", replicates="paired")
+        data = read_observations(y, design, sample_weight, subject, X=X)
+        return data, leaves_of_units(tree, self._read_table(X, data.n_rows, reset=False), data)

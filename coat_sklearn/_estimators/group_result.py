@@ -1,0 +1,105 @@
+"""The result of a Bland-Altman test."""
+
+from dataclasses import asdict, dataclass
+
+import pandas as pd
+
+from coat_sklearn._agreement.formatting import Block, Printable, format_pvalue
+from coat_sklearn._agreement.table import SubgroupTable, readable_tables
+from coat_sklearn._inputs.readings import Comparison
+
+_CORRECTIONS = {
+    "sequential": "The parts count only if the joint test is significant.",
+    "bonferroni": "The three p-values are adjusted by Bonferroni's method.",
+    "holm": "The three p-values are adjusted by Holm's method.",
+    "none": "The three p-values are not adjusted.",
+}
+CORRECTIONS = tuple(_CORRECTIONS)
+
+
+@dataclass(frozen=True)
+class GroupTest:
+    """One of the three tests. `significant` compares `pvalue_adjusted` with alpha."""
+
+    statistic: float
+    df: int
+    pvalue: float
+    pvalue_adjusted: float
+    significant: bool
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BlandAltmanTestResult(Printable):
+    """What `bland_altman_test` found.
+
+    Attributes
+    ----------
+    joint, bias, spread
+        The three tests, each with `statistic`, `df`, `pvalue`, `pvalue_adjusted` and
+        `significant`.
+    groups : SubgroupTable
+        Each group's estimates, with the columns of a tree's ``summary()``.
+    alpha, correction, pvalue_method
+        As passed.
+    n_omitted : int
+        The rows that ``nan_policy="omit"`` left out.
+
+    Examples
+    --------
+    >>> from coat_sklearn import bland_altman_test
+    >>> result = bland_altman_test([1, 2, 3, 7, 8, 9], [0] * 6, list("aaabbb"))
+    >>> result.groups["bias"].to_dict()
+    {'a': 2.0, 'b': 8.0}
+    """
+
+    __module__ = "coat_sklearn"
+
+    joint: GroupTest
+    bias: GroupTest
+    spread: GroupTest
+    groups: SubgroupTable
+    alpha: float
+    correction: str
+    pvalue_method: str
+    n_omitted: int
+    _comparison: Comparison
+
+    @property
+    def direction(self) -> str:
+        """The difference in the user's column names, such as "new - reference"."""
+        return self._comparison.direction
+
+    @property
+    def conclusion(self) -> str:
+        """The outcome in one sentence."""
+        parts = [name for name in ("bias", "spread") if getattr(self, name).significant]
+        level = f"At alpha = {self.alpha:g}"
+        if parts:
+            return f"{level}, the groups differ in {' and in '.join(parts)}."
+        if self.joint.significant:
+            return f"{level}, the groups differ in agreement, but not clearly in one part alone."
+        return f"{level}, there is no evidence that agreement differs between the groups."
+
+    def to_frame(self) -> pd.DataFrame:
+        """Give the three tests, one row each."""
+        tests = {name: asdict(getattr(self, name)) for name in ("joint", "bias", "spread")}
+        return pd.DataFrame.from_dict(tests, orient="index").rename_axis("test")
+
+    def blocks(self) -> list[Block]:
+        """List the paragraphs and tables that the result prints as."""
+        omitted = f" ({self.n_omitted} incomplete omitted)" if self.n_omitted else ""
+        return [
+            f"Bland-Altman test of {self.direction} by {self.groups.index.name}{omitted}",
+            *readable_tables(self.groups, self._comparison),
+            " ".join(self.groups.attrs["notes"]),
+            *self.test_blocks(),
+        ]
+
+    def test_blocks(self) -> list[Block]:
+        """List the table of the tests and their conclusion."""
+        tests = self.to_frame()
+        shown = {"statistic": tests["statistic"].map("{:.3f}".format), "df": tests["df"]}
+        for title, name in ("p", "pvalue"), ("adjusted p", "pvalue_adjusted"):
+            shown[title] = [format_pvalue(p).removeprefix("p ").lstrip("= ") for p in tests[name]]
+        method = f"The p-values are {self.pvalue_method} ones."
+        return [pd.DataFrame(shown), f"{self.conclusion} {method} {_CORRECTIONS[self.correction]}"]

@@ -1,0 +1,166 @@
+"""The paper's Bland-Altman test of agreement between predefined groups."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coat_sklearn._agreement.analysis import LEAST_UNITS
+from coat_sklearn._agreement.estimates import estimate
+from coat_sklearn._agreement.rows import Reporting, agreement_row
+from coat_sklearn._agreement.table import SubgroupTable, describe_reporting
+from coat_sklearn._estimators.fitting import root_node
+from coat_sklearn._estimators.group_result import CORRECTIONS, BlandAltmanTestResult, GroupTest
+from coat_sklearn._estimators.resampling import read_resampling
+from coat_sklearn._inputs.columns import name_of
+from coat_sklearn._inputs.labels import quote_some, read_labels
+from coat_sklearn._inputs.observations import Design, Observations, read_observations
+from coat_sklearn._inputs.outcome import Outcome
+from coat_sklearn._inputs.parameters import check_choice, check_share
+from coat_sklearn._inputs.readings import as_pair
+from coat_sklearn._typing import IntArray
+from coat_sklearn.strategies import GrowthRules, PermutationStrategy, Resampling
+
+
+def bland_altman_test(
+    m1: Any,
+    m2: Any,
+    group: Any,
+    *,
+    alpha: float = 0.05,
+    correction: str = "sequential",
+    pvalue_method: str = "asymptotic",
+    n_resamples: int = 9999,
+    random_state: Any = 0,
+    scale: str = "difference",
+    coverage: float = 0.95,
+    confidence: float = 0.95,
+    margin: Any = None,
+    nan_policy: str = "raise",
+    subject: Any = None,
+    replicates: str = "paired",
+) -> BlandAltmanTestResult:
+    """Test whether bias, spread or both differ between groups that were defined beforehand.
+
+    Spread is measured about the common mean, as in the paper. So a large difference in
+    bias between groups of unequal size also shows in the test of spread.
+
+    Parameters
+    ----------
+    m1, m2 : array-like of shape (n_rows,)
+        The two methods' readings.
+    group : array-like of shape (n_rows,)
+        Each row's group: two groups or more, each of at least 3 pairs or subjects.
+    alpha : float, default=0.05
+        The level at which the conclusion is drawn.
+    correction : {"sequential", "bonferroni", "holm", "none"}, default="sequential"
+        How `pvalue_adjusted` allows for the three tests. "sequential" is the paper's
+        procedure: the parts count only if the joint test is significant.
+    pvalue_method : {"asymptotic", "permutation"}, default="asymptotic"
+        Chi-square or Monte Carlo p-values.
+    n_resamples : int, default=9999
+        The number of permutations.
+    random_state : int, Generator, RandomState or None, default=0
+        Their seed.
+    scale, coverage, confidence, margin, nan_policy, subject, replicates
+        As in `bland_altman`. A subject must lie in one group.
+
+    Returns
+    -------
+    BlandAltmanTestResult
+        The tests `joint`, `bias` and `spread`, and the estimates in `groups`.
+
+    References
+    ----------
+    Karapetyan, Zeileis, Henriksen and Hapfelmeier (2023), arXiv:2306.04456.
+
+    Examples
+    --------
+    >>> from coat_sklearn import bland_altman_test
+    >>> from coat_sklearn.datasets import make_scenario
+    >>> _, y, labels = make_scenario("stump2", 500, random_state=0)
+    >>> bland_altman_test(y["m1"], y["m2"], labels).spread.significant
+    True
+    """
+    check_share("alpha", alpha)
+    check_choice("correction", correction, CORRECTIONS)
+    resampling = read_resampling(pvalue_method, n_resamples, random_state)
+    design = Design.read(scale, nan_policy, replicates)
+    reporting = Reporting.read(scale, coverage, confidence, margin)
+    data = read_observations(as_pair(m1, m2), design, subject=subject, group=group)
+    codes, labels = read_groups(group, data)
+    return compare_groups(data, codes, labels, reporting, alpha, correction, resampling)
+
+
+def read_groups(group: Any, data: Observations) -> tuple[IntArray, pd.Index]:
+    """Give each unit's group, numbered from 0, and the groups' labels."""
+    name = name_of(group, "group")
+    row_codes, all_labels = read_labels(group, "group")
+    # From the rows, so that a group of incomplete pairs is reported and does not vanish.
+    used, row_codes = np.unique(row_codes, return_inverse=True)
+    codes = data.per_unit(row_codes[np.newaxis].astype(float), [name], "group")[0].astype(np.intp)
+    labels = pd.Index([all_labels[code] for code in used], name=name, tupleize_cols=False)
+    if len(labels) < 2:
+        raise ValueError(
+            f"The test compares two groups or more, but {name!r} has only one group, "
+            f"{quote_some(labels)}. For a single group use bland_altman."
+        )
+    small = np.bincount(codes, minlength=len(labels)) < LEAST_UNITS
+    if small.any():
+        raise ValueError(
+            f"Group {quote_some(labels[small])} of {name!r} is too small: each needs at least "
+            f"{LEAST_UNITS} {'complete pairs' if data.subjects is None else 'subjects'}. Merge "
+            "it with another, or leave it out."
+        )
+    return codes, labels
+
+
+def compare_groups(
+    data: Observations,
+    codes: IntArray,
+    labels: pd.Index,
+    reporting: Reporting,
+    alpha: float = 0.05,
+    correction: str = "sequential",
+    resampling: Resampling | None = None,
+) -> BlandAltmanTestResult:
+    """Estimate and test the groups; units with the code -1 are left out."""
+    outcome, comparison = data.outcome, data.readings.comparison
+    members = [np.flatnonzero(codes == code) for code in range(len(labels))]
+    groups = SubgroupTable(
+        [agreement_row(estimate(outcome.take(rows)), reporting) for rows in members], index=labels
+    )
+    groups.attrs["notes"] = describe_reporting(comparison, reporting)
+    kept = np.flatnonzero(codes >= 0)
+    outcome, codes = outcome.take(kept), codes[kept]
+    results = [_test(outcome, codes, target, resampling) for target in ("both", "bias", "spread")]
+    adjusted = _adjust([pvalue for _, _, pvalue in results], correction)
+    joint, bias, spread = (
+        GroupTest(*result, pvalue, pvalue < alpha)
+        for result, pvalue in zip(results, adjusted, strict=True)
+    )
+    method = "asymptotic" if resampling is None else "permutation"
+    return BlandAltmanTestResult(
+        joint, bias, spread, groups, alpha, correction, method, data.n_omitted, comparison
+    )
+
+
+def _test(
+    outcome: Outcome, codes: IntArray, target: str, resampling: Resampling | None
+) -> tuple[float, int, float]:
+    strategy = PermutationStrategy(target=target, resampling=resampling)
+    node = root_node(codes[np.newaxis].astype(float), ["unordered"], outcome, strategy)
+    # At alpha = 1 no permutation test stops early: these p-values are for publishing.
+    for test in strategy.test(node, GrowthRules(alpha=1, correction="none")):
+        return float(test.statistic), int(test.df), test.pvalue
+    return 0.0, 0, 1.0  # constant scores look the same in every permutation
+
+
+def _adjust(pvalues: list[float], correction: str) -> list[float]:
+    if correction == "none":
+        return pvalues
+    if correction == "sequential":
+        return [max(pvalues[0], pvalue) for pvalue in pvalues]
+    from statsmodels.stats.multitest import multipletests
+
+    return multipletests(pvalues, method=correction)[1].tolist()

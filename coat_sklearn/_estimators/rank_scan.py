@@ -1,0 +1,71 @@
+"""The rank scan tree."""
+
+from typing import Any
+
+from coat_sklearn._estimators.base import BaseAgreementTree
+from coat_sklearn._estimators.docstrings import with_parameters
+from coat_sklearn._estimators.resampling import read_permutations
+from coat_sklearn.strategies import RankScanStrategy
+
+
+@with_parameters
+class RankScanAgreement(BaseAgreementTree):
+    """A tree that scans the ranks of the differences, with permutation p-values.
+
+    It finds changes in spread sooner than the paper's trees, and outliers and heavy tails
+    hardly affect it. Leaves report the ordinary bias, SD and limits. This is this
+    project's own method: it is not in the paper, and it is not peer reviewed.
+
+    {parameters}
+
+    Examples
+    --------
+    >>> from coat_sklearn import RankScanAgreement
+    >>> from coat_sklearn.datasets import make_scenario
+    >>> X, y, _ = make_scenario("stump2", 1000, random_state=0)
+    >>> tree = RankScanAgreement(max_depth=1).fit(X, y)
+    >>> tree.summary(nodes="all").loc[0, "feature"]
+    'x1'
+    """
+
+    __module__ = "coat_sklearn"
+
+    def __init__(
+        self,
+        *,
+        alpha: float = 0.05,
+        correction: str = "sidak",
+        min_samples_leaf: int = 10,
+        min_samples_split: int | None = None,
+        max_depth: int | None = None,
+        include_mean: bool = False,
+        scale: str = "difference",
+        categorical_features: Any = "from_dtype",
+        nan_policy: str = "raise",
+        replicates: str = "paired",
+        target: str = "both",
+        trim: float = 0.1,
+        n_resamples: int = 1999,
+        random_state: Any = 0,
+    ) -> None:
+        super().__init__(
+            alpha=alpha,
+            correction=correction,
+            min_samples_leaf=min_samples_leaf,
+            min_samples_split=min_samples_split,
+            max_depth=max_depth,
+            include_mean=include_mean,
+            scale=scale,
+            categorical_features=categorical_features,
+            nan_policy=nan_policy,
+            replicates=replicates,
+        )
+        self.target = target
+        self.trim = trim
+        self.n_resamples = n_resamples
+        self.random_state = random_state
+
+    def make_strategy(self) -> RankScanStrategy:
+        """Build the rank scan strategy."""
+        resampling = read_permutations(self.n_resamples, self.random_state)
+        return RankScanStrategy(target=self.target, trim=self.trim, resampling=resampling)
