@@ -1,1 +1,34 @@
-"""Conditional method agreement trees."""
+"""Conditional method agreement trees, and Bland-Altman analysis, for scikit-learn."""
+
+from coat_sklearn import datasets, metrics, simulation, strategies
+from coat_sklearn._agreement.analysis import bland_altman
+from coat_sklearn._agreement.result import BlandAltmanResult
+from coat_sklearn._agreement.table import SubgroupTable
+from coat_sklearn._estimators.base import BaseAgreementTree
+from coat_sklearn._estimators.ctree import CTreeBaseline, CTreeTrafoAgreement, DistTreeAgreement
+from coat_sklearn._estimators.group_result import BlandAltmanTestResult
+from coat_sklearn._estimators.group_test import bland_altman_test
+from coat_sklearn._estimators.loading import from_json
+from coat_sklearn._estimators.mob import MOBAgreement
+from coat_sklearn._estimators.rank_scan import RankScanAgreement
+from coat_sklearn._version import __version__
+
+__all__ = [
+    "BaseAgreementTree",
+    "BlandAltmanResult",
+    "BlandAltmanTestResult",
+    "CTreeBaseline",
+    "CTreeTrafoAgreement",
+    "DistTreeAgreement",
+    "MOBAgreement",
+    "RankScanAgreement",
+    "SubgroupTable",
+    "__version__",
+    "bland_altman",
+    "bland_altman_test",
+    "datasets",
+    "from_json",
+    "metrics",
+    "simulation",
+    "strategies",
+]

@@ -1,0 +1,245 @@
+"""Subgroup labels and scores for a tree, a `Pipeline` that ends in one, or a fitted search.
+
+Functions with the arguments ``(model, X, y)`` can be passed as ``scoring=`` as they are.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coat_sklearn._estimators.unwrapping import unwrap
+from coat_sklearn._inputs.alignment import check_lengths, check_order
+from coat_sklearn._inputs.labels import read_labels
+from coat_sklearn._inputs.observations import Design, read_observations
+from coat_sklearn._inputs.outcome import Outcome
+from coat_sklearn._typing import FloatArray, IntArray
+
+__all__ = [
+    "coverage_score",
+    "make_ari_scorer",
+    "neg_interval_score",
+    "subgroup_ari",
+    "subgroup_labels",
+]
+
+
+def subgroup_labels(model: Any, X: Any, mean: Any = None) -> IntArray:
+    """Give each row's subgroup, also through a `Pipeline`, which has no ``apply``.
+
+    Parameters
+    ----------
+    model : agreement tree, Pipeline or search
+        A fitted model.
+    X : array-like or dataframe
+        The rows, as the model takes them.
+    mean : array-like of shape (n_rows,), optional
+        The pair means, if the tree split on them.
+
+    Returns
+    -------
+    ndarray of shape (n_rows,)
+        Leaf ids.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn.preprocessing import StandardScaler
+    >>> from coat_sklearn import MOBAgreement
+    >>> from coat_sklearn.datasets import make_scenario
+    >>> from coat_sklearn.metrics import subgroup_labels
+    >>> X, y, _ = make_scenario("stump2", 500, random_state=0)
+    >>> model = make_pipeline(StandardScaler(), MOBAgreement(max_depth=1)).fit(X, y)
+    >>> sorted(set(subgroup_labels(model, X).tolist()))
+    [1, 2]
+    """
+    check_order(X=X, mean=mean)
+    tree, X = unwrap(model, X)
+    return tree.apply(X, mean=mean)
+
+
+def subgroup_ari(model: Any, X: Any, labels: Any, mean: Any = None) -> float:
+    """Give the adjusted Rand index of the model's subgroups against known ones.
+
+    Parameters
+    ----------
+    model, X, mean
+        As in `subgroup_labels`.
+    labels : array-like of shape (n_rows,)
+        The true subgroups.
+
+    Returns
+    -------
+    float
+        1 for the same partition, about 0 for an unrelated one.
+
+    Examples
+    --------
+    >>> from coat_sklearn import MOBAgreement
+    >>> from coat_sklearn.datasets import make_scenario
+    >>> from coat_sklearn.metrics import subgroup_ari
+    >>> X, y, labels = make_scenario("stump2", 1000, random_state=0)
+    >>> subgroup_ari(MOBAgreement(max_depth=1).fit(X, y), X, labels) > 0.9
+    True
+    """
+    check_order(X=X, labels=labels)
+    found, true = subgroup_labels(model, X, mean), read_labels(labels, "labels")[0]
+    check_lengths(X=len(found), labels=len(true))
+    return _adjusted_rand_index(found, true)
+
+
+def make_ari_scorer(labels: Any) -> Callable[[Any, Any, Any], float]:
+    """Make a scorer of the adjusted Rand index, for ``scoring=``.
+
+    Cross-validation hands a scorer X and y alone, so the labels must follow from X.
+
+    Parameters
+    ----------
+    labels : Series, str or callable
+        The true subgroups: a Series with the index of the DataFrame X; the name of a
+        column of X, which the pipeline should drop; or a function of X.
+
+    Returns
+    -------
+    callable
+        A scorer ``(model, X, y)``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sklearn.model_selection import cross_val_score
+    >>> from coat_sklearn import MOBAgreement
+    >>> from coat_sklearn.datasets import make_scenario
+    >>> from coat_sklearn.metrics import make_ari_scorer
+    >>> X, y, labels = make_scenario("stump2", 1000, random_state=0)
+    >>> scorer = make_ari_scorer(pd.Series(labels, index=X.index))
+    >>> bool(cross_val_score(MOBAgreement(), X, y, scoring=scorer).mean() > 0.8)
+    True
+    """
+    if not (isinstance(labels, pd.Series | str) or callable(labels)):
+        raise ValueError(
+            "labels must be a Series with X's index, a column name or a function of X: a plain "
+            "array cannot be matched to the rows of a fold. Use pd.Series(labels, index=X.index)."
+        )
+    if isinstance(labels, pd.Series) and not labels.index.is_unique:
+        raise ValueError("The index of labels has duplicates. Use reset_index on X and labels.")
+    return partial(_score_ari, labels=labels)
+
+
+def coverage_score(
+    model: Any,
+    X: Any,
+    y: Any,
+    sample_weight: Any = None,
+    *,
+    coverage: float = 0.95,
+    method: str = "normal",
+) -> float:
+    """Give the share of pairs whose difference lies within their limits of agreement.
+
+    It should be near `coverage`, not as high as possible: to choose a model, use
+    `neg_interval_score`.
+
+    Parameters
+    ----------
+    model : agreement tree, Pipeline or search
+        A fitted model.
+    X, y, sample_weight
+        As in ``fit``.
+    coverage, method
+        As in ``predict_interval``.
+
+    Returns
+    -------
+    float
+        From 0 to 1.
+
+    Examples
+    --------
+    >>> from coat_sklearn import MOBAgreement
+    >>> from coat_sklearn.datasets import make_scenario
+    >>> from coat_sklearn.metrics import coverage_score
+    >>> X, y, _ = make_scenario("stump2", 4000, random_state=0)
+    >>> 0.93 < coverage_score(MOBAgreement().fit(X[:2000], y[:2000]), X[2000:], y[2000:]) < 0.97
+    True
+    """
+    outcome, _, excess = _misses(model, X, y, sample_weight, coverage, method)
+    return outcome.count(excess == 0) / outcome.n
+
+
+def neg_interval_score(
+    model: Any,
+    X: Any,
+    y: Any,
+    sample_weight: Any = None,
+    *,
+    coverage: float = 0.95,
+    method: str = "normal",
+) -> float:
+    """Give minus the mean interval score of the limits of agreement; higher is better.
+
+    The score is the limits' width, plus 2 / (1 - coverage) times the distance by which a
+    difference lies outside them. It is best, on average, for the true limits.
+
+    Parameters
+    ----------
+    model, X, y, sample_weight, coverage, method
+        As in `coverage_score`.
+
+    Returns
+    -------
+    float
+        At most 0, on the scale of the differences.
+
+    Examples
+    --------
+    >>> from coat_sklearn import CTreeBaseline, MOBAgreement
+    >>> from coat_sklearn.datasets import make_scenario
+    >>> from coat_sklearn.metrics import neg_interval_score
+    >>> X, y, _ = make_scenario("stump2", 1000, random_state=0)
+    >>> mob, baseline = MOBAgreement().fit(X, y), CTreeBaseline().fit(X, y)
+    >>> neg_interval_score(mob, X, y) > neg_interval_score(baseline, X, y)
+    True
+    """
+    outcome, width, excess = _misses(model, X, y, sample_weight, coverage, method)
+    return -outcome.average(width + 2 / (1 - coverage) * excess)
+
+
+def _misses(
+    model: Any, X: Any, y: Any, sample_weight: Any, coverage: float, method: str
+) -> tuple[Outcome, FloatArray, FloatArray]:
+    """Give the pairs, the width of their limits, and how far outside them each lies."""
+    tree, X = unwrap(model, X)
+    data, leaves = tree._locate(X, y, sample_weight)
+    low, high = tree._node_limits(coverage, method)[leaves].T
+    differences = data.outcome.differences
+    return data.outcome, high - low, np.abs(differences - np.clip(differences, low, high))
+
+
+def _score_ari(model: Any, X: Any, y: Any, *, labels: Any) -> float:
+    if isinstance(labels, pd.Series):
+        if not isinstance(X, pd.DataFrame):
+            raise ValueError("Labels in a Series are matched by index, so X must be a DataFrame.")
+        true = labels.loc[X.index]
+    else:
+        true = X[labels] if isinstance(labels, str) else labels(X)
+    tree, reaching = unwrap(model, X)
+    mean = None
+    if tree._fitted_tree().splits_on_mean:
+        mean = read_observations(y, Design("difference", "raise", "paired")).means()
+    return subgroup_ari(tree, reaching, np.asarray(true), mean)
+
+
+def _adjusted_rand_index(first: IntArray, second: IntArray) -> float:
+    # scikit-learn's takes longer than fitting the tree, which would double a simulation.
+    def pairs(codes: IntArray) -> int:
+        sizes = np.unique(codes, return_counts=True)[1]
+        return int(sizes @ (sizes - 1)) // 2
+
+    both, in_first, in_second = map(pairs, (first * (second.max() + 1) + second, first, second))
+    if both == in_first == in_second:
+        return 1.0
+    chance = in_first * in_second / (len(first) * (len(first) - 1) // 2)
+    return (both - chance) / ((in_first + in_second) / 2 - chance)

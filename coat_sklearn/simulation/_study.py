@@ -1,0 +1,174 @@
+"""A simulation study: many runs, shared out and summed up."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from coat_sklearn._agreement.estimates import estimate
+from coat_sklearn._agreement.limits import bias_interval
+from coat_sklearn._inputs.outcome import Outcome
+from coat_sklearn._inputs.parameters import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_share,
+    draw_seed,
+)
+from coat_sklearn._typing import FloatArray
+from coat_sklearn.datasets import NOISES, PAPER_SCENARIOS, REPEATED_SCENARIOS, SCENARIOS
+from coat_sklearn.simulation._runs import Cell, run_batch
+
+_RUNS_A_TASK = 100
+
+
+def run_study(
+    estimators: Any,
+    scenarios: str | Iterable[str] = PAPER_SCENARIOS,
+    sample_sizes: int | Iterable[int] = (100, 500),
+    noises: str | Iterable[str] = "normal",
+    *,
+    n_runs: int = 1000,
+    confidence: float = 0.95,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Measure type-I error, power and recovery of subgroups on simulated data.
+
+    Every estimator sees the same data sets. A run's data depend only on `random_state`,
+    its cell and its number, so the results are the same for any `n_jobs` or joblib
+    backend, and whichever other cells are run.
+
+    Parameters
+    ----------
+    estimators : estimator, list of estimators, or dict of name to estimator
+        Agreement trees, or pipelines or searches around them.
+    scenarios : str or iterable of str, default: the paper's six
+        Names from `datasets.SCENARIOS` or `datasets.REPEATED_SCENARIOS`. The latter are
+        simulated in the design that the estimator's ``replicates`` names.
+    sample_sizes : int or iterable of int, default=(100, 500)
+        Numbers of pairs, or of subjects.
+    noises : str or iterable of str, default="normal"
+        Names from `datasets.NOISES`.
+    n_runs : int, default=1000
+        The number of data sets in each cell.
+    confidence : float, default=0.95
+        The level of the Monte Carlo intervals: Wilson's for rates, t for the ARI.
+    random_state : int, Generator, RandomState or None, default=0
+        The seed of the data, and of estimators whose own seed is not an integer.
+    n_jobs : int, optional
+        As in joblib. Choose a backend, such as Dask, with ``joblib.parallel_config``.
+    progress : bool, default=True
+        Show a progress bar on standard error.
+
+    Returns
+    -------
+    DataFrame
+        One row for each ``estimator, scenario, noise, n``, with ``n_runs`` and these, each
+        followed by ``<name>_ci_lower`` and ``<name>_ci_upper``:
+
+        - ``type_i_error``: any covariate is significant at the root (null scenarios);
+        - ``power``: an informative covariate is significant at the root (the others);
+        - ``ari``: the mean adjusted Rand index on the simulated rows (the others).
+
+        Null scenarios add ``first_<covariate>``, how often it had the best p-value.
+
+    Examples
+    --------
+    >>> from coat_sklearn import CTreeBaseline, MOBAgreement
+    >>> from coat_sklearn.simulation import run_study
+    >>> study = run_study([CTreeBaseline(), MOBAgreement()], "stump2", 500, n_runs=50,
+    ...                   progress=False)
+    >>> (study.set_index("estimator")["power"] > 0.5).to_dict()
+    {'CTreeBaseline': False, 'MOBAgreement': True}
+    """
+    from tqdm.auto import tqdm
+
+    check_count("n_runs", n_runs, 1)
+    check_share("confidence", confidence)
+    check_flag("progress", progress)
+    named, cells = _named(estimators), _cells(scenarios, noises, sample_sizes)
+    seed = draw_seed(random_state)
+    batches = [
+        range(n_runs)[start : start + _RUNS_A_TASK] for start in range(0, n_runs, _RUNS_A_TASK)
+    ]
+    results = Parallel(n_jobs=n_jobs, return_as=_delivery(n_jobs))(
+        delayed(run_batch)(list(named.values()), cell, seed, runs)
+        for cell, runs in itertools.product(cells, batches)
+    )
+    bar = tqdm(results, total=len(cells) * len(batches), unit="batch", disable=not progress)
+    finished, rows = list(bar), []
+    for i, cell in enumerate(cells):
+        runs = np.concatenate(finished[i * len(batches) : (i + 1) * len(batches)], axis=1)
+        rows += [
+            {"estimator": name, **cell._asdict(), **_summary(cell, own, confidence)}
+            for name, own in zip(named, runs, strict=True)
+        ]
+    return pd.DataFrame(rows)
+
+
+def _delivery(n_jobs: int | None) -> str:
+    """Stream the results, for the progress bar, wherever the backend can."""
+    try:
+        Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:
+        return "list"
+    return "generator"
+
+
+def _named(estimators: Any) -> dict[str, Any]:
+    if isinstance(estimators, Mapping):
+        named = dict(estimators)
+    else:
+        listed = list(estimators) if isinstance(estimators, list | tuple) else [estimators]
+        named = {type(estimator).__name__: estimator for estimator in listed}
+        if len(named) < len(listed):
+            raise ValueError("estimators holds one class twice; name them in a dict.")
+    if not named or any(isinstance(e, type) or not hasattr(e, "fit") for e in named.values()):
+        raise ValueError(
+            f"estimators must hold estimators, such as MOBAgreement(); got {estimators!r}."
+        )
+    return named
+
+
+def _cells(scenarios: Any, noises: Any, sample_sizes: Any) -> list[Cell]:
+    axes = [
+        list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+        for values in (scenarios, noises, sample_sizes)
+    ]
+    if not all(axes):
+        raise ValueError("scenarios, noises and sample_sizes must each have at least one entry.")
+    for scenario, noise, n in itertools.product(*axes):
+        check_choice("scenarios", scenario, SCENARIOS + REPEATED_SCENARIOS)
+        check_choice("noises", noise, NOISES)
+        check_count("sample_sizes", n, 1)
+    return [Cell(scenario, noise, int(n)) for scenario, noise, n in itertools.product(*axes)]
+
+
+def _summary(cell: Cell, runs: FloatArray, confidence: float) -> dict[str, Any]:
+    rejected, found_informative, first, ari = runs.T
+    unknown = (math.nan,) * 3
+    if cell.informative:
+        mean = estimate(Outcome(ari))
+        power = _rate(found_informative, confidence)
+        measures = unknown, power, (mean.bias, *bias_interval(mean, confidence))
+    else:
+        measures = _rate(rejected, confidence), unknown, unknown
+    row: dict[str, Any] = {"n_runs": len(runs)}
+    for name, values in zip(("type_i_error", "power", "ari"), measures, strict=True):
+        row |= zip((name, f"{name}_ci_lower", f"{name}_ci_upper"), values, strict=True)
+    if not cell.informative:
+        row |= {f"first_{name}": np.mean(first == j) for j, name in enumerate(cell.covariates)}
+    return row
+
+
+def _rate(events: FloatArray, confidence: float) -> tuple[float, float, float]:
+    from statsmodels.stats.proportion import proportion_confint
+
+    low, high = proportion_confint(events.sum(), len(events), 1 - confidence, method="wilson")
+    return float(events.mean()), float(low), float(high)
