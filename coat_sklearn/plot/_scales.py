@@ -1,0 +1,84 @@
+"""The range and the ticks of an axis."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from coat_sklearn._agreement.limits import Interval
+from coat_sklearn._agreement.rows import QUANTITIES
+from coat_sklearn._typing import FloatArray
+from coat_sklearn.plot._text import FONT_SIZE, LINE_HEIGHT, PAD, width_of, with_minus
+
+if TYPE_CHECKING:
+    from matplotlib.axis import Axis
+    from matplotlib.ticker import MaxNLocator
+
+TICK_ROOM = 6  # a tick, and the gap to its label
+_MOST_BINS = 7
+
+
+class Scale(NamedTuple):
+    """A range, divided into at most `bins` steps.
+
+    Each tick is written in full: a shared offset or exponent in a corner is easily missed.
+    """
+
+    low: float
+    high: float
+    bins: int = _MOST_BINS
+
+    @classmethod
+    def around(cls, values: FloatArray) -> "Scale":
+        """Enclose the finite values, with a little room."""
+        finite = values[np.isfinite(values)]
+        low, high = float(finite.min()), float(finite.max())
+        varies = high - low > 1e-12 * abs(high)
+        room = 0.06 * (high - low) if varies else abs(high) / 2 or 1.0
+        return cls(low - room, high + room)
+
+    @property
+    def span(self) -> float:
+        """The length of the range."""
+        return self.high - self.low
+
+    def labels(self) -> list[str]:
+        """Write the ticks."""
+        ticks = self._locator().tick_values(self.low, self.high)
+        return [_tick_text(self.span, tick) for tick in ticks]
+
+    def across(self, width: float) -> "Scale":
+        """Thin the ticks until their labels fit side by side."""
+        for bins in range(_MOST_BINS, 1, -1):
+            scale = self._replace(bins=bins)
+            if width_of(*scale.labels()) + 2 * PAD <= width / bins:
+                return scale
+        return self._replace(bins=1)
+
+    def upwards(self, height: float) -> "Scale":
+        """Thin the ticks until their labels fit above each other."""
+        return self._replace(bins=int(np.clip(height / (1.3 * LINE_HEIGHT), 1, _MOST_BINS)))
+
+    def set_ticks(self, axis: "Axis") -> None:
+        """Give an axis these ticks."""
+        axis.set_major_locator(self._locator())
+        axis.set_major_formatter(partial(_tick_text, self.span))
+        axis.set_tick_params(labelsize=FONT_SIZE, length=TICK_ROOM / 2, pad=TICK_ROOM / 2)
+
+    def _locator(self) -> "MaxNLocator":
+        from matplotlib.ticker import MaxNLocator
+
+        return MaxNLocator(self.bins, steps=[1, 2, 2.5, 5, 10], min_n_ticks=min(self.bins, 2))
+
+
+def difference_scale(
+    differences: FloatArray, rows: Iterable[Mapping[str, Any]], margin: Interval | None
+) -> Scale:
+    """Enclose every point, line and band."""
+    drawn = [value for row in rows for name, value in row.items() if name.startswith(QUANTITIES)]
+    return Scale.around(np.concatenate([differences, drawn, margin or ()]))
+
+
+def _tick_text(span: float, value: float, _position: int | None = None) -> str:
+    return "0" if abs(value) < 1e-9 * span else with_minus(f"{value:.14g}")

@@ -1,0 +1,168 @@
+"""The classic Bland-Altman plot."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from coat_sklearn._agreement.analysis import bland_altman
+from coat_sklearn._agreement.checks import Check
+from coat_sklearn._agreement.formatting import format_pvalue, number_format
+from coat_sklearn._agreement.result import BlandAltmanResult
+from coat_sklearn._inputs.observations import Design, read_observations
+from coat_sklearn._inputs.parameters import check_flag
+from coat_sklearn._inputs.readings import as_pair
+from coat_sklearn.plot import _style
+from coat_sklearn.plot._colouring import Colouring, read_colouring
+from coat_sklearn.plot._key import Entry, Key, agreement_entries, line_entry
+from coat_sklearn.plot._panel import describe_size, draw_lines, label_lines, line_labels
+from coat_sklearn.plot._points import Points, read_points
+from coat_sklearn.plot._scales import Scale, difference_scale
+from coat_sklearn.plot._sheet import POINTS_PER_INCH, new_figure
+from coat_sklearn.plot._text import PAD, PLAIN, width_of, with_minus, wrap
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_WIDTH, _HEIGHT = 6.4, 4.0  # inches, without the legend
+_MOST_FOR_TEXT = 0.7  # the share of small axes that legend or labels may take
+
+
+def plot_bland_altman(
+    m1: Any,
+    m2: Any,
+    *,
+    group: Any = None,
+    trend: bool = False,
+    x_axis: str = "mean",
+    ax: "Axes | None" = None,
+    scale: str = "difference",
+    nan_policy: str = "raise",
+    subject: Any = None,
+    replicates: str = "paired",
+    **options: Any,
+) -> "Axes":
+    """Draw the differences of two methods, with the bias and the limits of agreement.
+
+    Parameters
+    ----------
+    m1, m2 : array-like of shape (n_rows,)
+        The two methods' readings. The names of series appear on the axes.
+    group : array-like of shape (n_rows,), optional
+        Gives the points of up to 40 groups their own colour and marker. The lines
+        describe all points; `plot_test` draws each group's own.
+    trend : bool, default=False
+        Add the regression line of the check for proportional bias.
+    x_axis : {"mean", "m1", "m2"}, default="mean"
+        What the differences are drawn against. `trend` needs the mean.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default pyplot creates a figure.
+    scale, nan_policy, subject, replicates, **options
+        As in `bland_altman`, which also takes `coverage`, `confidence`, `limits`,
+        `ci_method`, `margin`, `n_resamples` and `random_state`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The legend and the lines' values lie inside, clear of the points.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from coat_sklearn.datasets import make_activity_study
+    >>> from coat_sklearn.plot import plot_bland_altman
+    >>> _, y, _ = make_activity_study(random_state=0)
+    >>> ax = plot_bland_altman(y["new"], y["reference"], margin=300, ax=Figure().subplots())
+    >>> ax.get_xlabel()
+    'Mean of new and reference'
+    """
+    design = Design.read(scale, nan_policy, replicates)
+    data = read_observations(as_pair(m1, m2), design, subject=subject, group=group)
+    points = read_points(data, x_axis)
+    colouring = read_colouring(group, data, points)
+    _check_trend(trend, x_axis)
+    result = bland_altman(m1, m2, subject=subject, **design._asdict(), **options)
+    line = result.checks["proportional_bias"] if trend else None
+    entries = [*_line_entries(result, line), *colouring.entries()]
+    title = _heading(result, points, colouring)
+    ax = _new_axes(entries, title) if ax is None else _check_axes(ax)
+    _draw(ax, result, points, line, Key.within(_size(ax)[0] - 2 * PAD, entries, title))
+    colouring.draw(ax, points)
+    return ax
+
+
+def _draw(
+    ax: "Axes", result: BlandAltmanResult, points: Points, trend: Check | None, key: Key
+) -> None:
+    """Keep a strip at the top for the legend, and one on the right for the lines' values."""
+    (width, height), row, margin = _size(ax), result._row, result._reporting.margin
+    labels = line_labels(row, number_format([result.sd]))
+    reach = 1 - min((width_of(*labels.values()) + 2 * PAD) / width, _MOST_FOR_TEXT)
+    rise = 1 - min((key.height + 2 * PAD) / height, _MOST_FOR_TEXT)
+    ends = np.array([points.x.min(), points.x.max()])
+    fitted = np.empty(0) if trend is None else trend.intercept + trend.slope * ends
+    x, y = Scale.around(points.x), difference_scale(np.append(points.y, fitted), [row], margin)
+    ax.set(xlim=(x.low, x.low + x.span / reach), ylim=(y.low, y.high))
+    # Before the strip is added, so that unbounded bands stop below the legend.
+    draw_lines(ax, row, margin, reach)
+    ax.set_ylim(y.low, y.low + y.span / rise)
+    if np.isfinite(fitted).any():
+        ax.plot(ends, fitted, gid="trend", **_style.TREND)
+    label_lines(ax, row, labels, height, reach)
+    key.draw(ax, (PAD / width, 1 - PAD / height))
+    _dress(ax, points, width, height)
+
+
+def _dress(ax: "Axes", points: Points, width: float, height: float) -> None:
+    Scale(*ax.get_xlim()).across(width).set_ticks(ax.xaxis)
+    Scale(*ax.get_ylim()).upwards(height).set_ticks(ax.yaxis)
+    ax.set_xlabel(wrap(points.x_label, width), **PLAIN)
+    ax.set_ylabel(wrap(points.y_label, height), **PLAIN)
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def _heading(result: BlandAltmanResult, points: Points, colouring: Colouring) -> str:
+    size = describe_size(result._row).replace("\n", ", ")
+    verdict = [f"Against the margin: {result.agreement}."] if result.agreement else []
+    return " ".join([f"{size}.", *points.notes, *colouring.notes, *verdict])
+
+
+def _line_entries(result: BlandAltmanResult, trend: Check | None) -> list[Entry]:
+    limits = "limits (quantiles)" if result.ci_method == "order" else "limits of agreement"
+    entries = agreement_entries(result._reporting, limits)
+    if trend is None:
+        return entries
+    if math.isnan(trend.slope):
+        return [*entries, line_entry({"linestyle": "none"}, "no trend: the values do not vary")]
+    slope = with_minus(f"{trend.slope:.3g}")
+    return [*entries, line_entry(_style.TREND, f"slope {slope}, {format_pvalue(trend.pvalue)}")]
+
+
+def _check_trend(trend: bool, x_axis: str) -> None:
+    check_flag("trend", trend)
+    if trend and x_axis != "mean":
+        raise ValueError(
+            f"trend=True draws the regression on the mean, so it needs x_axis='mean'; got "
+            f"{x_axis!r}. Against one method's readings, its error alone would make a trend."
+        )
+
+
+def _new_axes(entries: list[Entry], title: str) -> "Axes":
+    ax = new_figure(figsize=(_WIDTH, _HEIGHT), layout="constrained").add_subplot()
+    width, height = _size(ax)
+    growth = 1 + Key.within(width - 2 * PAD, entries, title).height / height
+    ax.figure.figure.set_size_inches(_WIDTH, _HEIGHT * growth)
+    return ax
+
+
+def _check_axes(ax: Any) -> "Axes":
+    from matplotlib.axes import Axes
+
+    if not isinstance(ax, Axes):
+        raise ValueError(f"ax must be one matplotlib Axes or None; got {type(ax).__name__}.")
+    return ax
+
+
+def _size(ax: "Axes") -> tuple[float, float]:
+    width, height = ax.bbox.size * POINTS_PER_INCH / ax.figure.dpi
+    return width, height

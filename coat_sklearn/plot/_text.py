@@ -1,0 +1,59 @@
+"""Text that is measured before it is placed. Lengths are in points."""
+
+from typing import Any
+
+FONT_SIZE = 8
+LINE_HEIGHT = 1.3 * FONT_SIZE
+PAD = 4
+INK = "#1a1a1a"
+# A "$" in a user's label is a dollar sign.
+PLAIN: dict[str, Any] = {"fontsize": FONT_SIZE, "color": INK, "parse_math": False, "usetex": False}
+_HINTING = 1.08  # glyphs that snap to pixels can be wider than their outlines
+
+
+def width_of(*texts: str) -> float:
+    """Give the width of the longest line."""
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
+    font, measure = FontProperties(size=FONT_SIZE), text_to_path.get_text_width_height_descent
+    lines = [line for text in texts for line in text.split("\n") if line]
+    return _HINTING * max((measure(line, font, False)[0] for line in lines), default=0)
+
+
+def height_of(*texts: str) -> float:
+    """Give the height of the text with the most lines."""
+    return LINE_HEIGHT * max((text.count("\n") + 1 for text in texts), default=0)
+
+
+def wrap(text: str, width: float) -> str:
+    """Break lines between words, and inside a word that is too long by itself."""
+    return "\n".join(line for part in text.split("\n") for line in _fill(part, width))
+
+
+def with_minus(number: str) -> str:
+    """Set a number's sign as a minus, not a hyphen."""
+    return number.replace("-", "\N{MINUS SIGN}")
+
+
+def _fill(text: str, width: float) -> list[str]:
+    lines: list[str] = []
+    for word in text.split():
+        if lines and width_of(f"{lines[-1]} {word}") <= width:
+            lines[-1] += f" {word}"
+        else:
+            lines += _break_word(word, width)
+    return lines
+
+
+def _break_word(word: str, width: float) -> list[str]:
+    if width_of(word) <= width:
+        return [word]
+    pieces = [""]
+    for letter in word:
+        if width_of(pieces[-1] + letter) > width:
+            # Column names read best when they break after an underscore.
+            head, joint, tail = pieces[-1].rpartition("_")
+            pieces[-1:] = [head + joint, tail] if head else [pieces[-1], ""]
+        pieces[-1] += letter
+    return pieces
