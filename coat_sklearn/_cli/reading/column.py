@@ -34,6 +34,8 @@ class Column:
         For each cell, its row in the file.
     notes : list of str
         The sentences for the user, shared by the whole table.
+    among : ndarray of str, optional
+        The texts of the whole column, if these decide what a dash means.
     """
 
     name: str
@@ -42,6 +44,7 @@ class Column:
     rows: np.ndarray
     options: ReadOptions
     notes: list[str]
+    among: np.ndarray | None = None
 
     @cached_property
     def texts(self) -> np.ndarray:
@@ -62,7 +65,8 @@ class Column:
     def has_label(self) -> np.ndarray:
         """Which values are not missing, if the column holds labels."""
         # Beside "+", a dash is a negative result.
-        signs = {"-", "--", "---", "\u2013"} if {"+", "++", "+++"} & set(self.texts) else set()
+        texts = set(self.texts if self.among is None else self.among)
+        signs = {"-", "--", "---", "\u2013"} if {"+", "++", "+++"} & texts else set()
         return self._present(_MISSING - signs)
 
     def _present(self, missing: set[str]) -> np.ndarray:

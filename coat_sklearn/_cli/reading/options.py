@@ -50,13 +50,13 @@ class ReadOptions:
         return cls(**given)
 
 
-def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the flags of `ReadOptions` on a parser."""
-    _add_file_arguments(parser)
+def add_reading_arguments(parser: argparse.ArgumentParser, *, covariates: bool = True) -> None:
+    """Declare the flags of `ReadOptions`; without `covariates`, not those that type them."""
+    _add_file_arguments(parser, covariates)
     _add_long_arguments(parser)
 
 
-def _add_file_arguments(parser: argparse.ArgumentParser) -> None:
+def _add_file_arguments(parser: argparse.ArgumentParser, covariates: bool) -> None:
     add = parser.add_argument_group(
         "reading the file", "The layout is detected; an ambiguous file asks for one of these."
     ).add_argument
@@ -64,7 +64,6 @@ def _add_file_arguments(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="text encoding, such as cp1250 or shift_jis")
     add("--delimiter", metavar="CHAR", help="comma, semicolon, tab, space or any one character")
     add("--decimal", choices=list(_DECIMALS), help="decimal mark: with point, 1,234 is 1234")
-    add("--date-order", choices=DATE_ORDERS, help="with dmy, 01/02/2024 is 1 February")
     add("--header-row", type=int, metavar="N", help="row that holds the column names, from 1")
     add(
         "--na",
@@ -73,6 +72,10 @@ def _add_file_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TEXT",
         help="further spellings of a missing value, such as 999 or refused",
     )
+    if not covariates:
+        parser.set_defaults(date_order=None, categorical=None)
+        return
+    add("--date-order", choices=DATE_ORDERS, help="with dmy, 01/02/2024 is 1 February")
     add(
         "--categorical",
         nargs="+",

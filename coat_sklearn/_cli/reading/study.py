@@ -1,7 +1,7 @@
 """Assemble a study from a file."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -50,6 +50,10 @@ class Study:
         Every data row of the file as text, indexed by its row in the file.
     positions : ndarray of int
         For each row of ``source``, the row of ``X`` that it became, or -1.
+    delimiter : str or None
+        That of the file; None for a workbook.
+    options : ReadOptions
+        As passed.
     """
 
     X: pd.DataFrame
@@ -63,6 +67,8 @@ class Study:
     notes: tuple[str, ...]
     source: pd.DataFrame
     positions: np.ndarray
+    delimiter: str | None
+    options: ReadOptions
 
     @property
     def n_rows_read(self) -> int:
@@ -114,6 +120,8 @@ def read_study(
         pairs = pair_long(table, *wanted, (m1, m2), subject=subject_at, unpaired=unpaired)
     group_at = None if group is None else table.find(group, "--group")
     usable = _usable(table, pairs, group_at, unpaired)
+    if unpaired and subject_at is not None:
+        usable = _with_both_methods(table, pairs, usable, subject_at)
     return _assemble(
         table, pairs.select(usable), pairs.select(~usable), covariates, group_at, subject_at
     )
@@ -140,6 +148,19 @@ def _usable(table: Table, pairs: Pairs, group: int | None, unpaired: bool) -> np
     return usable
 
 
+def _with_both_methods(table: Table, pairs: Pairs, usable: np.ndarray, subject: int) -> np.ndarray:
+    """Keep the rows of those subjects whom each method has measured, and note the others."""
+    kept = pairs.select(usable)
+    subjects = _read_role(table, kept, subject, partial(read_keys, flag="--subject"))
+    measured = pd.DataFrame(~np.isnan(kept.readings)).groupby(subjects, observed=True)
+    complete = usable.copy()
+    complete[usable] = measured.transform("any").all(axis=1)
+    if not complete.any():
+        raise UsageError("No subject has readings by both methods; check --subject")
+    _note_omitted(table, pairs.select(usable & ~complete), "a subject with one method only")
+    return complete
+
+
 def _note_omitted(table: Table, omitted: Pairs, why: str) -> None:
     if len(omitted.sources):
         rows = name_rows(table.rows[omitted.rows].tolist())
@@ -155,6 +176,13 @@ def _read_role(
     return pairs.merge(read(column), column, "").rename(column.name)
 
 
+def _read_groups(table: Table, pairs: Pairs, position: int) -> pd.Series:
+    # All rows decide what is missing, as in `_usable`: a dash is a label beside an omitted "+".
+    column = table.column(position, pairs.rows)
+    column = replace(column, among=table.column(position).texts)
+    return pairs.merge(read_labels(column), column, "").rename(column.name)
+
+
 def _assemble(
     table: Table,
     pairs: Pairs,
@@ -164,7 +192,7 @@ def _assemble(
     subject: int | None,
 ) -> Study:
     subjects = _read_role(table, pairs, subject, partial(read_keys, flag="--subject"))
-    groups = _read_role(table, pairs, group, read_labels)
+    groups = None if group is None else _read_groups(table, pairs, group)
     roles = pairs.roles | {i: None for i in (group, subject) if i is not None}
     if covariates is None:
         columns, left_out = other_covariates(table, pairs, roles, subjects)
@@ -184,4 +212,6 @@ def _assemble(
         notes=tuple(dict.fromkeys(table.notes)),
         source=table.as_text(),
         positions=positions,
+        delimiter=table.delimiter,
+        options=table.options,
     )

@@ -24,6 +24,7 @@ from coat_sklearn._cli.reading.names import HEADER_SEARCH, holds_all, matches
 
 _LAST_ROW = 1_048_576
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_HIDDEN_ROW = re.compile(rb"""<(?:\w+:)?row\s[^<>]*\bhidden=["'](?:1|true)["']""")
 _RECALCULATE = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 _FORMAT_LITERALS = re.compile(r'"[^"]*"|[\\_*].')
 
@@ -49,6 +50,11 @@ def _read(data: bytes, name: str | None, wanted: Sequence[str], notes: list[str]
     sheet = _find_sheet(sheets, wanted) if name is None else _named_sheet(sheets, name)
     if len(sheets) > 1:
         notes.append(f"Of the {len(sheets)} sheets, {quote(sheet.title)} is read.")
+    if hidden := _count_hidden_rows(sheet):
+        notes.append(
+            f"Hidden or filtered rows are read like the others ({hidden} in this sheet); "
+            "delete them to leave them out."
+        )
     formulas = _formulas(_open(data, results=False)[sheet.title]) if has_formulas else set()
     builder = GridBuilder()
     for number, row in _rows(sheet):
@@ -72,6 +78,12 @@ def _inspect(data: bytes) -> tuple[bool, bool]:
             any(_FORMULA.search(archive.read(name)) for name in sheets),
             bool(_RECALCULATE.search(archive.read("xl/workbook.xml"))),
         )
+
+
+def _count_hidden_rows(sheet: Any) -> int:
+    # A read-only sheet does not tell which rows are hidden; its XML does.
+    with sheet._get_source() as source:
+        return len(_HIDDEN_ROW.findall(source.read()))
 
 
 def _open(data: bytes, *, results: bool) -> Any:
