@@ -1,0 +1,37 @@
+"""``coat-sklearn demo``."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from coat_sklearn._agreement.rows import Reporting
+from coat_sklearn._cli.analysis import analyse
+from coat_sklearn._cli.delivery import deliver
+from coat_sklearn._cli.outputs import add_output_arguments, check_outputs
+from coat_sklearn._cli.reading import read_study
+from coat_sklearn._estimators.ctree import CTreeTrafoAgreement
+from coat_sklearn.datasets import make_activity_study
+
+SUMMARY = "Analyse a simulated study of an activity tracker, and write its report."
+_ORIGIN = "a simulated study of an activity tracker, in kilocalories a day"
+_SEED = 0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's flags."""
+    add_output_arguments(parser, "report", "plot", "data", report=Path("coat-sklearn-demo.html"))
+
+
+def run(arguments: argparse.Namespace) -> str:
+    """Fit the tree, write the files, and give the text to print."""
+    outputs = check_outputs(arguments)
+    X, y, _ = make_activity_study(random_state=_SEED)
+    data = X.join(y).to_csv(index=False, lineterminator="\n").encode()
+    # Read as any other file, the study gives just what `fit` finds in the copy from --data.
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "study.csv")
+        path.write_bytes(data)
+        study = read_study(path, m1="new", m2="reference")
+    reporting = Reporting.read("difference", coverage=0.95, confidence=0.95, margin=None)
+    analysis = analyse(study, CTreeTrafoAgreement(), reporting, _ORIGIN, simulated=True)
+    return deliver(analysis, outputs, as_json=arguments.json, data=data)

@@ -1,0 +1,38 @@
+"""``coat-sklearn fit``."""
+
+import argparse
+
+from coat_sklearn._cli import study_flags, tree_flags
+from coat_sklearn._cli.analysis import analyse
+from coat_sklearn._cli.delivery import deliver
+from coat_sklearn._cli.outputs import add_output_arguments, check_outputs
+from coat_sklearn._cli.reading import add_reading_arguments
+
+SUMMARY = "Find the subgroups in which two methods agree differently."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's flags."""
+    parser.usage = "%(prog)s FILE --m1 COL --m2 COL [--covariates COL ...] [options]"
+    study_flags.add_study_arguments(parser).add_argument(
+        "--covariates",
+        nargs="*",
+        action="extend",
+        metavar="COL",
+        help="columns to split on (default: all others but identifiers); "
+        "name none to split on --include-mean alone",
+    )
+    add_output_arguments(parser, "report", "plot", "labels", "save_tree")
+    study_flags.add_reporting_arguments(parser)
+    tree_flags.add_tree_arguments(parser)
+    add_reading_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> str:
+    """Fit the tree, write the files, and give the text to print."""
+    tree = tree_flags.build_tree(arguments)
+    reporting = study_flags.read_reporting(arguments)
+    outputs = check_outputs(arguments, arguments.file)
+    study = study_flags.load_study(arguments, covariates=arguments.covariates)
+    analysis = analyse(study, tree, reporting, arguments.file.name)
+    return deliver(analysis, outputs, as_json=arguments.json)

@@ -1,0 +1,90 @@
+"""``coat-sklearn test``."""
+
+import argparse
+import inspect
+from typing import Any
+
+from coat_sklearn._agreement.formatting import blocks_as_text
+from coat_sklearn._cli import account, figures, study_flags
+from coat_sklearn._cli.outputs import add_output_arguments, check_outputs, write_outputs
+from coat_sklearn._cli.reading import Study, add_reading_arguments
+from coat_sklearn._cli.resampling_flags import (
+    RESAMPLING,
+    add_resampling_arguments,
+    drop_idle_resampling,
+)
+from coat_sklearn._cli.strict_json import records, to_json
+from coat_sklearn._cli.translation import in_command_terms
+from coat_sklearn._estimators.group_result import CORRECTIONS, BlandAltmanTestResult
+from coat_sklearn._estimators.group_test import bland_altman_test
+
+SUMMARY = "Test whether agreement differs between groups that were defined beforehand."
+_DEFAULTS = {
+    name: inspect.signature(bland_altman_test).parameters[name].default
+    for name in ("alpha", "correction", *RESAMPLING, "replicates")
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's flags."""
+    parser.usage = "%(prog)s FILE --m1 COL --m2 COL --group COL [options]"
+    study_flags.add_study_arguments(parser).add_argument(
+        "--group", required=True, metavar="COL", help="column with two groups or more"
+    )
+    add_output_arguments(parser, "plot")
+    study_flags.add_reporting_arguments(parser)
+    group = parser.add_argument_group("the test")
+    group.add_argument(
+        "--alpha", type=float, metavar="P", help=f"level (default: {_DEFAULTS['alpha']})"
+    )
+    group.add_argument(
+        "--correction",
+        choices=CORRECTIONS,
+        help="for the joint, bias and spread tests (default: sequential, in which bias and "
+        "spread count only if the joint test is significant)",
+    )
+    add_resampling_arguments(group, _DEFAULTS)
+    add_reading_arguments(parser, covariates=False)
+
+
+def run(arguments: argparse.Namespace) -> str:
+    """Run the test, write the figure, and give the text to print."""
+    settings = _read_settings(arguments)
+    outputs = check_outputs(arguments, arguments.file)
+    study = study_flags.load_study(arguments, covariates=(), group=arguments.group)
+    columns = (study.y.iloc[:, 0], study.y.iloc[:, 1], study.group)
+    options = {**settings, "subject": study.subject}
+    with in_command_terms(study) as warned:
+        result = bland_altman_test(*columns, **options)
+        images = {
+            path: figures.render(figures.groups_figure(*columns, **options), path.suffix)
+            for path in outputs.values()
+        }
+    written = write_outputs(images)
+    if arguments.json:
+        return to_json(_record(result, study, settings, warned))
+    data = account.blocks(study, arguments.file.name, warned)
+    return blocks_as_text([*data, *result.blocks(), *written])
+
+
+def _read_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    given = study_flags.given(arguments, _DEFAULTS)
+    settings = drop_idle_resampling(_DEFAULTS | given, given)
+    if arguments.subject is None:
+        del settings["replicates"]
+    return settings | study_flags.read_reporting(arguments)._asdict()
+
+
+def _record(
+    result: BlandAltmanTestResult, study: Study, settings: dict[str, Any], warned: list[str]
+) -> dict[str, Any]:
+    return {
+        "direction": result.direction,
+        "group": result.groups.index.name,
+        "groups": records(result.groups, "group"),
+        "tests": records(result.to_frame(), "test"),
+        "conclusion": result.conclusion,
+        **account.record(study, [*warned, *result.groups.attrs["notes"]]),
+        "settings": settings | account.reading_settings(study),
+        "versions": account.versions(),
+    }

@@ -1,0 +1,157 @@
+"""The methods paragraph. Each sentence follows from the settings that acted."""
+
+from typing import Any
+
+from coat_sklearn._agreement.formatting import format_percent
+from coat_sklearn._agreement.limits import default_method, normal_quantile
+from coat_sklearn._agreement.table import describe_reporting
+from coat_sklearn._cli.analysis import Analysis
+from coat_sklearn._cli.report.finding import in_words, target_of
+from coat_sklearn._version import __version__
+
+_PAPER = "Karapetyan, Zeileis, Henriksen and Hapfelmeier, 2023, arXiv:2306.04456"
+_TREES = {
+    "CTreeTrafoAgreement": "a conditional method agreement tree, using conditional inference "
+    f"with a transformation of the differences (CTreeTrafo; {_PAPER})",
+    "DistTreeAgreement": "a conditional method agreement tree, using conditional inference on "
+    f"the scores of a normal model (DistTree; {_PAPER})",
+    "MOBAgreement": "a conditional method agreement tree, using model-based recursive "
+    f"partitioning of a normal model (MOB; {_PAPER})",
+    "CTreeBaseline": "an ordinary conditional inference tree on the differences, which cannot "
+    f"detect changes in spread (the benchmark in {_PAPER})",
+    "RankScanAgreement": "a rank scan tree, which scans the normal scores of the differences "
+    "for a change. This method is coat-sklearn's own, and has not been peer reviewed",
+}
+_TARGETS = {"both": "bias and spread", "bias": "bias", "spread": "spread"}
+_DESIGNS = {
+    "paired": "paired, with a true value that may vary from pair to pair",
+    "unpaired": "unpaired, with a constant true value for each subject",
+}
+_INTERVALS = {
+    ("exact",): "the noncentral t distribution",
+    ("mover",): "the method of variance estimates recovery (MOVER; Zou, 2013)",
+    ("exact", "mover"): "the method of variance estimates recovery (MOVER; Zou, 2013) or, in "
+    "subgroups without replicates, the noncentral t distribution",
+}
+
+
+def methods_paragraph(analysis: Analysis) -> str:
+    """Describe the analysis for the methods section of a paper."""
+    settings = analysis.settings
+    sentences = [
+        *_data(analysis),
+        *_estimates(analysis),
+        f"Subgroups were sought with {_TREES[settings['estimator']]}.",
+        *_covariates(analysis),
+        f"In each node, the covariates were tested for a change in {_TARGETS[target_of(analysis)]}"
+        f"{_test_options(settings)}, with {_pvalues(settings)}, {_correction(settings)}.",
+        _growth(settings, analysis.unit),
+        _outcome(analysis),
+        f"The analysis used coat-sklearn {__version__} ({settings['estimator']}).",
+    ]
+    return " ".join(sentences)
+
+
+def _data(analysis: Analysis) -> list[str]:
+    study, overall, design = analysis.study, analysis.overall, analysis.tree.tree_.replicates
+    sample = f"{overall.n} {analysis.unit}"
+    if design == "paired":
+        sample = f"{overall.n_pairs} pairs from {sample}"
+    elif design == "unpaired":
+        sample = f"{study.y.count().sum()} readings from {sample}"
+    sentences = ["The data were simulated."] if analysis.simulated else []
+    sentences.append(
+        f"Agreement between {' and '.join(study.y.columns)} was assessed in {sample} by "
+        f"Bland-Altman analysis (Bland and Altman, 1999) of the differences {overall.direction}."
+    )
+    if study.n_omitted:
+        kind = "row" if design == "unpaired" else "pair"
+        were = " was" if study.n_omitted == 1 else "s were"
+        sentences.append(f"Beforehand, {study.n_omitted} incomplete {kind}{were} omitted.")
+    if design is not None:
+        sentences.append(
+            f"Replicates were treated as {_DESIGNS[design]}; the SD combines the variation between "
+            "and within subjects (Bland and Altman, 2007), and the subject was the unit of "
+            "all tests."
+        )
+    return sentences
+
+
+def _estimates(analysis: Analysis) -> list[str]:
+    tree, reporting = analysis.tree.tree_, analysis.reporting
+    methods = {default_method(tree.nodes[i].estimate) for i in (0, *tree.leaves)}
+    sentences = [
+        f"The {format_percent(reporting.coverage)} limits of agreement are the bias \u00b1 "
+        f"{normal_quantile(reporting.coverage):.2f} SD. The {format_percent(reporting.confidence)} "
+        "confidence intervals come from the t distribution for the bias, and for the limits from "
+        f"{_INTERVALS[tuple(sorted(methods))]}."
+    ]
+    if reporting.scale == "log":
+        sentences.append("Results were also transformed back to ratios.")
+    if reporting.margin is not None:
+        sentences += [
+            describe_reporting(tree.comparison, reporting)[-1],
+            "The methods were taken to agree if the confidence intervals of both limits lay within "
+            "that range, and not to agree if one lay wholly outside it.",
+        ]
+    return sentences
+
+
+def _covariates(analysis: Analysis) -> list[str]:
+    X = analysis.study.X
+    names = list(X.columns)
+    if analysis.tree.include_mean:
+        owner = "the" if analysis.study.subject is None else "each subject's"
+        names.append(f"{owner} mean of the two methods")
+    subject = "covariate was" if len(names) == 1 else "covariates were"
+    sentences = [f"The candidate {subject} {in_words(names)}."]
+    if X.isna().to_numpy().any():
+        sentences.append(
+            "A covariate with missing values was tested and cut where it was observed, and "
+            f"{analysis.unit} without a value joined the larger side."
+        )
+    return sentences
+
+
+def _test_options(settings: dict[str, Any]) -> str:
+    if "statistic" in settings:
+        return f" by the {settings['statistic']} statistic"
+    return f" (trimming {format_percent(settings['trim'])} at each end of a numeric covariate)"
+
+
+def _pvalues(settings: dict[str, Any]) -> str:
+    if "n_resamples" not in settings:
+        return "asymptotic p-values"
+    return (
+        f"Monte Carlo p-values from up to {settings['n_resamples']} permutations "
+        f"(seed {settings['random_state']})"
+    )
+
+
+def _correction(settings: dict[str, Any]) -> str:
+    if settings["correction"] == "none":
+        return "not adjusted for the number of covariates"
+    method = "Westfall and Young's min-p" if "n_resamples" in settings else "\u0160id\u00e1k's"
+    if settings["correction"] == "bonferroni":
+        method = "Bonferroni's"
+    return f"adjusted across covariates by {method} method"
+
+
+def _growth(settings: dict[str, Any], unit: str) -> str:
+    least = f"at least {settings['min_samples_leaf']} {unit}"
+    if settings.get("min_child_fraction"):
+        least += f" and {format_percent(settings['min_child_fraction'])} of the node"
+    depth = f", up to a depth of {settings['max_depth']}" if settings["max_depth"] else ""
+    return (
+        f"Nodes of at least {settings['min_samples_split']} {unit} were split at "
+        f"p < {settings['alpha']:g}, leaving {least} on each side{depth}."
+    )
+
+
+def _outcome(analysis: Analysis) -> str:
+    if len(analysis.subgroups) == 1:
+        return "The tree made no split."
+    return (
+        f"The {len(analysis.subgroups)} subgroups were found and estimated in the same data, so "
+        "they are exploratory and their confidence intervals are too optimistic."
+    )

@@ -1,0 +1,104 @@
+"""The flags that `fit` and `test` share: which data, and what to report of them."""
+
+import argparse
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from coat_sklearn._agreement.rows import Reporting
+from coat_sklearn._cli.errors import UsageError
+from coat_sklearn._cli.reading import ReadOptions, Study, read_study
+from coat_sklearn._cli.translation import in_command_terms
+from coat_sklearn._inputs.readings import SCALES
+
+
+def add_study_arguments(parser: argparse.ArgumentParser) -> Any:
+    """Declare the file and its columns, and give their group of flags."""
+    group = parser.add_argument_group("the study")
+    add = group.add_argument
+    add("file", type=Path, metavar="FILE", help="a CSV, TSV or xlsx file of up to 250 MB")
+    add("--m1", required=True, metavar="COL", help="the first method; differences are M1 - M2")
+    add("--m2", required=True, metavar="COL", help="the second method, often the reference")
+    add("--subject", metavar="COL", help="who was measured, if subjects have several rows")
+    add(
+        "--replicates",
+        choices=("paired", "unpaired"),
+        help="with --subject: the true value varies from pair to pair (paired, the default), "
+        "or is constant (unpaired)",
+    )
+    return group
+
+
+def add_reporting_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the scale, the levels and the margin."""
+    group = parser.add_argument_group("limits of agreement")
+    group.add_argument(
+        "--scale",
+        choices=SCALES,
+        default="difference",
+        help="M1 - M2 (the default), that as a percentage of the pair's mean, or ln(M1 / M2)",
+    )
+    for flag, meaning in (
+        ("--coverage", "share of the differences that the limits enclose"),
+        ("--confidence", "level of the confidence intervals"),
+    ):
+        help_text = f"{meaning} (default: %(default)s)"
+        group.add_argument(flag, type=float, default=0.95, metavar="SHARE", help=help_text)
+    add = group.add_mutually_exclusive_group().add_argument
+    add(
+        "--margin",
+        type=float,
+        nargs="+",
+        metavar="D",
+        help="acceptable difference on that scale, fixed beforehand: 5, or two ends as in -3 5",
+    )
+    add(
+        "--margin-ratio",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="with --scale log: the margin as ratios M1 / M2, such as 0.8 1.25",
+    )
+
+
+def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Collect those of the named flags that the user passed."""
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def read_reporting(arguments: argparse.Namespace) -> Reporting:
+    """Check the flags of `add_reporting_arguments`."""
+    margin = _read_margin(arguments)
+    with in_command_terms():
+        return Reporting.read(arguments.scale, arguments.coverage, arguments.confidence, margin)
+
+
+def load_study(
+    arguments: argparse.Namespace, covariates: Sequence[str] | None, group: str | None = None
+) -> Study:
+    """Read the file as the flags say."""
+    if arguments.replicates is not None and arguments.subject is None:
+        raise UsageError("--replicates needs --subject, the column that says who was measured")
+    return read_study(
+        arguments.file,
+        m1=arguments.m1,
+        m2=arguments.m2,
+        covariates=covariates,
+        group=group,
+        subject=arguments.subject,
+        unpaired=arguments.replicates == "unpaired",
+        options=ReadOptions.from_arguments(arguments),
+    )
+
+
+def _read_margin(arguments: argparse.Namespace) -> float | list[float] | None:
+    if arguments.margin_ratio is None:
+        ends = arguments.margin
+        return ends[0] if ends and len(ends) == 1 else ends
+    if arguments.scale != "log":
+        raise UsageError("--margin-ratio needs --scale log; on other scales pass --margin")
+    low, high = arguments.margin_ratio
+    if not 0 < low < 1 < high < math.inf:
+        raise UsageError("--margin-ratio needs 0 < LOW < 1 < HIGH, such as 0.8 1.25")
+    return [math.log(low), math.log(high)]

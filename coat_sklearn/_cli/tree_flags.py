@@ -1,0 +1,93 @@
+"""The flags that choose an estimator and its parameters."""
+
+import argparse
+from typing import Any
+
+from coat_sklearn._cli.errors import UsageError
+from coat_sklearn._cli.resampling_flags import (
+    RESAMPLING,
+    add_resampling_arguments,
+    drop_idle_resampling,
+)
+from coat_sklearn._cli.study_flags import given
+from coat_sklearn._cli.translation import flag_of, in_command_terms
+from coat_sklearn._estimators.base import BaseAgreementTree
+from coat_sklearn._estimators.ctree import CTreeBaseline, CTreeTrafoAgreement, DistTreeAgreement
+from coat_sklearn._estimators.mob import MOBAgreement
+from coat_sklearn._estimators.rank_scan import RankScanAgreement
+from coat_sklearn.strategies._pvalues import CORRECTIONS
+
+ESTIMATORS: dict[str, type[BaseAgreementTree]] = {
+    "ctreetrafo": CTreeTrafoAgreement,
+    "disttree": DistTreeAgreement,
+    "mob": MOBAgreement,
+    "ctreebaseline": CTreeBaseline,
+    "rankscan": RankScanAgreement,
+}
+
+_SHARE = {"type": float, "metavar": "SHARE"}
+_COUNT = {"type": int, "metavar": "N"}
+_PARAMETERS: dict[str, tuple[dict[str, Any], str]] = {
+    "include_mean": (
+        {"action": "store_const", "const": True},
+        'offer the mean of the two methods as a covariate named "mean"',
+    ),
+    "alpha": ({"type": float, "metavar": "P"}, "split where the adjusted p-value is below it"),
+    "correction": ({"choices": CORRECTIONS}, "adjustment of p-values across covariates"),
+    "min_samples_leaf": (_COUNT, "least size of a subgroup, in pairs or subjects"),
+    "min_samples_split": (_COUNT, "least size of a node to test; if unset 2.5 leaves, for mob 2"),
+    "max_depth": (_COUNT, "most splits on any path; if unset, no limit"),
+    "target": ({"choices": ("both", "bias", "spread")}, "what is tested and split on"),
+    "statistic": ({"choices": ("quadratic", "maximum")}, "form of the test statistic"),
+    "min_child_fraction": (_SHARE, "least share of its parent in a child"),
+    "trim": (_SHARE, "share left out at each end of the scan for a change"),
+}
+
+
+def add_tree_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags. Their defaults stay with the estimators."""
+    group = parser.add_argument_group("the tree")
+    group.add_argument(
+        "--estimator",
+        type=_short_name,
+        choices=list(ESTIMATORS),
+        default="ctreetrafo",
+        help="ctreetrafo (the default) and disttree test bias and spread; mob is more powerful, "
+        "but wants permutation p-values in small or heavy-tailed samples; ctreebaseline sees "
+        "bias only; rankscan resists outliers and always permutes, but is not peer reviewed",
+    )
+    for name, (options, meaning) in _PARAMETERS.items():
+        group.add_argument(flag_of(name), **options, help=meaning + _default_and_owners(name))
+    add_resampling_arguments(group, CTreeTrafoAgreement().get_params())
+
+
+def build_tree(arguments: argparse.Namespace) -> BaseAgreementTree:
+    """Make the estimator, and refuse every flag that would not act on it."""
+    chosen = given(arguments, [*_PARAMETERS, *RESAMPLING, "scale", "replicates"])
+    for name in chosen:
+        if arguments.estimator not in (owners := _owners(name)):
+            raise UsageError(
+                f"--estimator {arguments.estimator} has no {flag_of(name)}; "
+                f"that flag is for {', '.join(owners)}"
+            )
+    tree = ESTIMATORS[arguments.estimator](**chosen)
+    drop_idle_resampling(tree.get_params(), chosen)
+    with in_command_terms():
+        tree._check_parameters()
+    return tree
+
+
+def _short_name(name: str) -> str:
+    """Let "rank-scan" and "RankScanAgreement" stand for "rankscan"."""
+    return name.lower().replace("-", "").replace("_", "").removesuffix("agreement")
+
+
+def _owners(parameter: str) -> list[str]:
+    return [name for name, estimator in ESTIMATORS.items() if parameter in estimator().get_params()]
+
+
+def _default_and_owners(parameter: str) -> str:
+    owners = _owners(parameter)
+    default = ESTIMATORS[owners[0]]().get_params()[parameter]
+    only = "" if len(owners) == len(ESTIMATORS) else f"; for {', '.join(owners)}"
+    return f" (default: {default}{only})" if default else ""
