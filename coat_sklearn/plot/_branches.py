@@ -5,7 +5,7 @@ from coat_sklearn._tree.rules import Condition, edge_conditions
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn.plot._grid import Grid
 from coat_sklearn.plot._sheet import Sheet
-from coat_sklearn.plot._text import INK, PAD, height_of, width_of, with_minus, wrap
+from coat_sklearn.plot._text import INK, PAD, height_of, width_of, with_minus, wrap, wrap_list
 
 _MOST_LEVELS = 30
 _STUB = 7  # the bare line on each side of an edge's label
@@ -31,7 +31,7 @@ class Branches:
             if node.split is not None
         }
         self.edges = {
-            i: wrap(_edge_text(condition), grid.text_width)
+            i: wrap_list(_edge_text(condition), grid.text_width)
             for i, condition in edge_conditions(tree).items()
         }
         self.levels, self.lanes, self.depth = self._place_levels()

@@ -69,7 +69,7 @@ class Grid:
         self.x_label = wrap(points.x_label, self.panel_width * (1 if self.stacked else len(names)))
         self.y_label = wrap(points.y_label, self.panel_height * (len(names) if self.stacked else 1))
         self.title_depth = 2 * PAD + (width_of if self.stacked else height_of)(*self.titles)
-        self.tick_width = TICK_ROOM + width_of(*self.y_scale.labels()) + PAD
+        self.tick_width = TICK_ROOM + self.y_scale.label_width() + PAD
 
     @property
     def size(self) -> tuple[float, float]:
@@ -79,6 +79,11 @@ class Grid:
         if self.stacked:
             below = max(below, (self.pitch - self.panel_height) / 2)
         return x + self.panel_width + self.gutter, y + self.panel_height + below
+
+    def heighten_rows(self, pitch: float) -> None:
+        """Make stacked rows at least this high, and let the panels fill them."""
+        self.pitch = max(self.pitch, pitch)
+        self.panel_height = self.pitch - _GAP
 
     def title_centre(self, panel: int) -> tuple[float, float]:
         """Give the centre of a panel's title, where the tree's branch ends."""
@@ -108,7 +113,7 @@ class Grid:
 
     def _panel_size(self) -> tuple[float, float]:
         if self.stacked:
-            return 160, 56
+            return 160, max(56, 440 / len(self.rows) - _GAP)
         return {1: (280, 190), 2: (150, 150)}.get(len(self.rows), (100, 140))
 
     def _corner(self, panel: int) -> tuple[float, float]:

@@ -30,7 +30,7 @@ def read_points(data: Observations, x_axis: str) -> Points:
     """Place the observations, with the differences on the scale of the analysis."""
     check_choice("x_axis", x_axis, ("mean", "m1", "m2"))
     readings, y = data.readings, data.outcome.differences
-    units = np.arange(len(y))
+    units: IntArray = np.arange(len(y))
     if shows_subjects(data):
         assert data.subjects is not None
         readings = subject_readings(readings, data.subjects)

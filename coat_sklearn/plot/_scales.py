@@ -1,6 +1,6 @@
 """The range and the ticks of an axis."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.ticker import MaxNLocator
 
 TICK_ROOM = 6  # a tick, and the gap to its label
-_MOST_BINS = 7
+_MOST_BINS = 8
 
 
 class Scale(NamedTuple):
@@ -43,22 +43,18 @@ class Scale(NamedTuple):
         """The length of the range."""
         return self.high - self.low
 
-    def labels(self) -> list[str]:
-        """Write the ticks."""
-        ticks = self._locator().tick_values(self.low, self.high)
-        return [_tick_text(self.span, tick) for tick in ticks]
+    def label_width(self) -> float:
+        """Give the width of the widest tick label."""
+        shown = [tick for tick in self._ticks() if self.low <= tick <= self.high]
+        return width_of(*(_tick_text(self.span, tick) for tick in shown))
 
     def across(self, width: float) -> "Scale":
         """Thin the ticks until their labels fit side by side."""
-        for bins in range(_MOST_BINS, 1, -1):
-            scale = self._replace(bins=bins)
-            if width_of(*scale.labels()) + 2 * PAD <= width / bins:
-                return scale
-        return self._replace(bins=1)
+        return self._thinned(width, lambda scale: scale.label_width() + PAD)
 
     def upwards(self, height: float) -> "Scale":
         """Thin the ticks until their labels fit above each other."""
-        return self._replace(bins=int(np.clip(height / (1.3 * LINE_HEIGHT), 1, _MOST_BINS)))
+        return self._thinned(height, lambda _: 1.3 * LINE_HEIGHT)
 
     def set_ticks(self, axis: "Axis") -> None:
         """Give an axis these ticks."""
@@ -66,10 +62,21 @@ class Scale(NamedTuple):
         axis.set_major_formatter(partial(_tick_text, self.span))
         axis.set_tick_params(labelsize=FONT_SIZE, length=TICK_ROOM / 2, pad=TICK_ROOM / 2)
 
+    def _thinned(self, length: float, needed: Callable[["Scale"], float]) -> "Scale":
+        for bins in range(_MOST_BINS, 1, -1):
+            scale = self._replace(bins=bins)
+            first, second = scale._ticks()[:2]
+            if needed(scale) <= length * (second - first) / self.span:
+                return scale
+        return self._replace(bins=1)
+
+    def _ticks(self) -> Sequence[float]:
+        return self._locator().tick_values(self.low, self.high)
+
     def _locator(self) -> "MaxNLocator":
         from matplotlib.ticker import MaxNLocator
 
-        return MaxNLocator(self.bins, steps=[1, 2, 2.5, 5, 10], min_n_ticks=min(self.bins, 2))
+        return MaxNLocator(self.bins, steps=[1, 2, 5, 10], min_n_ticks=min(self.bins, 2))
 
 
 def difference_scale(

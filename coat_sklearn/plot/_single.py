@@ -12,6 +12,7 @@ from coat_sklearn._agreement.result import BlandAltmanResult
 from coat_sklearn._inputs.observations import Design, read_observations
 from coat_sklearn._inputs.parameters import check_flag
 from coat_sklearn._inputs.readings import as_pair
+from coat_sklearn._typing import FloatArray
 from coat_sklearn.plot import _style
 from coat_sklearn.plot._colouring import Colouring, read_colouring
 from coat_sklearn.plot._key import Entry, Key, agreement_entries, line_entry
@@ -101,7 +102,9 @@ def _draw(
     rise = 1 - min((key.height + 2 * PAD) / height, _MOST_FOR_TEXT)
     ends = np.array([points.x.min(), points.x.max()])
     fitted = np.empty(0) if trend is None else trend.intercept + trend.slope * ends
-    x, y = Scale.around(points.x), difference_scale(np.append(points.y, fitted), [row], margin)
+    other_x, other_y = _already_drawn(ax)
+    x = Scale.around(np.append(ends, other_x))
+    y = difference_scale(np.concatenate([points.y, fitted, other_y]), [row], margin)
     ax.set(xlim=(x.low, x.low + x.span / reach), ylim=(y.low, y.high))
     # Before the strip is added, so that unbounded bands stop below the legend.
     draw_lines(ax, row, margin, reach)
@@ -111,6 +114,13 @@ def _draw(
     label_lines(ax, row, labels, height, reach)
     key.draw(ax, (PAD / width, 1 - PAD / height))
     _dress(ax, points, width, height)
+
+
+def _already_drawn(ax: "Axes") -> tuple[FloatArray, FloatArray]:
+    """Give the ends of what these and shared axes hold, which new limits must not hide."""
+    x = [other.dataLim.intervalx for other in ax.get_shared_x_axes().get_siblings(ax)]
+    y = [other.dataLim.intervaly for other in ax.get_shared_y_axes().get_siblings(ax)]
+    return np.ravel(x), np.ravel(y)
 
 
 def _dress(ax: "Axes", points: Points, width: float, height: float) -> None:
@@ -148,10 +158,11 @@ def _check_trend(trend: bool, x_axis: str) -> None:
 
 
 def _new_axes(entries: list[Entry], title: str) -> "Axes":
-    ax = new_figure(figsize=(_WIDTH, _HEIGHT), layout="constrained").add_subplot()
+    figure = new_figure(figsize=(_WIDTH, _HEIGHT), layout="constrained")
+    ax = figure.add_subplot()
     width, height = _size(ax)
     growth = 1 + Key.within(width - 2 * PAD, entries, title).height / height
-    ax.figure.figure.set_size_inches(_WIDTH, _HEIGHT * growth)
+    figure.set_size_inches(_WIDTH, _HEIGHT * growth)
     return ax
 
 
@@ -164,5 +175,5 @@ def _check_axes(ax: Any) -> "Axes":
 
 
 def _size(ax: "Axes") -> tuple[float, float]:
-    width, height = ax.bbox.size * POINTS_PER_INCH / ax.figure.dpi
-    return width, height
+    pixel = POINTS_PER_INCH / ax.figure.dpi
+    return ax.bbox.width * pixel, ax.bbox.height * pixel

@@ -25,9 +25,9 @@ def point_style(n_points: int, group: int = 0) -> dict[str, Any]:
         "linestyle": "none",
         "marker": _MARKERS[group % len(_MARKERS)],
         "color": _COLOURS[group % len(_COLOURS)],
-        "markersize": 1.5 if crowded else 3 if n_points > 200 else 4,
+        "markersize": 1.5 if crowded else 3.3 if n_points > 200 else 4.3,
         "markeredgewidth": 0,
-        "alpha": 0.4 if crowded else 0.65,
+        "alpha": 0.4 if crowded else 0.7,
         "rasterized": crowded,
         "zorder": 2,
     }

@@ -1,5 +1,7 @@
 """Text that is measured before it is placed. Lengths are in points."""
 
+import re
+from collections.abc import Callable
 from typing import Any
 
 FONT_SIZE = 8
@@ -28,7 +30,12 @@ def height_of(*texts: str) -> float:
 
 def wrap(text: str, width: float) -> str:
     """Break lines between words, and inside a word that is too long by itself."""
-    return "\n".join(line for part in text.split("\n") for line in _fill(part, width))
+    return "\n".join(line for part in text.split("\n") for line in _break_words(part, width))
+
+
+def wrap_list(text: str, width: float) -> str:
+    """Break lines after commas, so that an item stays whole if it can."""
+    return "\n".join(_fill(re.split(r"(?<=,) ", text), width, _break_words))
 
 
 def with_minus(number: str) -> str:
@@ -36,17 +43,21 @@ def with_minus(number: str) -> str:
     return number.replace("-", "\N{MINUS SIGN}")
 
 
-def _fill(text: str, width: float) -> list[str]:
+def _fill(parts: list[str], width: float, divide: Callable[[str, float], list[str]]) -> list[str]:
     lines: list[str] = []
-    for word in text.split():
-        if lines and width_of(f"{lines[-1]} {word}") <= width:
-            lines[-1] += f" {word}"
+    for part in parts:
+        if lines and width_of(f"{lines[-1]} {part}") <= width:
+            lines[-1] += f" {part}"
         else:
-            lines += _break_word(word, width)
+            lines += divide(part, width)
     return lines
 
 
-def _break_word(word: str, width: float) -> list[str]:
+def _break_words(text: str, width: float) -> list[str]:
+    return _fill(text.split(), width, _break_letters)
+
+
+def _break_letters(word: str, width: float) -> list[str]:
     if width_of(word) <= width:
         return [word]
     pieces = [""]

@@ -23,6 +23,7 @@ _EXPLORATORY = (
     "The subgroups were found in the data that their estimates come from, so the intervals are "
     "too optimistic: treat them as exploratory."
 )
+_ADJUSTED = "The p-values are adjusted for the number of covariates."
 _OTHER_ROWS = "The points are not the data of the fit, which the lines and counts describe."
 
 
@@ -90,13 +91,15 @@ def plot_tree(
     codes = np.searchsorted(fitted.leaves, leaves)
     grid = Grid(table, names, read_points(data, x_axis), codes, reporting)
     notes = [] if _is_data_of_fit(fitted, data, leaves) else [_OTHER_ROWS]
-    return _draw(fitted, grid, [*notes, _EXPLORATORY] if has_splits else notes, fig, resize)
+    if has_splits:
+        notes += [_EXPLORATORY] if model.correction == "none" else [_ADJUSTED, _EXPLORATORY]
+    return _draw(fitted, grid, notes, fig, resize)
 
 
 def _draw(tree: Tree, grid: Grid, notes: list[str], fig: Any, resize: bool) -> "Figure":
     branches = Branches(tree, grid)
     if grid.stacked:
-        grid.pitch = max(grid.pitch, branches.least_pitch)
+        grid.heighten_rows(branches.least_pitch)
     left, top = (branches.depth, 0.0) if grid.stacked else (0.0, branches.depth)
     sheet = grid.draw(fig, resize, left, top, notes)
     branches.draw(sheet)
