@@ -51,8 +51,9 @@ class Grid:
         write = number_format(table["sd"])
         self.labels = [line_labels(row, write) for row in self.rows]
         self.stacked = len(names) > _MOST_SIDE_BY_SIDE
-        self.panel_width, self.panel_height = self._panel_size()
-        self.x_scale = Scale.around(points.x).across(self.panel_width)
+        x_scale, (width, self.panel_height) = Scale.around(points.x), self._panel_size()
+        self.panel_width = max(width, x_scale.least_width())
+        self.x_scale = x_scale.across(self.panel_width)
         y_scale = difference_scale(points.y, self.rows, reporting.margin)
         self.y_scale = y_scale.upwards(self.panel_height)
         self.gutter = PAD + width_of(*(text for row in self.labels for text in row.values()))

@@ -20,7 +20,7 @@ _MOST_BINS = 8
 
 
 class Scale(NamedTuple):
-    """A range, divided into at most `bins` steps.
+    """A range, divided into about `bins` steps.
 
     Each tick is written in full: a shared offset or exponent in a corner is easily missed.
     """
@@ -48,6 +48,11 @@ class Scale(NamedTuple):
         shown = [tick for tick in self._ticks() if self.low <= tick <= self.high]
         return width_of(*(_tick_text(self.span, tick) for tick in shown))
 
+    def least_width(self) -> float:
+        """Give the width that two labelled ticks need. One alone would show no scale."""
+        coarsest = self._replace(bins=1)
+        return (coarsest.label_width() + PAD) / coarsest._step_share()
+
     def across(self, width: float) -> "Scale":
         """Thin the ticks until their labels fit side by side."""
         return self._thinned(width, lambda scale: scale.label_width() + PAD)
@@ -65,10 +70,13 @@ class Scale(NamedTuple):
     def _thinned(self, length: float, needed: Callable[["Scale"], float]) -> "Scale":
         for bins in range(_MOST_BINS, 1, -1):
             scale = self._replace(bins=bins)
-            first, second = scale._ticks()[:2]
-            if needed(scale) <= length * (second - first) / self.span:
+            if needed(scale) <= length * scale._step_share():
                 return scale
         return self._replace(bins=1)
+
+    def _step_share(self) -> float:
+        first, second = self._ticks()[:2]
+        return (second - first) / self.span
 
     def _ticks(self) -> Sequence[float]:
         return self._locator().tick_values(self.low, self.high)
@@ -76,7 +84,7 @@ class Scale(NamedTuple):
     def _locator(self) -> "MaxNLocator":
         from matplotlib.ticker import MaxNLocator
 
-        return MaxNLocator(self.bins, steps=[1, 2, 5, 10], min_n_ticks=min(self.bins, 2))
+        return MaxNLocator(self.bins, steps=[1, 2, 5, 10], min_n_ticks=2)
 
 
 def difference_scale(

@@ -2,7 +2,11 @@
 
 import re
 from collections.abc import Callable
-from typing import Any
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.font_manager import FontProperties
 
 FONT_SIZE = 8
 LINE_HEIGHT = 1.3 * FONT_SIZE
@@ -16,11 +20,10 @@ _HINTING = 1.08  # glyphs that snap to pixels can be wider than their outlines
 def width_of(*texts: str) -> float:
     """Give the width of the longest line."""
     from matplotlib.font_manager import FontProperties
-    from matplotlib.textpath import text_to_path
 
-    font, measure = FontProperties(size=FONT_SIZE), text_to_path.get_text_width_height_descent
+    font = FontProperties(size=FONT_SIZE)
     lines = [line for text in texts for line in text.split("\n") if line]
-    return _HINTING * max((measure(line, font, False)[0] for line in lines), default=0)
+    return _HINTING * max((_line_width(line, font) for line in lines), default=0)
 
 
 def height_of(*texts: str) -> float:
@@ -41,6 +44,13 @@ def wrap_list(text: str, width: float) -> str:
 def with_minus(number: str) -> str:
     """Set a number's sign as a minus, not a hyphen."""
     return number.replace("-", "\N{MINUS SIGN}")
+
+
+@lru_cache(maxsize=4096)
+def _line_width(line: str, font: "FontProperties") -> float:
+    from matplotlib.textpath import text_to_path
+
+    return text_to_path.get_text_width_height_descent(line, font, ismath=False)[0]
 
 
 def _fill(parts: list[str], width: float, divide: Callable[[str, float], list[str]]) -> list[str]:

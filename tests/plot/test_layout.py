@@ -21,6 +21,8 @@ def test_no_label_of_a_tree_overlaps_or_is_cut_off(name):
         assert len(figure.axes) == int(name.split()[0])
     for ax in figure.axes:
         assert_in_view(ax)
+    low, high = figure.axes[-1].get_xlim()
+    assert sum(low <= tick <= high for tick in figure.axes[-1].get_xticks()) >= 2
 
 
 @pytest.mark.parametrize("n_groups", [2, 6])
