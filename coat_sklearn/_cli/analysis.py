@@ -1,5 +1,6 @@
 """Everything that `fit` computes, once, for all of its outputs."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,8 @@ from coat_sklearn._cli.reading import Study
 from coat_sklearn._cli.resampling_flags import drop_idle_resampling
 from coat_sklearn._cli.translation import in_command_terms, translate
 from coat_sklearn._estimators.base import BaseAgreementTree
+
+_STOP_REASON = re.compile(r"\[[\w ]+\]$", re.MULTILINE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,8 @@ class Analysis:
 
     def tree_text(self) -> str:
         """Write the tree with one line a node."""
-        return translate(self.tree.export_text(self.reporting.coverage)).rstrip()
+        text = self.tree.export_text(self.reporting.coverage).rstrip()
+        return _STOP_REASON.sub(lambda reason: translate(reason[0]), text)
 
     def subgroup_tables(self) -> list[pd.DataFrame]:
         """Round the subgroups' numbers for reading."""

@@ -18,6 +18,7 @@ _REMARKS = re.compile(r"(?:remark|comment|note)s?")
 _WORD_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])")
 _WHOLE_NUMBER = re.compile(r"\d{1,15}(?:\.0+)?", re.ASCII)
 _FEWEST_ROWS = 5
+IDENTIFIER_NAME = "named like an identifier"
 
 
 def reason_by_name(name: str) -> str | None:
@@ -27,7 +28,17 @@ def reason_by_name(name: str) -> str | None:
         return "a replicate counter"
     if _REMARKS.fullmatch(words):
         return "remarks"
-    return "named like an identifier" if _IDENTIFIER.fullmatch(words) else None
+    return IDENTIFIER_NAME if _IDENTIFIER.fullmatch(words) else None
+
+
+def note_repeats(column: Column) -> None:
+    """Point out an identifier that recurs: pairs of one subject, if independent, split falsely."""
+    distinct, count = column.has_label.sum(), column.has_label[column.codes].sum()
+    if 1 < distinct < count:
+        column.note(
+            f"{count} pairs share {distinct} values, and are analysed as independent; "
+            "if these are subjects measured several times, pass --subject"
+        )
 
 
 def is_running_number(column: Column) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from coat_sklearn._cli.errors import UsageError, name_rows, quote
+from coat_sklearn._cli.reading import identifiers
 from coat_sklearn._cli.reading.column import Column
 from coat_sklearn._cli.reading.covariates import describe, named_covariates, other_covariates
 from coat_sklearn._cli.reading.labels import read_keys, read_labels
@@ -183,6 +184,12 @@ def _read_groups(table: Table, pairs: Pairs, position: int) -> pd.Series:
     return pairs.merge(read_labels(column), column, "").rename(column.name)
 
 
+def _note_repeated_identifiers(table: Table, pairs: Pairs, in_use: list[str]) -> None:
+    for position, name in enumerate(table.names):
+        if name not in in_use and identifiers.reason_by_name(name) == identifiers.IDENTIFIER_NAME:
+            identifiers.note_repeats(table.column(position, pairs.sources[:, 0]))
+
+
 def _assemble(
     table: Table,
     pairs: Pairs,
@@ -198,6 +205,8 @@ def _assemble(
         columns, left_out = other_covariates(table, pairs, roles, subjects)
     else:
         columns, left_out = named_covariates(table, pairs, roles, covariates), {}
+    if subject is None:
+        _note_repeated_identifiers(table, pairs, [*columns] if groups is None else [groups.name])
     positions = np.full(len(table.rows), -1)
     positions[pairs.sources] = np.arange(len(pairs.sources))[:, None]
     return Study(

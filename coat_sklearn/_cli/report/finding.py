@@ -44,7 +44,8 @@ def headline(analysis: Analysis) -> str:
         )
     if not root.tests:
         return f"The tree could not look for subgroups ({translate(str(root.stop_reason))})."
-    pvalue = format_pvalue(root.pvalue_adjusted)
+    adjusted = "" if analysis.tree.correction == "none" else "adjusted "
+    pvalue = adjusted + format_pvalue(root.pvalue_adjusted)
     if root.pvalue_adjusted < analysis.tree.alpha:
         return f"There is evidence that {what} varies ({pvalue}), but no admissible cut divides it."
     tested = in_words([tree.features[test.feature].name for test in root.tests], "or")

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Below this many pixels an inch, a figure's labels cannot be read; it scrolls instead.
-_LEAST_RESOLUTION = 60
+_LEAST_RESOLUTION = 40
 
 
 def element(tag: str, text: str, style: str = "") -> str:
@@ -55,5 +55,7 @@ def _table(table: pd.DataFrame, style: str) -> str:
     shown = table.rename_axis(index=None, columns=table.index.name)
     for name in shown.columns[shown.columns.str.endswith("(CI)")]:
         shown[name] = shown[name].str.replace(", ", ",\u00a0")
+    # A long column name in a heading must be able to break, or the table outgrows the paper.
+    shown = shown.rename(columns=lambda name: name.replace("_", "_\u200b"))
     worded = " worded" if table.columns[0] in ("rule", "covariate", "read as") else ""
     return f'<div class="scrolls {style}{worded}">{blocks_as_html([shown])}</div>'

@@ -71,11 +71,10 @@ def _finding(analysis: Analysis) -> str:
 
 def _tree(analysis: Analysis, figure: "Figure | str") -> str:
     if isinstance(figure, str):
-        drawn = [element("p", f"The tree is not drawn. {figure}", "caution")]
+        drawn = element("p", f"The tree is not drawn. {figure}", "caution")
     else:
-        caption = " ".join(["Each panel is a Bland-Altman plot.", *analysis.table_notes])
-        drawn = [image(figure, headline(analysis)), element("p", caption, "aside")]
-    return section("Tree", *drawn, element("pre", analysis.tree_text()))
+        drawn = image(figure, headline(analysis))
+    return section("Tree", drawn, element("pre", analysis.tree_text()))
 
 
 def _tests(analysis: Analysis) -> str:
@@ -86,13 +85,17 @@ def _tests(analysis: Analysis) -> str:
         "covariate": tests["feature"],
         "statistic": tests["statistic"].map("{:.3f}".format),
         "df": tests["df"].map("{:g}".format).replace("nan", "-"),
-        "p": tests["pvalue"].map(format_pvalue),
-        "adjusted p": tests["pvalue_adjusted"].map(format_pvalue),
+        "p": tests["pvalue"].map(_unbroken_pvalue),
+        "adjusted p": tests["pvalue_adjusted"].map(_unbroken_pvalue),
     }
     note = f"A node is split only if an adjusted p-value is below {analysis.tree.alpha:g}."
     if "n_resamples" in analysis.settings:
         note += " Permutations stop early where that is out of reach, so large p-values are rough."
     return section(title, flow([pd.DataFrame(shown), note]))
+
+
+def _unbroken_pvalue(pvalue: float) -> str:
+    return format_pvalue(pvalue).removeprefix("p ").removeprefix("= ").replace(" ", "\u00a0")
 
 
 def _settings(analysis: Analysis) -> str:
