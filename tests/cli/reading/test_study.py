@@ -126,3 +126,21 @@ def test_flags_become_options():
 def test_flags_that_cannot_work(line):
     with pytest.raises(UsageError, match=line.split()[0]):
         parse(line)
+
+
+def test_a_dash_stays_a_group_when_the_plus_rows_are_omitted(read):
+    study = read("a,b,g\n1,2,-\n3,,+\n5,6,-\n7,8,x", covariates=(), group="g")
+    assert list(study.group) == ["-", "-", "x"]
+
+
+def test_an_unpaired_subject_needs_both_methods(read):
+    study = read("a,b,s\n1,,p\n,2,p\n3,,q\n,,q\n5,6,r", subject="s", unpaired=True)
+    assert list(study.subject) == ["p", "p", "r"]
+    assert study.omitted_rows == (4, 5)
+    assert "Omitted for a subject with one method only: row 4." in study.notes
+
+
+def test_a_recurring_identifier_suggests_subjects(read):
+    text = "a,b,patient\n1,2,p\n3,4,p\n5,6,q"
+    assert "3 pairs share 2 values" in read(text).notes[0]
+    assert not read(text, subject="patient").notes

@@ -65,3 +65,11 @@ def test_the_limit_is_on_the_unpacked_size(refusal, monkeypatch):
     data = workbook(data=ROWS)
     monkeypatch.setattr(grid, "MAX_BYTES", len(data))
     assert refusal(data).startswith("The unpacked workbook is larger")
+
+
+def test_hidden_rows_are_read_and_noted(read):
+    data = workbook(data=[("a", "b"), (1, 2), (3, 4)])
+    study = read(edit_sheet(data, b'<row r="3"', b'<row r="3" hidden="1"'))
+    assert study.y["a"].tolist() == [1, 3]
+    assert "(1 in this sheet)" in study.notes[0]
+    assert not read(data).notes

@@ -1,0 +1,93 @@
+import html
+import re
+from pathlib import Path
+
+import pytest
+
+from coat_sklearn import plot
+from coat_sklearn.datasets import make_repeated_scenario
+
+FIT = "fit study.csv --m1 new --m2 reference"
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    def refuse(*args, **kwargs):
+        raise ValueError("Too large. Fit it with max_depth=5 or less, or read summary().")
+
+    monkeypatch.setattr(plot, "plot_tree", refuse)
+
+
+@pytest.fixture
+def report(run, undrawn):
+    """Give the words of a report, without the time that its figure takes."""
+
+    def report(line):
+        run(f"{line} --report out.html")
+        text = re.sub(r"<[^>]+>", " ", Path("out.html").read_text("utf-8"))
+        return " ".join(html.unescape(text).split())
+
+    return report
+
+
+def test_page_is_self_contained_and_escaped(study, run):
+    names = {"age": "<script>age", "new": '"><u>new'}
+    study.rename(columns=names).to_csv("<i>.csv", index=False)
+    run('fit <i>.csv --m1 "><u>new --m2 reference --report out.html')
+    page = Path("out.html").read_text("utf-8")
+    assert not re.search("<script|<u>|<i>|href=|url\\(", page)
+    assert "&lt;script&gt;age &lt;= 50" in page
+    assert re.findall(r'src="([^,]*)', page) == ["data:image/svg+xml;base64"]
+
+
+def test_numbers_and_cautions(study, report):
+    text = report(f"{FIT} --margin 200")
+    assert "varies with age and worn_at: the tree finds 3 subgroups" in text
+    assert (
+        "Where age > 50 and worn_at = hip (113 pairs), new reads on average 108.9 lower than "
+        "reference, and 95% of the differences are expected between -248.9 and 31.1. The methods "
+        "do not agree within the margin."
+    ) in text
+    assert "1 age <= 50 176 4.9 (-3.9, 13.6) 58.9" in text
+    assert "0 age 71.140 2 < 0.001" in text
+    assert "400 used, 0 omitted" in text
+    assert text.count("too optimistic") == 3
+
+
+def test_a_tree_too_large_to_draw(study, report, fails):
+    assert "The tree is not drawn. Too large. Fit it with --max-depth 5" in report(FIT)
+    assert "--plot: Too large" in fails(f"{FIT} --plot tree.svg --labels out.csv")
+    assert not Path("out.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "present", "absent"),
+    [
+        ("", ["CTreeTrafo; Karapetyan", "asymptotic p-values", "noncentral t"], ["peer", "MOVER"]),
+        ("--estimator rankscan", ["not been peer reviewed", "min-p"], ["Karapetyan", "asymptotic"]),
+        ("--estimator ctreebaseline", ["the bias between", "in bias by"], ["bias and spread"]),
+        ("--estimator mob --correction bonferroni", ["Bonferroni's", "at least 20 pairs"], []),
+        ("--estimator disttree --correction none", ["DistTree;", "not adjusted"], []),
+        ("--scale log --coverage 0.9", ["ln(new / reference)", "1.64 SD", "times reference"], []),
+        ("--scale percent", ["% lower than reference"], ["ratios"]),
+        ("--covariates sex bmi", ["no evidence", "varies with sex or bmi"], ["optimistic"]),
+        ("--min-samples-split 999", ["could not look for subgroups"], ["no evidence"]),
+        ("--min-samples-leaf 201 --min-samples-split 9", ["no admissible cut"], ["no evidence"]),
+    ],
+)
+def test_wording_follows_the_settings(study, report, flags, present, absent):
+    text = report(f"{FIT} {flags}")
+    assert [words for words in present if words not in text] == []
+    assert [words for words in absent if words in text] == []
+
+
+def test_wording_of_repeated_measurements(report):
+    X, y, _, subject = make_repeated_scenario("repeated_null", 40, 0, replicates="unpaired")
+    X.join(y).assign(who=subject).to_csv("study.csv", index=False)
+    line, pairs = "fit study.csv --m1 m1 --m2 m2 --subject who", len(y.dropna())
+    paired, unpaired = report(line), report(f"{line} --replicates unpaired")
+    assert f"in {pairs} pairs from 40 subjects" in paired
+    assert f"{len(y) - pairs} incomplete pairs were omitted" in paired
+    assert f"in {len(y) + pairs} readings from 40 subjects" in unpaired
+    assert "MOVER" in unpaired
+    assert "noncentral" not in paired + unpaired
