@@ -29,7 +29,7 @@ class _TwoScoreTree(BaseAgreementTree):
         statistic: str = "quadratic",
         min_child_fraction: float = 0.01,
         pvalue_method: str = "asymptotic",
-        n_resamples: int = 1999,
+        n_resamples: int = 999,
         random_state: Any = 0,
     ) -> None:
         super().__init__(
@@ -138,7 +138,7 @@ class CTreeBaseline(BaseAgreementTree):
         statistic: str = "quadratic",
         min_child_fraction: float = 0.01,
         pvalue_method: str = "asymptotic",
-        n_resamples: int = 1999,
+        n_resamples: int = 999,
         random_state: Any = 0,
     ) -> None:
         super().__init__(

@@ -45,7 +45,7 @@ class MOBAgreement(BaseAgreementTree):
         target: str = "both",
         trim: float = 0.1,
         pvalue_method: str = "asymptotic",
-        n_resamples: int = 1999,
+        n_resamples: int = 999,
         random_state: Any = 0,
     ) -> None:
         super().__init__(

@@ -45,7 +45,7 @@ class RankScanAgreement(BaseAgreementTree):
         replicates: str = "paired",
         target: str = "both",
         trim: float = 0.1,
-        n_resamples: int = 1999,
+        n_resamples: int = 999,
         random_state: Any = 0,
     ) -> None:
         super().__init__(

@@ -15,7 +15,9 @@ def mean_log_density(tree: Tree, leaves: IntArray, outcome: Outcome) -> float:
     """Average over units; a subject counts once, with the mean over its differences."""
     bias = np.array([node.estimate.bias for node in tree.nodes])[leaves]
     sd = np.array(_usable_sds(tree))[leaves]
-    squares = (outcome.differences - bias) ** 2 + outcome.within
+    squares = (outcome.differences - bias) ** 2
+    if outcome.within is not None:
+        squares += outcome.within
     return -outcome.average(np.log(sd) + squares / (2 * sd**2)) - math.log(2 * math.pi) / 2
 
 

@@ -46,6 +46,9 @@ class Outcome:
         Frequencies. A strategy sees them only if it sets ``takes_weights``.
     replicates : optional
         The repeated measurements behind each subject's mean.
+    within : ndarray of shape (n_units,), optional
+        The variance within each unit. From `replicates` it is (1 - 1 / m) s^2, summed
+        over the methods if they are unpaired.
 
     Attributes
     ----------
@@ -56,7 +59,7 @@ class Outcome:
     residuals : ndarray of shape (n_units,)
         `differences` minus their mean.
     spreads : ndarray of shape (n_units,)
-        The squared residuals, plus the variance within each subject.
+        The squared residuals, plus `within`.
     variance : float
         The mean of `spreads`: the maximum likelihood variance of one difference.
 
@@ -74,7 +77,11 @@ class Outcome:
         differences: FloatArray,
         weights: FloatArray | None = None,
         replicates: Replicates | None = None,
+        within: FloatArray | None = None,
     ) -> None:
+        if within is None and replicates is not None:
+            within = (replicates.squares / replicates.counts).sum(axis=0)
+        self.within = within
         self.differences, self.weights, self.replicates = differences, weights, replicates
         self.n = float(len(differences) if weights is None else weights.sum())
         # Measured from one of the values, equal differences have residuals of exactly 0.
@@ -84,17 +91,10 @@ class Outcome:
         self.residuals -= shift
         self.mean = origin + shift
         self.spreads = self.residuals * self.residuals
-        if replicates is not None:
-            self.spreads += self.within
+        if within is not None:
+            self.spreads += within
         self.variance = self.average(self.spreads)
         self._derived: dict[Callable[..., Any], Any] = {}
-
-    @property
-    def within(self) -> FloatArray | float:
-        """Each subject's (1 - 1 / m) s^2, summed over the methods if unpaired; else 0."""
-        if self.replicates is None:
-            return 0.0
-        return (self.replicates.squares / self.replicates.counts).sum(axis=0)
 
     @property
     def is_repeated(self) -> bool:
@@ -119,6 +119,7 @@ class Outcome:
             self.differences.take(rows),
             None if self.weights is None else self.weights.take(rows),
             None if self.replicates is None else self.replicates.take(rows),
+            None if self.within is None else self.within.take(rows),
         )
 
     def derive(self, compute: Callable[["Outcome"], T]) -> T:

@@ -111,6 +111,9 @@ def _shown_threshold(cut: Cut) -> float:
         return cut.threshold
     for digits in range(_SHOWN_DIGITS, 16):
         shown = float(f"{cut.threshold:.{digits}g}")
+        with np.errstate(over="ignore"):
+            if float(np.float32(shown)) == cut.threshold:  # as the user's float32 column prints
+                return shown
         if shown < cut.threshold:
             last_place = 10.0 ** (math.floor(math.log10(abs(cut.threshold))) - digits + 1)
             shown = float(f"{shown + last_place:.{digits}g}")

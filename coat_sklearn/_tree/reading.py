@@ -122,7 +122,7 @@ def _split(stored: Fields, features: list[Feature]) -> Split:
         stored.check(math.isnan(threshold), "threshold")
     else:
         stored.check(threshold >= 0 or not feature.is_categorical, "threshold")
-        stored.check(threshold <= shown <= threshold + 1e-4 * abs(threshold), "threshold")
+        stored.check(abs(shown - threshold) <= 1e-4 * abs(threshold), "threshold")
         try:
             format_value(threshold, feature)
         except (IndexError, OverflowError, ValueError, NotImplementedError) as error:

@@ -95,7 +95,7 @@ class LikelihoodCriterion(Criterion):
         flat = outcome.residuals, outcome.residuals + 1
         moments = moment_scores(outcome) if outcome.variance > 0 else flat
         self.terms, self._n = outcome.weighted(np.array(moments)), outcome.n
-        self._common_mean, self._prior = common_mean, prior
+        self.common_mean, self._prior = common_mean, prior
 
     def gain(self, left: FloatArray, n_left: FloatArray) -> FloatArray:
         """Give n log v - n_left log v_left - n_right log v_right for each cut."""
@@ -106,7 +106,7 @@ class LikelihoodCriterion(Criterion):
 
     def side_gain(self, sums: FloatArray, squares: FloatArray, sizes: FloatArray) -> FloatArray:
         """Give -n log v for groups with these sums of the two terms."""
-        if not self._common_mean:
+        if not self.common_mean:
             squares = squares - sums * sums / sizes
         if self._prior:
             squares, sizes = np.maximum(squares, 0) + self._prior, sizes + self._prior

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from coat_sklearn._typing import FloatArray
+from coat_sklearn.strategies._statistics import weighted_sums
 
 
 class Levels:
@@ -24,9 +25,9 @@ class Levels:
         """Sum over the last axis, the units, by level."""
         if scores.ndim == 2:
             return np.array([np.bincount(self.codes, score) for score in scores])
-        return (scores.reshape(-1, len(self.codes)) @ self._members).reshape(*scores.shape[:-1], -1)
+        return weighted_sums(self._members, scores)
 
     @cached_property
     def _members(self) -> Any:
         n = len(self.codes)
-        return sparse.csr_array((np.ones(n), self.codes, np.arange(n + 1)))
+        return sparse.csc_array((np.ones(n), self.codes, np.arange(n + 1)))

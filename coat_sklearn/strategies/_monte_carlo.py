@@ -24,7 +24,7 @@ class Resampling(NamedTuple):
     False
     """
 
-    n_resamples: int = 1999
+    n_resamples: int = 999
     seed: int = 0
 
 

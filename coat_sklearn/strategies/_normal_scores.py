@@ -1,4 +1,6 @@
-"""Differences replaced by the normal quantiles of their ranks."""
+"""Differences replaced by normal scores of their ranks."""
+
+import math
 
 import numpy as np
 from scipy import special
@@ -11,22 +13,22 @@ _MOST_CROSS_DIFFERENCES = 20_000_000
 
 
 def normal_scores(outcome: Outcome) -> Outcome:
-    """Give the same units with normal scores for differences; ties get their mid-rank.
+    """Give the same units with normal scores for differences.
 
     With repeated measurements the single differences are ranked, not the subjects'
     means: a mean's law depends on its number of replicates, a single difference's
     does not. Each subject has the same weight in the ranking.
     """
     if outcome.replicates is None or not outcome.is_repeated:
-        return Outcome(_quantiles_of_ranks(outcome.differences, None))
+        scores, variances = _slices_of_the_normal(outcome.differences, None)
+        return Outcome(scores, within=variances)
     counts = outcome.replicates.counts.prod(axis=0)
     values = _single_differences(outcome.replicates, counts.sum())
     subjects = np.repeat(np.arange(len(counts)), counts.astype(np.intp))
-    scores = _quantiles_of_ranks(values, 1 / counts[subjects])
+    scores, variances = _slices_of_the_normal(values, 1 / counts[subjects])
     means = np.bincount(subjects, scores) / counts
-    squares = np.bincount(subjects, (scores - means[subjects]) ** 2)
-    replicates = outcome.replicates._replace(counts=counts[None], squares=squares[None])
-    return Outcome(merge_rounding(means, np.full(1, 1e-12)), None, replicates)
+    within = np.bincount(subjects, (scores - means[subjects]) ** 2 + variances) / counts
+    return Outcome(merge_rounding(means, np.full(1, 1e-12)), within=within)
 
 
 def _single_differences(replicates: Replicates, total: float) -> FloatArray:
@@ -42,8 +44,19 @@ def _single_differences(replicates: Replicates, total: float) -> FloatArray:
     return merge_rounding(np.concatenate(crossed))
 
 
-def _quantiles_of_ranks(values: FloatArray, weights: FloatArray | None) -> FloatArray:
+def _slices_of_the_normal(
+    values: FloatArray, weights: FloatArray | None
+) -> tuple[FloatArray, FloatArray]:
+    """Give each value the mean and variance of the slice of N(0, 1) that its ranks cover.
+
+    The variance is what rounding took from tied values. Without it, a run of equal
+    readings would look infinitely precise, and drown all other evidence.
+    """
     codes = np.unique(values, return_inverse=True)[1]
-    sizes = np.bincount(codes, weights)
-    reached = sizes.cumsum()
-    return special.ndtri((reached - sizes / 2) / reached[-1])[codes]
+    reached = np.bincount(codes, weights).cumsum()
+    shares = np.diff(reached, prepend=0) / reached[-1]
+    edges = special.ndtri(reached[:-1] / reached[-1])
+    density = np.exp(-0.5 * edges**2) / math.sqrt(2 * math.pi)
+    means = -np.diff(density, prepend=0, append=0) / shares
+    variances = 1 - np.diff(edges * density, prepend=0, append=0) / shares - means**2
+    return means[codes], np.maximum(variances, 0)[codes]

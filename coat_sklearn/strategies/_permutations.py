@@ -10,7 +10,7 @@ from coat_sklearn._typing import FloatArray, IntArray
 from coat_sklearn.strategies._monte_carlo import Resampling, monte_carlo
 from coat_sklearn.strategies._node import CHUNK_SIZE
 from coat_sklearn.strategies._protocol import CovariateTest, GrowthRules
-from coat_sklearn.strategies._statistics import Block
+from coat_sklearn.strategies._statistics import Block, Statistic
 
 # Given a generator and a size, gives null statistics of shape (size, covariates).
 Sampler = Callable[[np.random.Generator, int], FloatArray]
@@ -34,8 +34,7 @@ def resampled_tests(
         parts = zip(statistics, np.split(full, edges, axis=1), strict=True)
         return np.hstack([s.rough_log_pvalues(part) for (s, _), part in parts])[:, tested]
 
-    # Every node starts from the seed, so its test does not depend on the rest of the tree.
-    generator = np.random.default_rng(resampling.seed)
+    generator = _node_generator(resampling.seed, observed[tested].max())
     joint = rules.correction == "sidak"
     result = monte_carlo(
         observed[tested],
@@ -59,6 +58,16 @@ def resampled_tests(
     ]
 
 
+def _node_generator(seed: int, statistic: float) -> np.random.Generator:
+    """Seed a node's draws with the user's seed and a few digits of its own statistic.
+
+    The seed alone would give every study of one size the same null sample, and so the
+    same Monte Carlo error in its level. The statistic is the same in any row order or
+    unit; the odd shift keeps round values off the edge between two digits.
+    """
+    return np.random.default_rng([seed, int(abs(statistic) * 1000 + 1 / math.pi)])
+
+
 def _check_reach(n_resamples: int, n_tests: int, rules: GrowthRules) -> None:
     needed = (n_tests if rules.correction == "bonferroni" else 1) / rules.alpha
     if n_resamples + 1 <= needed:
@@ -80,16 +89,23 @@ def permutation_sampler(blocks: list[Block], n_units: int) -> Sampler:
         parts = []
         for block, table in zip(blocks, tables, strict=True):
             positions = keys if block.rows is None else ranks_of(keys[:, block.rows])
-            scores = table.take(positions, axis=1)
-            parts += [statistic.compute(scores) for statistic in block.statistics]
+            parts += null_statistics(block.statistics, table, positions)
         return np.hstack(parts)
 
     return in_batches(draw, n_units)
 
 
+def null_statistics(
+    statistics: Sequence[Statistic], table: FloatArray, positions: IntArray
+) -> list[FloatArray]:
+    """Give each unit the scores in one row of `table`, in each draw, and compute statistics."""
+    scores = table.take(positions.T, axis=0).T
+    return [statistic.compute(scores) for statistic in statistics]
+
+
 def in_batches(draw: Sampler, n_units: int) -> Sampler:
     """Bound a sampler's memory, however many draws are asked for."""
-    step = max(1, CHUNK_SIZE // n_units)
+    step = max(1, CHUNK_SIZE // max(n_units, 512))
     return lambda generator, size: np.vstack(
         [draw(generator, min(step, size - done)) for done in range(0, size, step)]
     )
@@ -101,7 +117,7 @@ def ranks_of(keys: np.ndarray) -> IntArray:
 
 
 def canonical_order(scores: FloatArray) -> FloatArray:
-    """Sort the units by their scores, the same way in any row order and with M1 and M2 swapped.
+    """List the scores one row a unit, sorted alike in any row order and with M1 and M2 swapped.
 
     A seed then stands for the same permutations of the same values.
     """
@@ -109,4 +125,5 @@ def canonical_order(scores: FloatArray) -> FloatArray:
     ascending = np.sort(keys[0])
     lopsided = ascending + ascending[::-1]
     first = lopsided[np.argmax(np.abs(lopsided) > 1e-6)]
-    return scores[:, np.lexsort((*keys[1:], -keys[0] if first < -1e-6 else keys[0]))]
+    order = np.lexsort((*keys[1:], -keys[0] if first < -1e-6 else keys[0]))
+    return scores.T.take(order, axis=0)

@@ -9,7 +9,7 @@ from coat_sklearn.strategies._criteria import squared_norm
 from coat_sklearn.strategies._levels import Levels
 from coat_sklearn.strategies._node import Node, chunks
 from coat_sklearn.strategies._pvalues import log_chi2_tail
-from coat_sklearn.strategies._statistics import Statistic
+from coat_sklearn.strategies._statistics import Statistic, weighted_sums
 
 
 class Correlation(Statistic):
@@ -28,7 +28,7 @@ class Correlation(Statistic):
         parts = []
         for chunk in chunks(self.features, scores.shape[-1]):
             values, scales = self._centred(chunk)
-            parts.append(scores @ values.T * scales)
+            parts.append(weighted_sums(values, scores) * scales)
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
     def _centred(self, features: list[int]) -> tuple[FloatArray, list[float]]:

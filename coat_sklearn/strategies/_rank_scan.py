@@ -2,15 +2,19 @@
 
 import copy
 import math
+from abc import abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from coat_sklearn._typing import FloatArray, IntArray
-from coat_sklearn.strategies._criteria import LikelihoodCriterion, scan_weights, squared_norm
+from coat_sklearn.strategies._criteria import LikelihoodCriterion, scan_weights
 from coat_sklearn.strategies._pvalues import log_chi2_tail
-from coat_sklearn.strategies._statistics import Statistic
+from coat_sklearn.strategies._statistics import Statistic, weighted_sums
+
+# Weights of the statistics, chosen by simulation to lose to none of them by much.
+_JOINT_LR, _JOINT_LM, _BIAS_LM, _SPREAD_LR, _SPREAD_LM = 1, 3, 6, 3, 3
 
 
 class Cells(NamedTuple):
@@ -22,107 +26,121 @@ class Cells(NamedTuple):
 
 
 class CellStatistic(Statistic):
-    """A statistic that needs only the sums of the scores in each covariate's cells.
+    """The log of a weighted mean of exp(T / 2), over cuts and over several statistics T.
 
-    Without a `likelihood` the variance is taken as known, and LR equals LM.
+    All of them need only the sums of the scores in each covariate's cells. Likelihood
+    ratios find a quiet minority, score statistics a noisy one; those with one parameter
+    find a change in bias alone, or in spread alone, sooner than the joint ones.
     """
 
+    df = math.nan
+    _rough_df: float
+
     def __init__(
-        self, cells: list[Cells], scores: FloatArray, likelihood: LikelihoodCriterion | None
+        self, cells: list[Cells], scores: FloatArray, likelihoods: list[LikelihoodCriterion]
     ) -> None:
         self.cells, self.features = cells, [covariate.feature for covariate in cells]
-        self._n, self._likelihood = scores.shape[1], likelihood
+        self._n, self._likelihoods = scores.shape[1], likelihoods
         self._counts = np.array([len(covariate.sizes) for covariate in cells])
         self._starts = self._counts.cumsum() - self._counts
-        self._sizes = np.concatenate([c.sizes for c in cells], dtype=np.float64)[:, np.newaxis]
+        self._sizes = np.concatenate([c.sizes for c in cells], dtype=np.float64)
         self._members = _membership(cells, self._n)
         self._is_sketch = False
-        if likelihood is not None:
-            # The likelihood's two terms are linear in the scores, so their sums follow.
-            self._loadings = likelihood.terms @ scores.T / self._n
+        if likelihoods:
+            # A likelihood's two terms are linear in the scores, so their sums follow.
+            self._loadings = likelihoods[0].terms @ scores.T / self._n
 
     def on_sketch(self, cells: list[Cells], n_units: int) -> "CellStatistic":
         """Stand in for each cell with a few units, scaled to the whole cell's variance."""
         sketch = copy.copy(self)
         sketch._members = _membership(cells, n_units)
         sizes = np.concatenate([covariate.sizes for covariate in cells])
-        sketch._members.data *= np.repeat(np.sqrt(self._sizes[:, 0] / sizes), sizes)
+        sketch._members.data *= np.repeat(np.sqrt(self._sizes / sizes), sizes)
         sketch._is_sketch = True
         return sketch
 
     def compute(self, scores: FloatArray) -> FloatArray:
-        batch = scores.reshape(len(scores), -1, scores.shape[-1])
-        sums = np.array([self._members @ score.T for score in batch])
+        sums = np.ascontiguousarray(weighted_sums(self._members, scores))
         if self._is_sketch:  # independent draws do not sum to 0, as permuted scores do
-            totals = np.add.reduceat(sums, self._starts, axis=1)
-            sums -= np.repeat(totals, self._counts, axis=1) * (self._sizes / self._n)
-        return self._from_sums(sums).T.reshape(*scores.shape[1:-1], -1)
+            totals = np.add.reduceat(sums, self._starts, axis=-1)
+            sums -= np.repeat(totals, self._counts, axis=-1) * (self._sizes / self._n)
+        by_score, ratios, n_cuts = self._components(sums)
+        parts = [(_JOINT_LM, by_score.sum(axis=0))]
+        if len(by_score) == 2:
+            parts += zip((_BIAS_LM, _SPREAD_LM), by_score, strict=True)
+        for likelihood, ratio in zip(self._likelihoods, ratios, strict=True):
+            parts.append((_SPREAD_LR if likelihood.common_mean else _JOINT_LR, ratio))
+        return _log_mean_evidence(parts, n_cuts)
 
     def log_pvalues(self, statistics: FloatArray) -> FloatArray:
         """Give a scale on which covariates compare; the real p-values are drawn."""
         return log_chi2_tail(np.maximum(2 * statistics, 0), self._rough_df)
 
-    _rough_df: float
-    df = math.nan
+    @abstractmethod
+    def _components(self, sums: FloatArray) -> tuple[FloatArray, list[FloatArray], IntArray]:
+        """From sums of shape (q, ..., cells), give each score's LM and each LR at every cut.
 
-    def _from_sums(self, sums: FloatArray) -> FloatArray:
-        """Map sums of shape (q, cells, draws) to statistics of shape (covariates, draws)."""
-        raise NotImplementedError
+        Also gives the number of cuts of each covariate.
+        """
 
     def _terms(self, sums: FloatArray, sizes: FloatArray) -> FloatArray:
-        terms = np.tensordot(self._loadings, sums, axes=1)
+        if not self._likelihoods:
+            return sums
+        terms = (self._loadings @ sums.reshape(len(sums), -1)).reshape(2, *sums.shape[1:])
         terms[1] += sizes
         return terms
 
 
 class OrderedScan(CellStatistic):
-    """log of the mean over cuts of exp(LR / 2) + e exp(LM / 2), for cells in order.
-
-    LR finds a quiet minority, LM a noisy one.
-    """
+    """The evidence for covariates whose cells are in order: a cut lies between two cells."""
 
     def __init__(
-        self, cells: list[Cells], scores: FloatArray, likelihood: LikelihoodCriterion | None
+        self, cells: list[Cells], scores: FloatArray, likelihoods: list[LikelihoodCriterion]
     ) -> None:
-        super().__init__(cells, scores, likelihood)
+        super().__init__(cells, scores, likelihoods)
         self._rough_df = len(scores)
         self._cuts = np.delete(np.arange(len(self._sizes)), self._starts + self._counts - 1)
-        self._n_left = self._sizes.cumsum(axis=0)[self._cuts] % self._n
+        self._n_left = self._sizes.cumsum()[self._cuts] % self._n
 
-    def _from_sums(self, sums: FloatArray) -> FloatArray:
+    def _components(self, sums: FloatArray) -> tuple[FloatArray, list[FloatArray], IntArray]:
         # Each covariate's cells sum to 0, so one running sum serves them all.
-        left = sums.cumsum(axis=1)[:, self._cuts]
-        lr = lm = squared_norm(left) * scan_weights(self._n_left, self._n)
-        if self._likelihood is not None:
-            lr = self._likelihood.gain(self._terms(left, self._n_left), self._n_left)
-        return _log_mean_evidence(lr, lm, self._counts - 1)
+        left = sums.cumsum(axis=-1).take(self._cuts, axis=-1)
+        terms = self._terms(left, self._n_left)
+        ratios = [likelihood.gain(terms, self._n_left) for likelihood in self._likelihoods]
+        return left * left * scan_weights(self._n_left, self._n), ratios, self._counts - 1
 
 
 class UnorderedScan(CellStatistic):
-    """The same evidence for one category, with each level as a group of its own."""
+    """The evidence for one category: its only "cut" sets every level apart."""
 
     def __init__(
-        self, cells: Cells, scores: FloatArray, likelihood: LikelihoodCriterion | None
+        self, cells: Cells, scores: FloatArray, likelihoods: list[LikelihoodCriterion]
     ) -> None:
-        super().__init__([cells], scores, likelihood)
+        super().__init__([cells], scores, likelihoods)
         self._rough_df = len(scores) * (len(cells.sizes) - 1)
 
-    def _from_sums(self, sums: FloatArray) -> FloatArray:
-        lr = lm = (squared_norm(sums) / self._sizes).sum(axis=0, keepdims=True)
-        if self._likelihood is not None:
-            first, second = self._terms(sums, self._sizes)
-            lr = self._likelihood.side_gain(first, second, self._sizes).sum(axis=0, keepdims=True)
-        return _log_mean_evidence(lr, lm, np.ones(1, dtype=np.intp))
+    def _components(self, sums: FloatArray) -> tuple[FloatArray, list[FloatArray], IntArray]:
+        terms = self._terms(sums, self._sizes)
+        ratios = [
+            likelihood.side_gain(terms[0], terms[1], self._sizes).sum(axis=-1, keepdims=True)
+            for likelihood in self._likelihoods
+        ]
+        by_score = (sums * sums / self._sizes).sum(axis=-1, keepdims=True)
+        return by_score, ratios, np.ones(1, dtype=np.intp)
 
 
-def _log_mean_evidence(lr: FloatArray, lm: FloatArray, counts: IntArray) -> FloatArray:
-    """Average over runs of `counts` rows, scaled so that LR = LM = 0 gives 0."""
-    starts = counts.cumsum() - counts
-    peak = np.maximum.reduceat(np.maximum(lr, lm), starts)
-    shift = np.repeat(peak, counts, axis=0)
-    evidence = np.exp((lr - shift) / 2) + math.e * np.exp((lm - shift) / 2)
-    mean = np.add.reduceat(evidence, starts) / ((1 + math.e) * counts[:, np.newaxis])
-    return np.log(mean) + peak / 2
+def _log_mean_evidence(parts: list[tuple[int, FloatArray]], n_cuts: IntArray) -> FloatArray:
+    weights = np.array([weight for weight, _ in parts], dtype=np.float64)
+    halves = np.array([statistics for _, statistics in parts])
+    halves *= 0.5
+    starts = n_cuts.cumsum() - n_cuts
+    peak: FloatArray | float = 0.0
+    if halves.max() > 500:  # exp would overflow; null draws are seldom this large
+        peak = np.maximum.reduceat(halves.max(axis=0), starts, axis=-1)
+        halves -= np.repeat(peak, n_cuts, axis=-1)
+    np.exp(halves, out=halves)
+    evidence = (weights / weights.sum() @ halves.reshape(len(parts), -1)).reshape(halves.shape[1:])
+    return np.log(np.add.reduceat(evidence, starts, axis=-1) / n_cuts) + peak
 
 
 def _membership(cells: list[Cells], n_units: int) -> Any:

@@ -22,9 +22,8 @@ from coat_sklearn.strategies._statistics import Block, Statistic
 from coat_sklearn.strategies._suplm import window_start
 
 _MOST_CUTS = 24
-# One unit's worth of the node's variance on each side. Without it, a few equal readings
-# or a level of one unit would have no variance, and outweigh all other evidence.
-_PRIOR = 1.0
+# Shrinks each side's variance a little, or a side of one unit would outweigh all else.
+_PRIOR = 0.1
 
 
 class RankScanStrategy(ScoreStrategy):
@@ -66,8 +65,9 @@ class RankScanStrategy(ScoreStrategy):
         """Find the median threshold under weights exp(LR / 2), or the best partition."""
         covariate = node.covariate(feature)
         outcome = covariate.outcome
-        criterion = self._likelihood(outcome) or ScoreCriterion(
-            outcome, outcome.derive(self._scores)
+        likelihoods = outcome.derive(self._likelihoods)
+        criterion = (
+            likelihoods[0] if likelihoods else ScoreCriterion(outcome, outcome.derive(self._scores))
         )
         if covariate.kind == "unordered":
             return best_cut(covariate, criterion, rules.min_samples_leaf)
@@ -80,16 +80,18 @@ class RankScanStrategy(ScoreStrategy):
     def _scores(self, outcome: Outcome) -> FloatArray:
         return standard_scores(outcome.derive(normal_scores), moment_scores, self.target)
 
-    def _likelihood(self, outcome: Outcome) -> LikelihoodCriterion | None:
-        if self.target == "bias":
-            return None
+    def _likelihoods(self, outcome: Outcome) -> list[LikelihoodCriterion]:
+        """Give the likelihood ratios that the target calls for; the first one cuts."""
+        common_means = [True] if self.target == "spread" else [False, True]
+        if self.target != "spread" and len(outcome.derive(self._scores)) < 2:
+            return []  # the spread is not at issue, or follows from the bias
         ranked = outcome.derive(normal_scores)
-        return LikelihoodCriterion(ranked, common_mean=self.target == "spread", prior=_PRIOR)
+        return [LikelihoodCriterion(ranked, common_mean=c, prior=_PRIOR) for c in common_means]
 
     def _statistics(
         self, node: Node, features: list[int], scores: FloatArray, rules: GrowthRules
     ) -> Iterator[Statistic]:
-        likelihood, n = self._likelihood(node.outcome), scores.shape[1]
+        likelihoods, n = node.outcome.derive(self._likelihoods), scores.shape[1]
         ordered = []
         for feature in (j for j in features if node.kinds[j] != "unordered"):
             cuts = self._candidate_cuts(node, feature, rules.min_samples_leaf)
@@ -97,11 +99,11 @@ class RankScanStrategy(ScoreStrategy):
                 sizes = np.diff(np.concatenate(([0], cuts, [n])))
                 ordered.append(Cells(feature, node.order()[feature], sizes))
         if ordered:
-            yield OrderedScan(ordered, scores, likelihood)
+            yield OrderedScan(ordered, scores, likelihoods)
         unordered = [j for j in features if node.kinds[j] == "unordered"]
         for levels, feature in varying_levels(node, unordered):
             cells = Cells(feature, node.order()[feature], levels.sizes.astype(np.intp))
-            yield UnorderedScan(cells, scores, likelihood)
+            yield UnorderedScan(cells, scores, likelihoods)
 
     def _candidate_cuts(self, node: Node, feature: int, min_samples_leaf: int) -> IntArray:
         """Give the left sizes of a few evenly spread cuts between distinct values."""

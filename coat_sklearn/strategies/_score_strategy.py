@@ -1,7 +1,10 @@
 """What the built-in strategies share: scores, then one statistic for each kind of covariate."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
+
+import numpy as np
 
 from coat_sklearn._inputs.outcome import Outcome
 from coat_sklearn._inputs.parameters import check_choice
@@ -64,10 +67,10 @@ def _asymptotic_tests(blocks: list[Block]) -> list[CovariateTest]:
     for block in blocks:
         for statistic in block.statistics:
             values = statistic.compute(block.scores)
-            results = values.tolist(), statistic.log_pvalues(values).tolist()
+            results = values.tolist(), statistic.log_pvalues(np.fmax(values, 0)).tolist()
             tests += [
                 CovariateTest(feature + block.offset, value, statistic.df, log_pvalue)
                 for feature, value, log_pvalue in zip(statistic.features, *results, strict=True)
-                if value == value  # not NaN
+                if not math.isnan(value)
             ]
     return tests

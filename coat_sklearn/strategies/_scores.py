@@ -75,7 +75,7 @@ def standard_scores(
         return scores[:0]
     bias, spread = function(outcome)
     wanted = [] if target == "spread" else [bias]
-    if target != "bias" and not _has_constant_spread(outcome, alone=target == "spread"):
+    if target != "bias" and not _has_constant_spread(outcome):
         wanted.append(spread)
     rank = 0
     for raw in wanted:
@@ -94,9 +94,9 @@ def standard_scores(
     return scores[:rank]
 
 
-def _has_constant_spread(outcome: Outcome, alone: bool) -> bool:
-    # Two equally frequent values have equal squares but for rounding. Beside the bias
-    # score that error is dropped as collinear; anywhere else it would pass for a signal.
-    if not alone and outcome.replicates is None:
+def _has_constant_spread(outcome: Outcome) -> bool:
+    # Two equally frequent values have equal squares but for rounding, which is no signal.
+    tolerance = 1e-8 * outcome.variance
+    if abs(outcome.spreads[0] - outcome.variance) > tolerance:  # spares most nodes a pass
         return False
-    return bool(np.ptp(outcome.spreads) <= 1e-8 * outcome.variance)
+    return bool(np.ptp(outcome.spreads) <= tolerance)

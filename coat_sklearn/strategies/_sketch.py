@@ -12,7 +12,13 @@ from typing import cast
 import numpy as np
 
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
-from coat_sklearn.strategies._permutations import Sampler, canonical_order, in_batches, ranks_of
+from coat_sklearn.strategies._permutations import (
+    Sampler,
+    canonical_order,
+    in_batches,
+    null_statistics,
+    ranks_of,
+)
 from coat_sklearn.strategies._rank_scan import Cells, CellStatistic, OrderedScan
 from coat_sklearn.strategies._statistics import Block
 
@@ -48,9 +54,8 @@ def sketch_sampler(blocks: list[Block], strides: list[int], n_units: int) -> Sam
             sketches, columns, tables, strides, strict=True
         ):
             keys = uniform[:, own]
-            positions = ranks_of(keys) if stride == 1 else (keys * table.shape[1]).astype(np.intp)
-            scores = table.take(positions, axis=1)
-            parts += [statistic.compute(scores) for statistic in statistics]
+            positions = ranks_of(keys) if stride == 1 else (keys * len(table)).astype(np.intp)
+            parts += null_statistics(statistics, table, positions)
         return np.hstack(parts)
 
     return in_batches(draw, len(used))

@@ -1,7 +1,7 @@
 """The shape of a test statistic that can be computed on observed and on permuted scores."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from coat_sklearn._typing import FloatArray, IntArray
 
@@ -41,3 +41,13 @@ class Block(NamedTuple):
     scores: FloatArray
     offset: int
     rows: IntArray | None
+
+
+def weighted_sums(weights: Any, scores: FloatArray) -> FloatArray:
+    """Sum scores of shape (q, ..., units) under each row of a dense or sparse matrix.
+
+    Permuted scores lie in memory unit by unit, so a whole batch is one matrix product.
+    """
+    by_unit = scores.T
+    sums = weights @ by_unit.reshape(len(by_unit), -1)
+    return sums.reshape(-1, *by_unit.shape[1:]).T

@@ -33,8 +33,10 @@ class SupLM(Statistic):
 
     def compute(self, scores: FloatArray) -> FloatArray:
         # As one complex number, two scores cost one gather and one running sum.
-        packed: np.ndarray = scores[0]
-        if self._q == 2:
+        packed: np.ndarray
+        if self._q == 1:
+            packed = np.ascontiguousarray(scores[0])
+        else:
             packed = np.empty(scores.shape[1:], dtype=np.complex128)
             packed.real, packed.imag = scores
         parts = [self._scan(packed, chunk) for chunk in chunks(self.features, packed.size)]
