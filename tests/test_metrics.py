@@ -1,0 +1,90 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+from sklearn.compose import ColumnTransformer
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import LinearRegression
+from sklearn.metrics import adjusted_rand_score
+from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from coat_sklearn import MOBAgreement, metrics
+from coat_sklearn.datasets import make_scenario
+
+X, Y, LABELS = make_scenario("tree1", 600, 0)
+TREE = MOBAgreement().fit(X, Y)
+PIPELINE = make_pipeline(StandardScaler(), MOBAgreement())
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        MOBAgreement(),
+        make_pipeline(MOBAgreement()),
+        make_pipeline("passthrough", PIPELINE),
+        GridSearchCV(PIPELINE, {"mobagreement__alpha": [0.05]}, cv=2),
+        make_pipeline(StandardScaler(), GridSearchCV(MOBAgreement(), {"alpha": [0.05]}, cv=2)),
+    ],
+)
+def test_metrics_see_through_wrappers(model):
+    model.fit(X, Y)
+    assert metrics.subgroup_labels(model, X).tolist() == TREE.apply(X).tolist()
+    assert metrics.subgroup_ari(model, X, LABELS) == approx(
+        adjusted_rand_score(LABELS, TREE.apply(X))
+    )
+    low, high = TREE.predict_interval(X, 0.8, "t").T
+    d = (Y @ [1, -1]).to_numpy()
+    options = {"coverage": 0.8, "method": "t"}
+    assert metrics.coverage_score(model, X, Y, **options) == approx(
+        np.mean((low <= d) & (d <= high))
+    )
+    loss = high - low + 10 * (low - d) * (d < low) + 10 * (d - high) * (d > high)
+    weights = np.arange(600) % 3
+    found = metrics.neg_interval_score(model, X, Y, weights, **options)
+    assert found == approx(-np.average(loss, weights=weights))
+
+
+@given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3)), min_size=1, max_size=12))
+def test_the_ari_is_scikit_learns(pairs):
+    first, second = np.array(pairs).T
+    assert metrics._adjusted_rand_index(first, second) == approx(adjusted_rand_score(first, second))
+
+
+@pytest.mark.parametrize("labels", [pd.Series(LABELS), "truth", lambda X: X["truth"]])
+def test_the_ari_scorer_finds_each_folds_labels(labels):
+    folds = KFold(3, shuffle=True, random_state=0)
+    expected = [
+        adjusted_rand_score(LABELS[b], MOBAgreement().fit(X.iloc[a], Y.iloc[a]).apply(X.iloc[b]))
+        for a, b in folds.split(X)
+    ]
+    model = make_pipeline(
+        ColumnTransformer([("drop", "drop", ["truth"])], remainder="passthrough"), MOBAgreement()
+    )
+    scorer = metrics.make_ari_scorer(labels)
+    assert cross_val_score(model, X.assign(truth=LABELS), Y, scoring=scorer, cv=folds) == approx(
+        expected
+    )
+
+
+def test_scorers_take_the_means_from_y():
+    means = np.arange(100.0, 300.0)
+    d = np.sin(means) + 9 * (means > 200)
+    y, frame = np.column_stack([means + d / 2, means - d / 2]), pd.DataFrame({"x": np.ones(200)})
+    tree = MOBAgreement(include_mean=True).fit(frame, y)
+    assert metrics.make_ari_scorer(pd.Series(means > 200))(tree, frame, y) == 1
+    assert metrics.coverage_score(tree, frame, y) == 1
+
+
+def test_errors():
+    with pytest.raises(ValueError, match="cannot be matched to the rows of a fold"):
+        metrics.make_ari_scorer(LABELS)
+    with pytest.raises(ValueError, match="got LinearRegression"):
+        metrics.subgroup_labels(LinearRegression(), X)
+    with pytest.raises(NotFittedError):
+        metrics.subgroup_labels(GridSearchCV(MOBAgreement(), {}), X)
+    with pytest.raises(ValueError, match="labels has 5"):
+        metrics.subgroup_ari(TREE, X, LABELS[:5])
