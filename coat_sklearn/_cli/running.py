@@ -3,12 +3,12 @@
 import os
 import re
 import sys
-import warnings
 from collections.abc import Sequence
 from typing import TextIO
 
 from coat_sklearn._cli.errors import UsageError
 from coat_sklearn._cli.parser import PROGRAM, build_parser
+from coat_sklearn._cli.translation import collected_warnings
 
 _USER_ERROR, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -33,10 +33,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(argv: Sequence[str] | None) -> None:
     arguments = build_parser().parse_args(argv)
     # Warnings wait for success, so that an error stays the only line.
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with collected_warnings() as warned:
         text = arguments.run(arguments)
-    for message in dict.fromkeys(" ".join(str(warning.message).split()) for warning in caught):
+    for message in warned:
         _show(f"{PROGRAM}: warning: {message}", sys.stderr)
     _show(text, sys.stdout)
 

@@ -45,16 +45,25 @@ def translate(message: str) -> str:
 
 
 @contextmanager
-def in_command_terms(study: Study | None = None) -> Iterator[list[str]]:
-    """Make the library's errors usage errors; on exit, the yielded list holds its warnings."""
+def collected_warnings() -> Iterator[list[str]]:
+    """Hold back warnings; on exit, the yielded list has those that concern the user."""
     warned: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        try:
+        for for_programmers in DeprecationWarning, PendingDeprecationWarning, FutureWarning:
+            warnings.simplefilter("ignore", for_programmers)
+        yield warned
+    warned.extend(dict.fromkeys(translate(" ".join(str(w.message).split())) for w in caught))
+
+
+@contextmanager
+def in_command_terms(study: Study | None = None) -> Iterator[list[str]]:
+    """Make the library's errors usage errors, and collect its warnings."""
+    try:
+        with collected_warnings() as warned:
             yield warned
-        except ValueError as error:
-            raise UsageError(_with_file_rows(translate(str(error)), study)) from error
-    warned.extend(dict.fromkeys(translate(str(warning.message)) for warning in caught))
+    except ValueError as error:
+        raise UsageError(_with_file_rows(translate(str(error)), study)) from error
 
 
 def _with_file_rows(message: str, study: Study | None) -> str:
