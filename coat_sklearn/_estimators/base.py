@@ -18,7 +18,7 @@ from coat_sklearn._estimators.fitting import fit_tree, growth_rules, read_covari
 from coat_sklearn._estimators.locating import leaves_of_rows, leaves_of_units, read_means
 from coat_sklearn._estimators.scoring import mean_log_density
 from coat_sklearn._inputs.alignment import check_order
-from coat_sklearn._inputs.columns import Table
+from coat_sklearn._inputs.columns import Table, has_text_names
 from coat_sklearn._inputs.observations import Design, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_flag, check_share
 from coat_sklearn._tree.tables import summary_table, tests_table, tree_text
@@ -354,11 +354,13 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _read_table(self, X: Any, n_rows: int, reset: bool) -> Table:
         table = read_table(X, n_rows)
-        if table.names:
-            validate_data(self, X, reset=reset, skip_check_array=True)
-        elif reset:
-            self.n_features_in_ = 0
+        if reset:  # as validate_data would, which takes as long as growing a small tree
+            self.n_features_in_ = len(table.names)
             self.__dict__.pop("feature_names_in_", None)
+            if table.names and has_text_names(X):
+                self.feature_names_in_ = np.array(table.names, dtype=object)
+        elif table.names:
+            validate_data(self, X, reset=False, skip_check_array=True)
         return table
 
     def _locate(

@@ -99,5 +99,8 @@ def root_node(
     rows = np.lexsort(matrix[::-1])
     if outcome.weights is not None:
         rows = rows[repeat_rows(outcome.weights[rows], "this method's test")]
-        return Node(matrix[:, rows], kinds, Outcome(outcome.differences[rows]))
-    return Node(matrix[:, rows], kinds, outcome.take(rows))
+        outcome = Outcome(outcome.differences)
+    ordered = np.empty((len(matrix), len(rows)))
+    for feature, values in enumerate(matrix):  # one at a time, to hold a single copy
+        ordered[feature] = values[rows]
+    return Node(ordered, kinds, outcome.take(rows))

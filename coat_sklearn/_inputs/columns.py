@@ -75,10 +75,26 @@ def as_array(data: Any, role: str) -> Any:
     return array
 
 
+def has_text_names(data: Any) -> bool:
+    """Whether scikit-learn takes a table's column names as feature names."""
+    is_text = [isinstance(name, str) for name in _column_list(data)]
+    if any(is_text) and not all(is_text):
+        raise ValueError("X mixes text and other column names. Use X.rename(columns=str).")
+    return any(is_text)
+
+
 def name_of(data: Any, default: str) -> str:
     """Give a series' own name, if it has one."""
     name = getattr(data, "name", None)
     return name if isinstance(name, str) and name else default
+
+
+def _column_list(data: Any) -> list[Any]:
+    if isinstance(data, pd.DataFrame):
+        return data.columns.tolist()
+    if isinstance(data, np.ndarray) or not nw.dependencies.is_into_dataframe(data):
+        return []
+    return nw.from_native(data, eager_only=True).columns
 
 
 def _holds_nan(data: Any) -> type:

@@ -23,7 +23,7 @@ def encode(table: Table, features: Sequence[Feature]) -> FloatArray:
     """
     if table.is_plain and all(feature.kind == "numeric" for feature in features):
         matrix = np.asarray(table.columns, dtype=np.float64)
-        if not np.isinf(matrix).any():
+        if not np.count_nonzero(np.isinf(matrix)):
             return matrix
     matrix = np.empty((len(features), table.n_rows))
     for j, feature in enumerate(features):

@@ -22,7 +22,7 @@ def as_numbers(column: Any, what: str) -> FloatArray:
     else:
         numbers = column.to_numpy(dtype=np.float64, na_value=np.nan)
     infinite = np.isinf(numbers)
-    if infinite.any():
+    if np.count_nonzero(infinite):
         raise ValueError(
             f"{what} is infinite in {describe_rows(infinite)}. Correct it, or set it to NaN."
         )

@@ -127,3 +127,7 @@ class Outcome:
         if compute not in self._derived:
             self._derived[compute] = compute(self)
         return self._derived[compute]
+
+    def forget(self) -> None:
+        """Free what `derive` holds."""
+        self._derived.clear()

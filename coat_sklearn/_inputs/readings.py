@@ -153,9 +153,9 @@ def _named_columns(y: Any) -> tuple[list[str], Any]:
 
 
 def _read_column(column: Any, name: str) -> FloatArray:
-    numbers = np.ascontiguousarray(as_numbers(column, f"Measurement {name!r}"))
+    numbers = as_numbers(column, f"Measurement {name!r}")
     huge = np.abs(numbers) > _LARGEST
-    if huge.any():
+    if np.count_nonzero(huge):
         raise ValueError(
             f"Measurement {name!r} is too large to square in {describe_rows(huge)}. Correct it, "
             "or use a larger unit."

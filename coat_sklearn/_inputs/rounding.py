@@ -25,7 +25,7 @@ def merge_rounding(
     ordered = np.sort(values)
     gaps = ordered[1:] - ordered[:-1]
     tolerance = _guess_error(ordered) if errors is None else errors.max()
-    if not ((gaps <= tolerance) & (gaps > 0)).any():
+    if np.count_nonzero(gaps <= tolerance) == np.count_nonzero(gaps == 0):
         return values
     if errors is not None:
         # One absurd reading must not blur all the others.

@@ -37,6 +37,8 @@ def grow(root: Node, strategy: SplitStrategy, rules: GrowthRules) -> list[TreeNo
 def best_test(tests: list[CovariateTest]) -> CovariateTest:
     """Give the test with the lowest p-value; of equal ones, that of the first column."""
     for field in "log_pvalue", "tiebreak":
+        if len(tests) == 1:
+            break
         lowest = min(getattr(test, field) for test in tests)
         bound = lowest if math.isinf(lowest) else lowest + slack(lowest)
         tests = [test for test in tests if getattr(test, field) <= bound]
@@ -111,9 +113,8 @@ def _shown_threshold(cut: Cut) -> float:
         return cut.threshold
     for digits in range(_SHOWN_DIGITS, 16):
         shown = float(f"{cut.threshold:.{digits}g}")
-        with np.errstate(over="ignore"):
-            if float(np.float32(shown)) == cut.threshold:  # as the user's float32 column prints
-                return shown
+        if abs(shown) < 1e38 and float(np.float32(shown)) == cut.threshold:
+            return shown  # as the user's float32 column prints it
         if shown < cut.threshold:
             last_place = 10.0 ** (math.floor(math.log10(abs(cut.threshold))) - digits + 1)
             shown = float(f"{shown + last_place:.{digits}g}")

@@ -9,6 +9,7 @@ from coat_sklearn._typing import BoolArray, FloatArray
 from coat_sklearn.strategies._criteria import Criterion
 from coat_sklearn.strategies._node import CHUNK_SIZE, Covariate
 from coat_sklearn.strategies._partitions import best_partition
+from coat_sklearn.strategies._sorting import sort_order
 from coat_sklearn.strategies._ties import first_best
 
 
@@ -98,7 +99,7 @@ def best_cut(covariate: Covariate, criterion: Criterion, least: float) -> Cut | 
 def scan_thresholds(covariate: Covariate, criterion: Criterion, least: float) -> Scan | None:
     """Rate every threshold at once, from cumulative sums along the sorted covariate."""
     outcome = covariate.outcome
-    order = covariate.values.argsort() if covariate.order is None else covariate.order
+    order = sort_order(covariate.values) if covariate.order is None else covariate.order
     if outcome.weights is None:
         sizes = np.arange(1.0, len(order) + 1)
     else:

@@ -7,6 +7,7 @@ import numpy as np
 
 from coat_sklearn._inputs.outcome import Outcome
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
+from coat_sklearn.strategies._sorting import sort_rows
 
 # Small nodes treat all covariates in one NumPy call. Large ones take a few at a time,
 # which keeps the temporaries in the cache and the peak memory low.
@@ -70,7 +71,7 @@ class Node:
     def __init__(self, matrix: FloatArray, kinds: Sequence[str], outcome: Outcome) -> None:
         self.kinds, self.outcome = kinds, outcome
         # Children share the root's matrix, and list their rows in it.
-        self._matrix = np.ascontiguousarray(matrix)
+        self._matrix = np.ascontiguousarray(matrix, dtype=np.float64)
         self._rows: IntArray | None = None
         self._with_gaps = [
             j for j, gap in enumerate(self._matrix.min(axis=1).tolist()) if gap != gap
@@ -127,10 +128,10 @@ class Node:
             self._order = np.empty((p, n), dtype=_position_type(n))
             for chunk in chunks(list(range(p)), n):
                 values = self.columns(chunk)
-                select(self._order, chunk)[:] = values.argsort(axis=1)
-                values.sort(axis=1)
-                tied = (values[:, 1:] == values[:, :-1]).any(axis=1).tolist()
-                self._with_ties.update(j for j, ties in zip(chunk, tied, strict=True) if ties)
+                if self._with_gaps:  # last, where they stay out of every part's way
+                    values[np.isnan(values)] = np.finfo(np.float64).max
+                select(self._order, chunk)[:], tied = sort_rows(values)
+                self._with_ties.update(chunk[row] for row in tied)
         return self._order
 
     def steps(self, features: list[int]) -> BoolArray | None:
@@ -143,10 +144,12 @@ class Node:
 
     def split(self, goes_left: BoolArray) -> tuple["Node", "Node"]:
         """Divide the units between two children, keeping their order."""
+        self.outcome.forget()
         sides = goes_left.nonzero()[0], (~goes_left).nonzero()[0]
         left, right = map(self._child, sides)
         if self._order is not None:
             left._order, right._order = _divide_order(self._order, *sides)
+            self._order = None
         return left, right
 
     def _child(self, positions: IntArray) -> "Node":

@@ -8,12 +8,14 @@ import numpy as np
 
 from coat_sklearn._typing import FloatArray, IntArray
 from coat_sklearn.strategies._monte_carlo import Resampling, monte_carlo
-from coat_sklearn.strategies._node import CHUNK_SIZE
 from coat_sklearn.strategies._protocol import CovariateTest, GrowthRules
 from coat_sklearn.strategies._statistics import Block, Statistic
 
 # Given a generator and a size, gives null statistics of shape (size, covariates).
 Sampler = Callable[[np.random.Generator, int], FloatArray]
+
+# Larger batches leave the cache, and are slower.
+_MOST_DRAWS, _MOST_SCORES = 64, 2**15
 
 
 def resampled_tests(
@@ -105,7 +107,7 @@ def null_statistics(
 
 def in_batches(draw: Sampler, n_units: int) -> Sampler:
     """Bound a sampler's memory, however many draws are asked for."""
-    step = max(1, CHUNK_SIZE // max(n_units, 512))
+    step = max(1, min(_MOST_DRAWS, _MOST_SCORES // n_units))
     return lambda generator, size: np.vstack(
         [draw(generator, min(step, size - done)) for done in range(0, size, step)]
     )
@@ -121,9 +123,13 @@ def canonical_order(scores: FloatArray) -> FloatArray:
 
     A seed then stands for the same permutations of the same values.
     """
-    keys: Sequence[FloatArray] = list(np.round(scores, 9))
-    ascending = np.sort(keys[0])
-    lopsided = ascending + ascending[::-1]
-    first = lopsided[np.argmax(np.abs(lopsided) > 1e-6)]
-    order = np.lexsort((*keys[1:], -keys[0] if first < -1e-6 else keys[0]))
-    return scores.T.take(order, axis=0)
+    direction = _direction(scores[0])
+    order = np.lexsort((*np.round(scores[1:], 9), np.round(direction * scores[0], 9)))
+    return np.column_stack([score.take(order) for score in scores])
+
+
+def _direction(score: FloatArray) -> int:
+    """Give a sign that flips when the score does, unless its values are symmetric."""
+    lopsided = np.sort(score)
+    lopsided = lopsided + lopsided[::-1]
+    return -1 if lopsided[np.argmax(np.abs(lopsided) > 1e-6)] < -1e-6 else 1

@@ -18,7 +18,7 @@ def log_chi2_tail(statistics: FloatArray, df: float) -> FloatArray:
     if df == 2:
         return statistics * -0.5
     tail = special.chdtrc(df, statistics)
-    if not np.fmin.reduce(tail, axis=None) < _SMALLEST:
+    if tail.flat[tail.argmin()] >= _SMALLEST:
         return np.log(tail)
     log_tail = np.log(np.maximum(tail, _SMALLEST))
     far = tail < _SMALLEST

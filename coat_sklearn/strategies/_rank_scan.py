@@ -3,6 +3,7 @@
 import copy
 import math
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,11 @@ class Cells(NamedTuple):
     units: IntArray
     sizes: IntArray
 
+    def sums(self, scores: FloatArray) -> FloatArray:
+        """Sum scores of shape (q, units) by group."""
+        starts = self.sizes.cumsum() - self.sizes
+        return np.array([np.add.reduceat(score.take(self.units), starts) for score in scores])
+
 
 class CellStatistic(Statistic):
     """The log of a weighted mean of exp(T / 2), over cuts and over several statistics T.
@@ -44,7 +50,6 @@ class CellStatistic(Statistic):
         self._counts = np.array([len(covariate.sizes) for covariate in cells])
         self._starts = self._counts.cumsum() - self._counts
         self._sizes = np.concatenate([c.sizes for c in cells], dtype=np.float64)
-        self._members = _membership(cells, self._n)
         self._is_sketch = False
         if likelihoods:
             # A likelihood's two terms are linear in the scores, so their sums follow.
@@ -60,7 +65,10 @@ class CellStatistic(Statistic):
         return sketch
 
     def compute(self, scores: FloatArray) -> FloatArray:
-        sums = np.ascontiguousarray(weighted_sums(self._members, scores))
+        if scores.ndim == 2:  # the observed scores, for which a large node needs no matrix
+            sums = np.hstack([cells.sums(scores) for cells in self.cells])
+        else:
+            sums = np.ascontiguousarray(weighted_sums(self._members, scores))
         if self._is_sketch:  # independent draws do not sum to 0, as permuted scores do
             totals = np.add.reduceat(sums, self._starts, axis=-1)
             sums -= np.repeat(totals, self._counts, axis=-1) * (self._sizes / self._n)
@@ -75,6 +83,10 @@ class CellStatistic(Statistic):
     def log_pvalues(self, statistics: FloatArray) -> FloatArray:
         """Give a scale on which covariates compare; the real p-values are drawn."""
         return log_chi2_tail(np.maximum(2 * statistics, 0), self._rough_df)
+
+    @cached_property
+    def _members(self) -> Any:
+        return _membership(self.cells, self._n)
 
     @abstractmethod
     def _components(self, sums: FloatArray) -> tuple[FloatArray, list[FloatArray], IntArray]:

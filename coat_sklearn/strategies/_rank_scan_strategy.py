@@ -1,5 +1,6 @@
 """The strategy of `RankScanAgreement`, this project's own method."""
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
@@ -82,11 +83,13 @@ class RankScanStrategy(ScoreStrategy):
 
     def _likelihoods(self, outcome: Outcome) -> list[LikelihoodCriterion]:
         """Give the likelihood ratios that the target calls for; the first one cuts."""
-        common_means = [True] if self.target == "spread" else [False, True]
         if self.target != "spread" and len(outcome.derive(self._scores)) < 2:
             return []  # the spread is not at issue, or follows from the bias
         ranked = outcome.derive(normal_scores)
-        return [LikelihoodCriterion(ranked, common_mean=c, prior=_PRIOR) for c in common_means]
+        spread = LikelihoodCriterion(ranked, common_mean=True, prior=_PRIOR)
+        joint = copy.copy(spread)  # shares the terms
+        joint.common_mean = False
+        return [spread] if self.target == "spread" else [joint, spread]
 
     def _statistics(
         self, node: Node, features: list[int], scores: FloatArray, rules: GrowthRules

@@ -59,7 +59,7 @@ def normal_gradient(outcome: Outcome) -> Sequence[FloatArray]:
     [-0.5, -0.5, 1.0]
     """
     precision = 1 / outcome.variance
-    return outcome.residuals * precision, (outcome.spreads * precision - 1) * math.sqrt(precision)
+    return outcome.residuals * precision, (outcome.spreads * precision - 1) * precision**0.5
 
 
 def standard_scores(
@@ -81,14 +81,14 @@ def standard_scores(
     for raw in wanted:
         score = np.subtract(raw, outcome.average(raw), out=scores[rank])
         weighted = outcome.weighted(score)
-        total = new = float(weighted @ score)
+        total = new = float(weighted.dot(score))
         if rank:
-            shared = float(weighted @ scores[0])
+            shared = float(weighted.dot(scores[0]))
             new -= shared * shared / outcome.n
         if new > _LEAST_NEW_VARIANCE * total:
             if rank and whiten:
                 score -= shared / outcome.n * scores[0]
-                total = float(outcome.weighted(score) @ score)
+                total = float(outcome.weighted(score).dot(score))
             score *= math.sqrt(outcome.n / total)
             rank += 1
     return scores[:rank]

@@ -18,5 +18,5 @@ def slack(value: Numbers) -> Numbers:
 
 def first_best(gains: FloatArray) -> int:
     """Give the position of the first gain that equals the highest."""
-    best = float(gains.max())
+    best = float(gains[gains.argmax()])
     return int((gains >= best - slack(best)).argmax())

@@ -14,6 +14,7 @@ from coat_sklearn.strategies import (
     Outcome,
     PermutationStrategy,
 )
+from coat_sklearn.strategies._sorting import sort_rows
 from tests.strategies.naive import whitened
 
 RULES = GrowthRules(min_samples_leaf=4)
@@ -94,6 +95,17 @@ def test_a_thousand_levels_are_ordered_well(strategy, shift, ratio):
     d = rng.normal(shift * odd, np.where(odd, ratio, 1))
     cut = strategy.cut(Node(x[None], ["unordered"], Outcome(d)), 0, RULES)
     assert np.mean(cut.goes_left(x, False) == ~odd) > 0.97
+
+
+@given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1), st.integers(0, 3))
+def test_the_packed_sort_is_exact(values, neighbours):
+    x = np.array(values)
+    for _ in range(neighbours):  # values that differ in their last bit alone
+        x = np.r_[np.nextafter(x, 0), x[: len(values)]]
+    (order,), tied = sort_rows(x[None])
+    assert sorted(order) == list(range(len(x)))
+    assert x[order].tolist() == sorted(x)
+    assert bool(tied) == (len(set(x.tolist())) < len(x))
 
 
 @pytest.mark.parametrize("n", [500, 70_000])
