@@ -3,7 +3,7 @@
 import argparse
 import hashlib
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,21 @@ def study_parser(description: str | None) -> argparse.ArgumentParser:
         help="where finished cells are kept; empty it after changing a method",
     )
     return parser
+
+
+def run_parts(description: str | None, parts: dict[str, Callable[..., None]]) -> None:
+    """Run a command whose study has named parts, each of which prints its tables."""
+    parser = study_parser(description)
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="parts to run")
+    parser.add_argument("--share", type=float, default=1, help="do this share of the runs")
+    options = parser.parse_args()
+    for name in options.only:
+        parts[name](options)
+
+
+def runs(options: argparse.Namespace, full: int) -> int:
+    """Give the number of runs that ``--share`` leaves."""
+    return max(2, round(full * options.share))
 
 
 def run_cells(
