@@ -37,7 +37,7 @@ def format_count(n: float) -> str:
 
 def format_pvalue(pvalue: float) -> str:
     """Write "p = 0.034" or "p < 0.001"."""
-    return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
+    return "p < 0.001" if round(pvalue, 12) < 0.001 else f"p = {pvalue:.3f}"
 
 
 def format_percent(share: float) -> str:

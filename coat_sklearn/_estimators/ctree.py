@@ -114,7 +114,7 @@ class CTreeBaseline(BaseAgreementTree):
     --------
     >>> from coat_sklearn import CTreeBaseline
     >>> from coat_sklearn.datasets import make_scenario
-    >>> X, y, _ = make_scenario("stump1", 1000, random_state=0)
+    >>> X, y, _ = make_scenario("stump1", 5000, random_state=0)
     >>> tree = CTreeBaseline(max_depth=1).fit(X, y)
     >>> tree.summary(nodes="all").loc[0, "feature"]
     'x1'

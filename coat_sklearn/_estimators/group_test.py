@@ -152,7 +152,7 @@ def _test(
     node = root_node(codes[np.newaxis].astype(float), ["unordered"], outcome, strategy)
     # At alpha = 1 no permutation test stops early: these p-values are for publishing.
     for test in strategy.test(node, GrowthRules(alpha=1, correction="none")):
-        return float(test.statistic), int(test.df), test.pvalue
+        return float(test.statistic), int(test.df), test.pvalue_adjusted or test.pvalue
     return 0.0, 0, 1.0  # constant scores look the same in every permutation
 
 

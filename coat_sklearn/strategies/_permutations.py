@@ -9,6 +9,7 @@ import numpy as np
 from coat_sklearn._typing import FloatArray, IntArray
 from coat_sklearn.strategies._monte_carlo import Resampling, monte_carlo
 from coat_sklearn.strategies._protocol import CovariateTest, GrowthRules
+from coat_sklearn.strategies._pvalues import adjust
 from coat_sklearn.strategies._statistics import Block, Statistic
 
 # Given a generator and a size, gives null statistics of shape (size, covariates).
@@ -47,17 +48,13 @@ def resampled_tests(
         joint,
     )
     covariates = [(j + block.offset, s.df) for s, block in statistics for j in s.features]
-    return [
-        CovariateTest(
-            covariates[i][0],
-            observed[i],
-            covariates[i][1],
-            math.log(p),
-            adj if joint else None,
-            key,
-        )
-        for i, p, adj, key in zip(tested.nonzero()[0], *(r.tolist() for r in result), strict=True)
-    ]
+    tests = []
+    for i, p, min_p, rough in zip(tested.nonzero()[0], *(r.tolist() for r in result), strict=True):
+        # Adjusted here, from the exact fraction: exp(log(p)) could slip below an equal alpha.
+        adjusted = min_p if joint else adjust(p, len(result.pvalues), rules.correction)
+        feature, df = covariates[i]
+        tests.append(CovariateTest(feature, float(observed[i]), df, math.log(p), adjusted, rough))
+    return tests
 
 
 def _node_generator(seed: int, statistic: float) -> np.random.Generator:
