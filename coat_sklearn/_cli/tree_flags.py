@@ -54,7 +54,7 @@ def add_tree_arguments(parser: argparse.ArgumentParser) -> None:
         default="ctreetrafo",
         help="ctreetrafo (the default) and disttree test bias and spread; mob is more powerful, "
         "but wants permutation p-values in small or heavy-tailed samples; ctreebaseline sees "
-        "bias only; rankscan resists outliers and always permutes, but is not peer reviewed",
+        "bias only; rankscan resists outliers and always resamples, but is not peer reviewed",
     )
     for name, (options, meaning) in _PARAMETERS.items():
         group.add_argument(flag_of(name), **options, help=meaning + _default_and_owners(name))

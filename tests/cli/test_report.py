@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from coat_sklearn import plot
-from coat_sklearn.datasets import make_repeated_scenario
+from coat_sklearn.datasets import make_repeated_scenario, make_scenario
 
 FIT = "fit study.csv --m1 new --m2 reference"
 
@@ -91,3 +91,14 @@ def test_wording_of_repeated_measurements(report):
     assert f"in {len(y) + pairs} readings from 40 subjects" in unpaired
     assert "MOVER" in unpaired
     assert "noncentral" not in paired + unpaired
+
+
+@pytest.mark.parametrize(
+    ("estimator", "n", "sketched"),
+    [("rankscan", 1999, False), ("rankscan", 2000, True), ("ctreetrafo", 2000, False)],
+)
+def test_the_rank_scan_says_where_it_approximates(report, estimator, n, sketched):
+    X, y, _ = make_scenario("null", n, random_state=0)
+    X.iloc[:, :1].join(y).to_csv("study.csv", index=False)
+    text = report(f"fit study.csv --m1 m1 --m2 m2 --estimator {estimator}")
+    assert ("In nodes of 2000 pairs or more" in text) == sketched

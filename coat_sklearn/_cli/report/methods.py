@@ -8,6 +8,7 @@ from coat_sklearn._agreement.table import describe_reporting
 from coat_sklearn._cli.analysis import Analysis
 from coat_sklearn._cli.report.finding import in_words, target_of
 from coat_sklearn._version import __version__
+from coat_sklearn.strategies._sketch import _LEAST_SKETCH
 
 _PAPER = "Karapetyan, Zeileis, Henriksen and Hapfelmeier, 2023, arXiv:2306.04456"
 _TREES = {
@@ -45,6 +46,7 @@ def methods_paragraph(analysis: Analysis) -> str:
         *_covariates(analysis),
         f"In each node, the covariates were tested for a change in {_TARGETS[target_of(analysis)]}"
         f"{_test_options(settings)}, with {_pvalues(settings)}, {_correction(settings)}.",
+        *_approximation(analysis),
         _growth(settings, analysis.unit),
         _outcome(analysis),
         f"The analysis used coat-sklearn {__version__} ({settings['estimator']}).",
@@ -135,6 +137,17 @@ def _correction(settings: dict[str, Any]) -> str:
     if settings["correction"] == "bonferroni":
         method = "Bonferroni's"
     return f"adjusted across covariates by {method} method"
+
+
+def _approximation(analysis: Analysis) -> list[str]:
+    least = 2 * _LEAST_SKETCH
+    if analysis.settings["estimator"] != "RankScanAgreement" or analysis.overall.n < least:
+        return []
+    # "Could": a covariate with many gaps, or differences that are nearly all equal, are permuted.
+    return [
+        f"In nodes of {least} {analysis.unit} or more, the permutations could be replaced by an "
+        "approximation: random draws for a subsample, scaled to the variance of the whole node."
+    ]
 
 
 def _growth(settings: dict[str, Any], unit: str) -> str:
