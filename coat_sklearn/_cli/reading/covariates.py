@@ -10,12 +10,13 @@ from coat_sklearn._cli.errors import UsageError, quote
 from coat_sklearn._cli.reading import identifiers
 from coat_sklearn._cli.reading.column import Column
 from coat_sklearn._cli.reading.dates import DATE, read_dates
+from coat_sklearn._cli.reading.derived import restates_differences
 from coat_sklearn._cli.reading.labels import read_labels
 from coat_sklearn._cli.reading.numerals import NUMERAL, read_numbers
 from coat_sklearn._cli.reading.pairs import Pairs
 from coat_sklearn._cli.reading.table import Table
 
-_CENSORED = re.compile(r"[<>≤≥~]=? ?[-+]?[\d.,]+")
+_CENSORED = re.compile(r"[<>≤≥~]=? ?(?:[-+]?[\d.,]+|[LU]?LO[DQ])", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"[-+$€£]?\d.*")
 _MOST_CODES = 12
 _SAMPLE = 2000
@@ -61,7 +62,11 @@ def other_covariates(
         elif reason := _reason_to_leave_out(table, position, column, pairs, subject):
             left_out[name or f"column {position + 1}"] = reason
         else:
-            covariates[name] = _read(column, _kind(column), table, pairs)
+            values = _read(column, _kind(column), table, pairs)
+            if values.dtype.kind == "f" and restates_differences(values.to_numpy(), pairs.readings):
+                left_out[name] = "the difference or ratio of the two readings"
+            else:
+                covariates[name] = values
     return covariates, left_out
 
 

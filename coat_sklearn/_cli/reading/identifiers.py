@@ -10,8 +10,8 @@ from coat_sklearn._cli.reading.column import Column
 _NUMBER = r"(?:id|no|nr|num|number)"
 _IDENTIFIER = re.compile(
     rf"(?:item|subj|subject|pat|patient|participant|person|record|case|sample|specimen|row|obs)"
-    rf" ?{_NUMBER}|(?:.* )?(?:id|uid|uuid|pid|mrn)|id .*|unnamed \d+"
-    r"|item|subj|subject|patient|participant|person|record|row|index|nr|name"
+    rf" ?(?:{_NUMBER}|code)|study ?{_NUMBER}|(?:.* )?(?:id|uid|uuid|pid|mrn|usubjid)|id .*"
+    r"|unnamed \d+|item|subj|subject|patient|participant|person|record|row|index|nr|name"
 )
 _REPLICATE = re.compile(rf"(?:rep|repl|replicate|replication|repeat|repetition) ?{_NUMBER}?")
 _REMARKS = re.compile(r"(?:remark|comment|note)s?")

@@ -13,6 +13,7 @@ from coat_sklearn._cli.reading.options import ReadOptions
 from coat_sklearn._cli.reading.summaries import find_summaries
 from coat_sklearn._cli.reading.table import Table
 
+_LINE_BREAK = re.compile(r" *[\r\n]\s*")
 _SYMBOL = (
     r"(?:[kdcmnpuµμ]?(?:g|l|m|s|mol|eq|pa|u|iu)[23²³]?|mm ?hg|min|h|d|day|bpm|kcal|steps|years?)"
 )
@@ -24,7 +25,7 @@ _UNIT = re.compile(
 def find_table(grid: Grid, options: ReadOptions, wanted: Sequence[str], notes: list[str]) -> Table:
     """Cut a grid down to its data rows, and note each row that is skipped."""
     header = _find_header(grid, options.header_row, wanted)
-    names = [clean(cell) for cell in grid.cells[header]]
+    names = [_LINE_BREAK.sub(" ", clean(cell)) for cell in grid.cells[header]]
     body = np.arange(header + 1, len(grid.rows))
     skipped = {"above the column names": np.arange(header)}
     if len(body) and _holds_units(grid.cells[body[0]], names, wanted):

@@ -8,6 +8,7 @@ import numpy as np
 from coat_sklearn._cli.errors import UsageError
 from coat_sklearn._cli.reading.names import clean
 from coat_sklearn._cli.reading.numerals import NUMERAL
+from coat_sklearn._cli.reading.table import Table
 
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub-?)?totals?|sum|means?|average|avg|median|overall|summe|gesamt|mittelwert"
@@ -18,6 +19,7 @@ _SUMMARY = re.compile(
 _MAYBE_SUMMARY = re.compile(r"(?:min(?:imum)?|max(?:imum)?|sd|sem?|cv|n|count)[:.]?", re.IGNORECASE)
 _SAMPLE = 1000
 _FEWEST_ROWS = 6
+_LONGEST_FOOT = 6
 
 
 def find_summaries(cells: np.ndarray) -> np.ndarray:
@@ -53,17 +55,31 @@ def _summaries_in(column: np.ndarray, words: dict[int, str]) -> list[int]:
     return list(foot) if foot & sure else []
 
 
-def check_last_row(readings: np.ndarray, cells: np.ndarray, row: int, notes: list[str]) -> None:
-    """Catch a last row without a label whose readings are the sums or means of those above."""
-    above, last = np.nan_to_num(readings[:-1]), readings[-1]
-    counts = (~np.isnan(readings[:-1])).sum(axis=0)
-    if counts.min() < _FEWEST_ROWS or (last <= 0).any():
+def check_last_rows(readings: np.ndarray, table: Table) -> None:
+    """Catch last rows without a known label whose readings summarise those above."""
+    for start in range(max(len(readings) - _LONGEST_FOOT, 0), len(readings)):
+        above, first = readings[:start], readings[start]
+        if (~np.isnan(above)).sum(axis=0).min() >= _FEWEST_ROWS and (first > 0).all():
+            with np.errstate(over="ignore", invalid="ignore"):
+                _check_foot(above, readings[start:], table)
+
+
+def _check_foot(above: np.ndarray, foot: np.ndarray, table: Table) -> None:
+    rows, first = table.rows[len(above) :], foot[0]
+    like_sums = np.allclose(first, np.nansum(above, axis=0), rtol=1e-3, atol=0)
+    if like_sums and (first / 2 > np.nanmax(above, axis=0)).all():
+        raise UsageError(f"Row {rows[0]} holds the sums of the readings above it; delete that row")
+    if not np.allclose(first, np.nanmean(above, axis=0), rtol=5e-3, atol=0):
         return
-    with np.errstate(over="ignore", invalid="ignore"):
-        sums = above.sum(axis=0)
-        like_sums = np.allclose(last, sums, rtol=1e-3, atol=0)
-        like_means = np.allclose(last, sums / counts, rtol=5e-3, atol=0)
-    if like_sums and (last / 2 > above.max(axis=0)).all():
-        raise UsageError(f"Row {row} holds the sums of the readings above it; delete that row")
-    if like_means and not all(map(clean, cells)):
-        notes.append(f"Row {row} is read as data, but looks like the means of the rows above it.")
+    # A patient may lie at the means by chance, but hardly with the next at the SDs.
+    like_sds = np.isclose(foot[1:], np.nanstd(above, axis=0, ddof=1), rtol=0.02, atol=0).all(axis=1)
+    if like_sds.any():
+        raise UsageError(
+            f"Rows {rows[0]} and {rows[1 + like_sds.argmax()]} hold the means and SDs of the "
+            "readings above them; delete the rows of summaries"
+        )
+    # An empty cell is no evidence in a column, such as remarks, that is empty in other rows too.
+    if any(clean(top) and not clean(cell) for top, cell in table.cells[[0, len(above)]].T):
+        table.notes.append(
+            f"Row {rows[0]} is read as data, but looks like the means of the rows above it."
+        )

@@ -6,7 +6,7 @@ from coat_sklearn._cli.errors import UsageError, quote
 from coat_sklearn._cli.reading.names import holds_all, matches
 from coat_sklearn._cli.reading.numerals import read_numbers
 from coat_sklearn._cli.reading.pairs import Pairs
-from coat_sklearn._cli.reading.summaries import check_last_row
+from coat_sklearn._cli.reading.summaries import check_last_rows
 from coat_sklearn._cli.reading.table import Table
 
 
@@ -18,7 +18,7 @@ def pair_wide(table: Table, m1: str, m2: str) -> Pairs:
     if first == second:
         raise UsageError(f"--m1 and --m2 both name {quote(table.names[first])}; name two columns")
     readings = np.column_stack([read_numbers(table.column(i), table) for i in (first, second)])
-    check_last_row(readings, table.cells[-1], table.rows[-1], table.notes)
+    check_last_rows(readings, table)
     rows = np.arange(len(readings))
     return Pairs(
         (table.names[first], table.names[second]),

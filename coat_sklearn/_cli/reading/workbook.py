@@ -25,6 +25,7 @@ from coat_sklearn._cli.reading.names import HEADER_SEARCH, holds_all, matches
 _LAST_ROW = 1_048_576
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _HIDDEN_ROW = re.compile(rb"""<(?:\w+:)?row\s[^<>]*\bhidden=["'](?:1|true)["']""")
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+(\d+):[A-Z]+(\d+))""")
 _RECALCULATE = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 _FORMAT_LITERALS = re.compile(r'"[^"]*"|[\\_*].')
 
@@ -50,11 +51,7 @@ def _read(data: bytes, name: str | None, wanted: Sequence[str], notes: list[str]
     sheet = _find_sheet(sheets, wanted) if name is None else _named_sheet(sheets, name)
     if len(sheets) > 1:
         notes.append(f"Of the {len(sheets)} sheets, {quote(sheet.title)} is read.")
-    if hidden := _count_hidden_rows(sheet):
-        notes.append(
-            f"Hidden or filtered rows are read like the others ({hidden} in this sheet); "
-            "delete them to leave them out."
-        )
+    notes.extend(_unlike_the_screen(sheet))
     formulas = _formulas(_open(data, results=False)[sheet.title]) if has_formulas else set()
     builder = GridBuilder()
     for number, row in _rows(sheet):
@@ -80,10 +77,21 @@ def _inspect(data: bytes) -> tuple[bool, bool]:
         )
 
 
-def _count_hidden_rows(sheet: Any) -> int:
-    # A read-only sheet does not tell which rows are hidden; its XML does.
+def _unlike_the_screen(sheet: Any) -> Iterator[str]:
+    """Say where the cells that are read differ from what the user sees."""
+    # A read-only sheet does not tell which rows are hidden or merged; its XML does.
     with sheet._get_source() as source:
-        return len(_HIDDEN_ROW.findall(source.read()))
+        xml = source.read()
+    if hidden := len(_HIDDEN_ROW.findall(xml)):
+        yield (
+            f"Hidden or filtered rows are read like the others ({hidden} in this sheet); "
+            "delete them to leave them out."
+        )
+    if tall := [cells.decode() for cells, top, bottom in _MERGED.findall(xml) if top != bottom]:
+        yield (
+            f"Merged cells ({listing(tall)}) have their value in their first row only; "
+            "unmerge and fill them if it holds for the other rows too."
+        )
 
 
 def _open(data: bytes, *, results: bool) -> Any:

@@ -144,3 +144,59 @@ def test_a_recurring_identifier_suggests_subjects(read):
     text = "a,b,patient\n1,2,p\n3,4,p\n5,6,q"
     assert "3 pairs share 2 values" in read(text).notes[0]
     assert not read(text, subject="patient").notes
+
+
+def _readings():
+    rng = np.random.default_rng(0)
+    return pd.DataFrame({"a": rng.normal(50, 5, 30), "b": rng.normal(50, 5, 30)}).round(1)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["a - b", "b - a", "abs(a - b)", "(a - b) ** 2", "b / a", "log(a / b)", "100 * (a - b) / b"],
+)
+def test_a_calculated_difference_is_left_out(read, formula):
+    frame = _readings().eval(f"x = {formula}").eval("mean = (a + b) / 2").round(2)
+    study = read(frame.to_csv(index=False))
+    assert study.left_out == {"x": "the difference or ratio of the two readings"}
+    assert list(study.X) == ["mean"]
+    assert list(read(frame.to_csv(index=False), covariates=["x"]).X) == ["x"]
+
+
+def test_a_covariate_that_explains_the_differences_is_kept(read):
+    frame = _readings().eval("dose = 3 * (a - b) + 40").assign(constant=1)
+    assert list(read(frame.to_csv(index=False)).X) == ["dose", "constant"]
+
+
+@pytest.mark.parametrize("name", ["Patient code", "Study No.", "USUBJID"])
+def test_identifiers_of_clinical_studies(read, name):
+    assert list(read(f"{name},a,b\n1040,1,2\n2077,3,4\n").left_out) == [name]
+
+
+def test_a_line_break_in_a_name_is_a_space(read):
+    study = read('"age \n(years)",a,b\n30,1,2\n', covariates=["age (years)"])
+    assert list(study.X) == ["age (years)"]
+
+
+@pytest.mark.parametrize("labels", [("", ""), ("Media", "DS")])
+def test_rows_of_means_and_sds_without_a_known_label(read, refusal, labels):
+    frame = _readings().assign(sex="F")[["sex", "a", "b"]]
+    foot = frame[["a", "b"]].agg(["mean", "std"]).round(1).assign(sex=labels)
+    assert refusal(pd.concat([frame, foot]).to_csv(index=False)).startswith(
+        "Rows 32 and 33 hold the means and SDs"
+    )
+    assert not read(frame.to_csv(index=False)).notes
+
+
+def test_a_row_of_means_above_other_summaries_is_noted(read):
+    frame = _readings().assign(sex="F")
+    foot = frame[["a", "b"]].agg(["mean", "min", "max"]).round(1)
+    assert noted(read(pd.concat([frame, foot]).to_csv(index=False)), "Row 32 is read as data")
+    typical = pd.concat([frame, foot.assign(sex="F")]).assign(remarks="")
+    assert not read(typical.to_csv(index=False)).notes
+
+
+def test_a_row_of_sums_above_the_means_is_refused(refusal):
+    frame = _readings()
+    content = pd.concat([frame, frame.agg(["sum", "mean"]).round(1)]).to_csv(index=False)
+    assert refusal(content).startswith("Row 32 holds the sums")

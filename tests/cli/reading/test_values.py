@@ -120,3 +120,9 @@ def test_lookalike_labels_are_reported_and_kept_apart(read):
 )
 def test_readings_that_may_surprise_are_reported(read, cells, note):
     assert noted(read(with_column(*cells)), note)
+
+
+def test_numbers_mostly_below_the_limit_of_detection_are_no_category(refusal):
+    assert refusal(with_column("0.7", "<LOD", "<LOD", "< LoQ", "1.2")).startswith(
+        "Row 3, column 'x': '<LOD' is not a number"
+    )

@@ -73,3 +73,11 @@ def test_hidden_rows_are_read_and_noted(read):
     assert study.y["a"].tolist() == [1, 3]
     assert "(1 in this sheet)" in study.notes[0]
     assert not read(data).notes
+
+
+def test_cells_merged_over_rows_are_noted(read):
+    data = workbook(data=[("a", "b", "ward"), (1, 2, "A"), (3, 4)])
+    merged = b'<mergeCells><mergeCell ref="C2:C3"/><mergeCell ref="E1:F1"/></mergeCells>'
+    study = read(edit_sheet(data, b"</sheetData>", b"</sheetData>" + merged))
+    assert study.covariate_types == {"ward": "category (1 level), 1 missing"}
+    assert study.notes[0].startswith("Merged cells ('C2:C3') have their value in their first row")
