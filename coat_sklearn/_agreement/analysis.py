@@ -112,7 +112,7 @@ def bland_altman(
         _comparison=data.readings.comparison,
         _reporting=reporting,
         _differences=differences,
-        _means=data.means(),
+        _means=data.mean_readings().means(),
     )
 
 

@@ -54,6 +54,8 @@ def limit_intervals(
 
 
 def _exact(estimate: Estimate, z: float, confidence: float) -> Interval:
+    if estimate.n > 1e9:  # SciPy gives up, and the two have long been equal
+        return _approximate(estimate, z, confidence)
     root = math.sqrt(estimate.n)
     tail = (1 - confidence) / 2
     near, far = stats.nct.ppf([tail, 1 - tail], estimate.n - 1, z * root) * estimate.sd / root

@@ -15,10 +15,10 @@ from coat_sklearn._estimators import storage
 from coat_sklearn._estimators.confirming import confirmation_table
 from coat_sklearn._estimators.docstrings import with_parameters
 from coat_sklearn._estimators.fitting import fit_tree, growth_rules, read_covariates, read_table
-from coat_sklearn._estimators.locating import leaves_of_rows, leaves_of_units, read_means
+from coat_sklearn._estimators.locating import leaves_of_rows, leaves_of_units
 from coat_sklearn._estimators.scoring import mean_log_density
 from coat_sklearn._inputs.alignment import check_order
-from coat_sklearn._inputs.columns import Table, has_text_names
+from coat_sklearn._inputs.columns import Table, as_column, has_text_names
 from coat_sklearn._inputs.observations import Design, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_flag, check_share
 from coat_sklearn._tree.tables import summary_table, tests_table, tree_text
@@ -132,7 +132,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         ndarray of shape (n_rows,)
             Leaf ids, as in the index of `summary`.
         """
-        tree, means = self._fitted_tree(), read_means(mean)
+        tree, means = self._fitted_tree(), None if mean is None else as_column(mean, "mean")
         check_order(X=X, mean=mean)
         if X is None and means is None:
             raise ValueError("X is None, so pass mean=, the (M1 + M2) / 2 of each row.")

@@ -12,14 +12,13 @@ from coat_sklearn._inputs.features import Feature, infer_features
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.outcome import Outcome
 from coat_sklearn._inputs.parameters import check_choice, check_count, check_share
+from coat_sklearn._inputs.rounding import merge_rounding, round_means
 from coat_sklearn._inputs.weights import are_whole, repeat_rows
 from coat_sklearn._tree.grower import grow
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import FloatArray
 from coat_sklearn.strategies import GrowthRules, Node, SplitStrategy
 from coat_sklearn.strategies._pvalues import CORRECTIONS
-
-MEAN = Feature("mean")
 
 
 def growth_rules(estimator: Any, strategy: SplitStrategy) -> GrowthRules:
@@ -46,12 +45,15 @@ def read_covariates(
     features = infer_features(table, categorical_features)
     matrix = data.per_unit(encode(table, features), table.names, "X")
     if include_mean:
-        if MEAN.name in table.names:
+        if "mean" in table.names:
             raise ValueError(
                 "X already has a column called 'mean', the name that include_mean=True gives to "
                 "the pair mean. Rename or drop that column."
             )
-        return [*features, MEAN], np.vstack([matrix, data.means()])
+        readings, single = data.mean_readings(), data.readings.single_precision
+        means = merge_rounding(readings.means(), readings.rounding_errors("difference"))
+        mean = Feature("mean", single_precision=single)
+        return [*features, mean], np.vstack([matrix, round_means(means, single)])
     if not features:
         raise ValueError(
             f"X has 0 feature(s) (shape=({table.n_rows}, 0)) while a minimum of 1 is required. "

@@ -95,11 +95,13 @@ def bland_altman_test(
 def read_groups(group: Any, data: Observations) -> tuple[IntArray, pd.Index]:
     """Give each unit's group, numbered from 0, and the groups' labels."""
     name = name_of(group, "group")
-    row_codes, all_labels = read_labels(group, "group")
+    row_codes, all_labels = read_labels(group, "group", data.counts())
     # From the rows, so that a group of incomplete pairs is reported and does not vanish.
-    used, row_codes = np.unique(row_codes, return_inverse=True)
+    used = np.unique(row_codes[row_codes >= 0])
+    row_codes = used.searchsorted(row_codes)
     codes = data.per_unit(row_codes[np.newaxis].astype(float), [name], "group")[0].astype(np.intp)
-    labels = pd.Index([all_labels[code] for code in used], name=name, tupleize_cols=False)
+    labels = pd.Index([all_labels[code] for code in used], object, name=name, tupleize_cols=False)
+    labels = labels.infer_objects()
     if len(labels) < 2:
         raise ValueError(
             f"The test compares two groups or more, but {name!r} has only one group, "

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+_ARROW_OBJECTS = ("dictionary", "null", "string_view")
+
 
 class Table(NamedTuple):
     """Columns with their names.
@@ -36,6 +38,11 @@ def as_table(data: Any, role: str) -> Table:
     if isinstance(data, pd.DataFrame):
         return _from_pandas(data, role)
     array = as_array(data, role)
+    if array.ndim == 0:
+        raise ValueError(
+            f"{role} must be an array, a list of rows or a dataframe in memory; got "
+            f"{type(data).__name__}."
+        )
     if array.ndim != 2:
         raise ValueError(
             f"{role} must be two-dimensional, rows by columns; got shape {array.shape}. Reshape "
@@ -49,9 +56,11 @@ def as_table(data: Any, role: str) -> Table:
 def as_column(data: Any, role: str) -> Any:
     """Read a one-dimensional array, list or series as a NumPy array or a pandas Series."""
     if isinstance(data, pd.Series):
-        return data
+        return _without_arrow(data)
     if isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
-        return pd.Series(data)
+        return _without_arrow(
+            pd.Series(data.to_flat_index() if isinstance(data, pd.MultiIndex) else data)
+        )
     if not isinstance(data, np.ndarray) and nw.dependencies.is_into_series(data):
         return _from_narwhals(nw.from_native(data, series_only=True))
     array = as_array(data, role)
@@ -106,12 +115,20 @@ def _from_pandas(frame: pd.DataFrame, role: str) -> Table:
     if len(set(names)) < len(names):
         name = Counter(names).most_common(1)[0][0]
         raise ValueError(f"{role} has more than one column called {name!r}; rename them.")
-    dtypes = set(frame.dtypes.tolist())
+    dtypes, named = set(frame.dtypes.tolist()), names != list(map(str, range(len(names))))
     if all(isinstance(d, np.dtype) and (d == np.float64 or d.kind in "iu") for d in dtypes):
-        columns: Any = frame.to_numpy(dtype=np.float64).T
-    else:
-        columns = [column for _, column in frame.items()]
-    return Table(names, columns, len(frame), named=not isinstance(frame.columns, pd.RangeIndex))
+        numbers = frame.to_numpy().T
+        # Integers beside floats are converted, which is exact up to 2^53.
+        if len(dtypes) < 2 or not np.count_nonzero(np.abs(numbers) >= 2**53):
+            return Table(names, numbers, len(frame), named)
+    return Table(names, [_without_arrow(column) for _, column in frame.items()], len(frame), named)
+
+
+def _without_arrow(column: pd.Series) -> pd.Series:
+    """Give Arrow's dictionaries, text and empty columns the types that pandas has for them."""
+    if isinstance(column.dtype, pd.ArrowDtype) and str(column.dtype).startswith(_ARROW_OBJECTS):
+        return column.array.__arrow_array__().to_pandas()
+    return column
 
 
 def _from_narwhals(column: Any) -> pd.Series:
@@ -119,6 +136,8 @@ def _from_narwhals(column: Any) -> pd.Series:
     if column.dtype.is_numeric():
         return pd.Series(column.to_numpy(), name=column.name)
     values = column.to_list()
-    if column.dtype == nw.Enum:
+    # Older polars calls a Categorical ordered by first appearance, which is no order.
+    ordered = not column.implementation.is_polars() and nw.is_ordered_categorical(column)
+    if ordered or column.dtype == nw.Enum:
         values = pd.Categorical(values, column.cat.get_categories().to_list(), ordered=True)
     return pd.Series(values, name=column.name, dtype=None if len(values) else object)

@@ -27,7 +27,7 @@ def encode(table: Table, features: Sequence[Feature]) -> FloatArray:
             return matrix
     matrix = np.empty((len(features), table.n_rows))
     for j, feature in enumerate(features):
-        matrix[j] = _encode_column(pd.Series(table.columns[j]), feature)
+        matrix[j] = encode_column(pd.Series(table.columns[j]), feature)
     return matrix
 
 
@@ -50,10 +50,13 @@ def format_value(value: float, feature: Feature) -> str:
         return format_moment(decoded)
     if feature.kind == "duration":
         return str(decoded).removesuffix(" 00:00:00")
+    if feature.single_precision and abs(value) < 1e38:
+        decoded = float(str(np.float32(value)))
     return str(decoded).removesuffix(".0") if feature.kind == "numeric" else str(decoded)
 
 
-def _encode_column(column: pd.Series, feature: Feature) -> FloatArray:
+def encode_column(column: pd.Series, feature: Feature) -> FloatArray:
+    """Code one covariate."""
     if feature.is_categorical:
         return _encode_categories(column, feature)
     if feature.kind == "numeric":
@@ -77,8 +80,8 @@ def _encode_dates(column: pd.Series, feature: Feature) -> FloatArray:
             f"The dates in column {feature.name!r} had {had} in fit, and must be given alike. "
             "Use Series.dt.tz_localize."
         )
-    if isinstance(column.dtype, pd.PeriodDtype):
-        column = column.dt.to_timestamp()
+    if pd.api.types.infer_dtype(column.dropna()) == "period":
+        column = pd.Series(pd.PeriodIndex(column).to_timestamp())
     moments = pd.DatetimeIndex(pd.to_datetime(column, utc=True)).tz_localize(None).to_numpy()
     return (moments.astype("datetime64[us]") - np.datetime64(0, "us")) / _MICROSECOND
 

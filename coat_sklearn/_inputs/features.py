@@ -11,7 +11,7 @@ import pandas as pd
 
 from coat_sklearn._inputs.columns import Table
 from coat_sklearn._inputs.labels import Label, factorize, plain_label, quote_some
-from coat_sklearn._inputs.numbers import is_number
+from coat_sklearn._inputs.numbers import is_number, is_single_precision
 
 KINDS = ("numeric", "date", "duration", "ordered", "unordered")
 
@@ -36,6 +36,7 @@ class Feature(NamedTuple):
     kind: str = "numeric"
     categories: tuple[Label, ...] = ()
     timezone: str | None = None
+    single_precision: bool = False
 
     @property
     def is_categorical(self) -> bool:
@@ -46,10 +47,11 @@ class Feature(NamedTuple):
 def infer_features(table: Table, categorical_features: Any) -> list[Feature]:
     """Describe each column, from its type and the `categorical_features` parameter."""
     declared = _declared_columns(categorical_features, table)
+    single = table.is_plain and is_single_precision(table.columns)
     features = []
     for j, name in enumerate(table.names):
         if table.is_plain and j not in declared:
-            features.append(Feature(name))
+            features.append(Feature(name, single_precision=single))
         else:
             features.append(_infer(name, pd.Series(table.columns[j]), j in declared))
     if categorical_features is None and (found := [f.name for f in features if f.is_categorical]):
@@ -94,8 +96,12 @@ def _infer(name: str, column: pd.Series, declared: bool) -> Feature:
         kind = "unordered"
     if kind is None:
         raise _mixture_error(name, column)
+    if kind == "numeric":
+        return Feature(name, single_precision=is_single_precision(column))
     if kind not in ("ordered", "unordered"):
         return Feature(name, kind, timezone=timezone_of(column) if kind == "date" else None)
+    if kind == "unordered" and isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.cat.remove_unused_categories()
     categories = tuple(dict.fromkeys(map(plain_label, factorize(column)[1])))
     if not declared and not isinstance(column.dtype, pd.CategoricalDtype):
         _warn_of_numbers_as_text(name, categories)

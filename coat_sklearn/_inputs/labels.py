@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from coat_sklearn._inputs.alignment import check_lengths
 from coat_sklearn._inputs.columns import as_column
 from coat_sklearn._inputs.numbers import describe_rows, is_number
-from coat_sklearn._typing import IntArray
+from coat_sklearn._typing import BoolArray, IntArray
 
 Label = str | bool | int | float
 
@@ -23,6 +24,10 @@ def plain_label(label: Any) -> Label:
     """
     if isinstance(label, bool | np.bool_):
         return bool(label)
+    if isinstance(label, int | np.integer) and is_number(label):
+        return int(label)
+    if isinstance(label, np.float16 | np.float32):
+        return plain_label(float(str(label)))
     if is_number(label) and math.isfinite(label):
         return int(label) if label == int(label) else float(label)
     if isinstance(label, datetime.date | np.datetime64):
@@ -30,7 +35,10 @@ def plain_label(label: Any) -> Label:
         return format_moment(moment if moment.tz is None else moment.tz_convert("UTC"))
     if isinstance(label, datetime.timedelta | np.timedelta64):
         return str(pd.Timedelta(label))
-    return str(label)
+    if isinstance(label, pd.Interval):
+        ends = f"{plain_label(label.left)}, {plain_label(label.right)}"
+        return f"{'(['[label.closed_left]}{ends}{')]'[label.closed_right]}"
+    return label.decode(errors="backslashreplace") if isinstance(label, bytes) else str(label)
 
 
 def format_moment(moment: pd.Timestamp) -> str:
@@ -41,28 +49,42 @@ def format_moment(moment: pd.Timestamp) -> str:
 def factorize(column: Any) -> tuple[IntArray, list[Any]]:
     """Give codes (-1 where missing) and labels, in an order that does not depend on the rows."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.codes.to_numpy(dtype=np.intp), list(column.cat.categories)
-    codes, found = pd.factorize(column)
-    labels = list(found)
+        return column.cat.codes.to_numpy(dtype=np.intp), _listed(column.cat.categories)
+    codes, found = pd.factorize(np.asarray(column) if column.dtype == np.float16 else column)
+    labels = _listed(found)
     order = sorted(range(len(labels)), key=lambda code: _sort_key(labels[code]))
     new_codes = np.append(np.argsort(order), -1).astype(np.intp)
     return new_codes[codes], [labels[code] for code in order]
 
 
-def read_labels(data: Any, role: str) -> tuple[IntArray, list[Any]]:
-    """Read a column that must label every row, such as subjects or groups."""
+def read_labels(
+    data: Any, role: str, needed: BoolArray | None = None
+) -> tuple[IntArray, list[Any]]:
+    """Read a column, such as groups, that must label every row, or those `needed`."""
     codes, labels = factorize(as_column(data, role))
-    if (codes < 0).any():
-        raise ValueError(
-            f"{role} is missing in {describe_rows(codes < 0)}. Label those rows, or remove them."
-        )
+    if needed is not None:
+        check_lengths(**{role: len(codes), "y": len(needed)})
+    check_labelled(codes, role, True if needed is None else needed)
     return codes, labels
+
+
+def check_labelled(codes: IntArray, role: str, needed: BoolArray | bool) -> None:
+    """Require a label in each row that is needed."""
+    if (missing := needed & (codes < 0)).any():
+        raise ValueError(
+            f"{role} is missing in {describe_rows(missing)}. Label those rows, or remove them."
+        )
 
 
 def quote_some(labels: Iterable[Any], most: int = 5) -> str:
     """List the first few labels for a message."""
     quoted = [repr(plain_label(label)) for label in labels]
     return ", ".join(quoted[:most]) + (", ..." if len(quoted) > most else "")
+
+
+def _listed(labels: Any) -> list[Any]:
+    # Iterating over an Index would widen float32 0.1 to 0.10000000149.
+    return list(np.asarray(labels) if labels.dtype.kind == "f" else labels)
 
 
 def _sort_key(label: Any) -> tuple[bool, Label]:

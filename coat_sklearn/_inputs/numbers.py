@@ -34,10 +34,9 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Real | Decimal | np.bool_) and not isinstance(value, np.timedelta64)
 
 
-def precision_of(column: Any) -> float:
-    """Give the relative rounding error with which a column stores its numbers."""
-    dtype = getattr(column.dtype, "numpy_dtype", column.dtype)
-    return 2.0**-23 if dtype == np.float32 else 2.0**-52
+def is_single_precision(column: Any) -> bool:
+    """Whether a column holds float32, in which 0.7 is not the 0.7 of float64."""
+    return bool(getattr(column.dtype, "numpy_dtype", column.dtype) == np.float32)
 
 
 def describe_rows(flagged: BoolArray) -> str:
@@ -58,4 +57,7 @@ def _from_objects(column: pd.Series, what: str) -> FloatArray:
             f"{what} must hold numbers, but holds {found}; the fault is in "
             f"{describe_rows(wrong)}. Convert it to a number, or set it to NaN."
         )
-    return np.where(present, values, np.nan).astype(np.float64)
+    try:
+        return np.where(present, values, np.nan).astype(np.float64)
+    except OverflowError as error:
+        raise ValueError(f"{what} holds a number too large for a float. Correct it.") from error

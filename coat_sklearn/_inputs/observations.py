@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coat_sklearn._inputs.alignment import check_lengths, check_order
-from coat_sklearn._inputs.labels import quote_some, read_labels
+from coat_sklearn._inputs.columns import as_column
+from coat_sklearn._inputs.labels import check_labelled, factorize, quote_some
 from coat_sklearn._inputs.numbers import describe_rows
 from coat_sklearn._inputs.outcome import Outcome
 from coat_sklearn._inputs.parameters import check_choice
 from coat_sklearn._inputs.readings import (
     SCALES,
     Readings,
+    check_scale,
     is_two_series,
     read_readings,
     ready_differences_error,
@@ -58,15 +60,19 @@ class Observations(NamedTuple):
     n_rows: int
     n_omitted: int
 
-    def means(self) -> FloatArray:
-        """Give the mean of the two methods for each unit."""
-        readings = self.readings
-        if readings.second is None:
+    def mean_readings(self) -> Readings:
+        """Give each unit's reading, or mean reading, by each method."""
+        if self.readings.second is None:
             raise ready_differences_error("include_mean=True")
-        if self.subjects is not None:
-            readings = subject_readings(readings, self.subjects)
-        errors = readings.rounding_errors("difference")
-        return merge_rounding(readings.means(), errors, upwards=True)
+        if self.subjects is None:
+            return self.readings
+        return subject_readings(self.readings, self.subjects)
+
+    def counts(self) -> BoolArray:
+        """Flag the input rows that count."""
+        if self.rows is None:
+            return np.ones(self.n_rows, dtype=bool)
+        return np.bincount(self.rows, minlength=self.n_rows) > 0
 
     def per_unit(self, matrix: FloatArray, names: Sequence[str], role: str) -> FloatArray:
         """Reduce columns of shape (names, input rows) to shape (names, units)."""
@@ -90,7 +96,7 @@ def read_observations(
     readings = read_readings(y, design.scale)
     n_rows = len(readings.first)
     weights = None if sample_weight is None else read_weights(sample_weight)
-    subjects = None if subject is None else Subjects(*read_labels(subject, "subject"))
+    subjects = None if subject is None else Subjects(*factorize(as_column(subject, "subject")))
     if weights is not None:
         check_lengths(y=n_rows, sample_weight=len(weights))
     if subjects is not None:
@@ -114,35 +120,43 @@ def _usable_rows(
     readings: Readings, weights: FloatArray | None, subjects: Subjects | None, design: Design
 ) -> tuple[IntArray | None, int]:
     no_first, no_second = readings.missing()
-    if design.replicates == "unpaired":
-        assert subjects is not None
-        if readings.second is None:
-            raise ready_differences_error("replicates='unpaired'")
-        counted = np.ones(len(no_first), dtype=bool) if weights is None else weights > 0
-        lacking = _lacks_a_method(subjects, counted & ~no_first, counted & ~no_second, design)
-        incomplete = (no_first & no_second) | (lacking & counted)
-    else:
-        incomplete = no_first | no_second
-    n_omitted = int(np.count_nonzero(incomplete))
+    unpaired = design.replicates == "unpaired"
+    if unpaired and readings.second is None:
+        raise ready_differences_error("replicates='unpaired'")
+    incomplete = no_first & no_second if unpaired else no_first | no_second
+    counts = ~incomplete
+    if weights is not None:  # a row of weight 0 is not there at all
+        counts, incomplete = counts & (weights > 0), incomplete & (weights > 0)
+    if subjects is not None:
+        check_labelled(subjects.codes, "subject", counts)
+        if unpaired:
+            lacking = _lacks_a_method(subjects, counts & ~no_first, counts & ~no_second, design)
+            counts, incomplete = counts & ~lacking, incomplete | (counts & lacking)
+    n_omitted, n_kept = int(np.count_nonzero(incomplete)), np.count_nonzero(counts)
     if n_omitted and design.nan_policy == "raise":
         raise ValueError(
             f"Found {n_omitted} incomplete pair{'s' * (n_omitted > 1)}: a measurement is missing "
             f'(NaN) in {describe_rows(incomplete)}. Pass nan_policy="omit" to leave them out.'
         )
-    if weights is None and not n_omitted and len(incomplete):
-        return None, 0
-    rows = np.flatnonzero(~incomplete if weights is None else ~incomplete & (weights > 0))
-    if not len(rows):
-        raise ValueError(f"Found 0 complete pairs in {len(incomplete)} rows; at least 1 is needed.")
+    if not n_kept:
+        apart = subjects is None and not no_first.all() and not no_second.all()
+        hint = " Unpaired readings need subject=; in a search, turn on metadata routing." * apart
+        raise ValueError(
+            f"Found 0 complete pairs in {len(counts)} rows; at least 1 is needed.{hint}"
+        )
+    check_scale(readings, counts)
     if weights is not None and subjects is not None:
-        rows = rows[repeat_rows(weights[rows], "subject=")]
-    return rows, n_omitted
+        return repeat_rows(weights * counts, "subject="), n_omitted
+    return None if n_kept == len(counts) else np.flatnonzero(counts), n_omitted
 
 
 def _lacks_a_method(
     subjects: Subjects, has_first: BoolArray, has_second: BoolArray, design: Design
 ) -> BoolArray:
-    first, second = (np.bincount(subjects.codes, has) > 0 for has in (has_first, has_second))
+    first, second = (
+        np.bincount(subjects.codes[has], minlength=len(subjects.labels)) > 0
+        for has in (has_first, has_second)
+    )
     lacking = first != second
     if lacking.any() and design.nan_policy == "raise":
         labels = [subjects.labels[code] for code in np.flatnonzero(lacking)]
@@ -150,4 +164,4 @@ def _lacks_a_method(
             f"Found {len(labels)} subject(s) with readings by one method only: "
             f'{quote_some(labels)}. Pass nan_policy="omit" to leave them out.'
         )
-    return lacking[subjects.codes]
+    return np.append(lacking, False)[subjects.codes]  # the last is for rows without a subject

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from coat_sklearn._inputs.rounding import merge_rounding
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
 
 T = TypeVar("T")
+_MOST_CROSS_DIFFERENCES = 20_000_000
 
 
 class Replicates(NamedTuple):
@@ -27,6 +29,22 @@ class Replicates(NamedTuple):
     def paired(self) -> bool:
         """Whether the readings come in pairs."""
         return len(self.counts) == 1
+
+    def single_differences(self) -> tuple[FloatArray, IntArray]:
+        """Give each difference and its subject; if unpaired, of all readings with all others."""
+        counts = self.counts.prod(axis=0)
+        if self.paired:
+            values = np.concatenate(self.values[0])
+        elif counts.sum() > _MOST_CROSS_DIFFERENCES:
+            raise ValueError(
+                f"With replicates='unpaired', this needs all {counts.sum():,.0f} differences "
+                f"between a subject's readings; the limit is {_MOST_CROSS_DIFFERENCES:,}. Use "
+                "CTreeTrafoAgreement."
+            )
+        else:
+            crossed = [np.subtract.outer(first, second).ravel() for first, second in self.values.T]
+            values = merge_rounding(np.concatenate(crossed))
+        return values, np.repeat(np.arange(len(counts)), counts.astype(np.intp))
 
     def take(self, rows: IntArray) -> "Replicates":
         """Select subjects."""

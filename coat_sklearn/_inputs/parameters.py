@@ -32,7 +32,7 @@ def check_count(name: str, value: Any, least: int, *, optional: bool = False) ->
 def check_share(name: str, value: Any, high: float = 1, ends: str = "()") -> None:
     """Require a number from 0 to `high`; square brackets in `ends` admit that end."""
     if isinstance(value, float | Real) and not isinstance(value, bool):
-        share = float(value)
+        share: Any = value
         if 0 < share < high or (share == 0 and "[" in ends) or (share == high and "]" in ends):
             return
     raise ValueError(f"{name} must be a number in {ends[0]}0, {high}{ends[1]}; got {value!r}.")

@@ -9,11 +9,11 @@ from sklearn.exceptions import DataConversionWarning
 
 from coat_sklearn._inputs.alignment import check_lengths, check_order
 from coat_sklearn._inputs.columns import as_array, as_column, as_table, name_of
-from coat_sklearn._inputs.numbers import as_numbers, describe_rows, precision_of
+from coat_sklearn._inputs.numbers import as_numbers, describe_rows, is_single_precision
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
 
 SCALES = ("difference", "percent", "log")
-_LARGEST = 1e140  # sums of squares must not overflow
+_SMALLEST, _LARGEST = 1e-135, 1e140  # squares must stay within the range of floats
 
 
 class Comparison(NamedTuple):
@@ -40,7 +40,12 @@ class Readings(NamedTuple):
     first: FloatArray
     second: FloatArray | None
     comparison: Comparison
-    precision: float
+    single_precision: bool
+
+    @property
+    def precision(self) -> float:
+        """The relative error of a reading; in float64, after a conversion of units too."""
+        return 2.0**-23 if self.single_precision else 2.0**-51
 
     def missing(self) -> tuple[BoolArray, BoolArray]:
         """Flag the rows that lack the first reading, and those that lack the second."""
@@ -84,7 +89,7 @@ class Readings(NamedTuple):
             size += 2
         elif scale == "percent":
             size *= 200 / np.abs(self.means())
-        size *= 2 * self.precision
+        size *= self.precision
         return size
 
 
@@ -92,15 +97,13 @@ def read_readings(y: Any, scale: str) -> Readings:
     """Read two columns, a tuple ``(m1, m2)``, or ready differences."""
     names, columns = _named_columns(y)
     numbers = [_read_column(column, name) for name, column in zip(names, columns, strict=True)]
-    precision = max(map(precision_of, columns))
+    single = any(map(is_single_precision, columns))
     if len(numbers) == 1:
         if scale != "difference":
             raise ready_differences_error(f"scale={scale!r}")
-        return Readings(numbers[0], None, Comparison(names[0], None, scale), precision)
+        return Readings(numbers[0], None, Comparison(names[0], None, scale), single)
     check_lengths(m1=len(numbers[0]), m2=len(numbers[1]))
-    readings = Readings(numbers[0], numbers[1], Comparison(names[0], names[1], scale), precision)
-    _check_scale(readings, dict(zip(names, numbers, strict=True)))
-    return readings
+    return Readings(numbers[0], numbers[1], Comparison(names[0], names[1], scale), single)
 
 
 def is_two_series(y: Any) -> bool:
@@ -154,27 +157,38 @@ def _named_columns(y: Any) -> tuple[list[str], Any]:
 
 def _read_column(column: Any, name: str) -> FloatArray:
     numbers = as_numbers(column, f"Measurement {name!r}")
-    huge = np.abs(numbers) > _LARGEST
-    if np.count_nonzero(huge):
+    sizes = np.abs(numbers)
+    largest = np.fmax.reduce(sizes, initial=0)
+    if column.dtype.kind in "iu" and largest > 2**53:
         raise ValueError(
-            f"Measurement {name!r} is too large to square in {describe_rows(huge)}. Correct it, "
-            "or use a larger unit."
+            f"Measurement {name!r} has integers too large to subtract exactly in "
+            f"{describe_rows(sizes > 2**53)}. Subtract a common offset from both methods."
         )
+    if largest > _LARGEST:
+        raise ValueError(
+            f"Measurement {name!r} is too large to square in {describe_rows(sizes > _LARGEST)}. "
+            "Correct it, or use a larger unit."
+        )
+    if 0 < largest < _SMALLEST:
+        raise ValueError(f"Measurement {name!r} is too small to square. Use a smaller unit.")
     return numbers
 
 
-def _check_scale(readings: Readings, columns: dict[str, FloatArray]) -> None:
-    if readings.comparison.scale == "log":
-        for name, values in columns.items():
-            if (values <= 0).any():
+def check_scale(readings: Readings, counts: BoolArray) -> None:
+    """Require that each row that counts has a difference on the chosen scale."""
+    m1, m2, scale = readings.comparison
+    if scale == "log":
+        assert readings.second is not None
+        for name, values in (m1, readings.first), (m2, readings.second):
+            if (wrong := counts & (values <= 0)).any():
                 raise ValueError(
                     f"scale='log' needs positive measurements, but {name!r} is <= 0 in "
-                    f"{describe_rows(values <= 0)}. Use scale='difference'."
+                    f"{describe_rows(wrong)}. Use scale='difference'."
                 )
-    elif readings.comparison.scale == "percent":
+    elif scale == "percent":
         zero = np.abs(readings.means()) <= readings.precision * np.abs(readings.first)
-        if zero.any():
+        if (wrong := counts & zero).any():
             raise ValueError(
                 f"scale='percent' divides by the pair mean, which is zero in "
-                f"{describe_rows(zero)}. Use scale='difference'."
+                f"{describe_rows(wrong)}. Use scale='difference'."
             )

@@ -14,13 +14,10 @@ from coat_sklearn._typing import FloatArray
 _UNKNOWN_ERROR = 1e-10
 
 
-def merge_rounding(
-    values: FloatArray, errors: FloatArray | None = None, *, upwards: bool = False
-) -> FloatArray:
-    """Give each cluster of values that lie within rounding error one common value.
+def merge_rounding(values: FloatArray, errors: FloatArray | None = None) -> FloatArray:
+    """Give each cluster of values that lie within rounding error their median.
 
-    `errors` bound the rounding errors, where they are known. A cluster moves to its
-    middle, or with `upwards` to its top, so that ``x <= t`` also holds for its raw values.
+    `errors` bound the rounding errors, where they are known.
     """
     ordered = np.sort(values)
     gaps = ordered[1:] - ordered[:-1]
@@ -31,15 +28,29 @@ def merge_rounding(
         # One absurd reading must not blur all the others.
         tolerance = min(tolerance, 1000 * np.median(errors[errors > 0]))
     edges = np.flatnonzero(np.diff(gaps <= tolerance, prepend=False, append=False))
-    low, high = ordered[edges[::2]], ordered[edges[1::2]]
-    # A chain of small gaps that is wide as a whole is dense data, not one value.
-    narrow = (low < high) & (high - low <= tolerance)
-    low, high = low[narrow], high[narrow]
-    if not len(low):
+    first, last = edges[::2], edges[1::2]
+    low, high = ordered[first], ordered[last]
+    # A chain of small gaps that is wide as a whole is dense data, and whole numbers are exact.
+    merged = (low < high) & (high - low <= tolerance) & ((low % 1 != 0) | (high % 1 != 0))
+    if not merged.any():
         return values
+    low, high, middle = low[merged], high[merged], (first + last)[merged]
+    medians = (ordered[middle // 2] + ordered[(middle + 1) // 2]) / 2
     cluster = np.minimum(high.searchsorted(values), len(high) - 1)
     inside = (low[cluster] <= values) & (values <= high[cluster])
-    return np.where(inside, (high if upwards else (low + high) / 2)[cluster], values)
+    return np.where(inside, medians[cluster], values)
+
+
+def round_means(means: FloatArray, single_precision: bool) -> FloatArray:
+    """Drop the digits of pair means that depend on how they were computed.
+
+    (8.3 + 2.9) / 2 must pass a split at 5.6 as 5.6 does, whatever the other rows hold.
+    """
+    digits = 6 if single_precision else 13
+    places = digits - 1 - np.floor(np.log10(np.fmax(np.abs(means), 1e-200)))
+    # Only positive powers of ten are exact.
+    up, down = 10.0 ** np.maximum(places, 0), 10.0 ** np.maximum(-places, 0)
+    return np.rint(means * up / down) * down / up
 
 
 def _guess_error(ordered: FloatArray) -> float:

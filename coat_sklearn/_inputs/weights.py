@@ -9,6 +9,7 @@ from coat_sklearn._inputs.numbers import as_numbers, describe_rows
 from coat_sklearn._typing import FloatArray, IntArray
 
 _MOST_REPEATED_ROWS = 20_000_000
+_LARGEST_WEIGHT = 1e9  # totals must stay exact to a single row
 
 
 def read_weights(sample_weight: Any) -> FloatArray:
@@ -22,6 +23,11 @@ def read_weights(sample_weight: Any) -> FloatArray:
         )
     if not weights.any():
         raise ValueError("sample_weight is zero in every row; at least one must be positive.")
+    if (huge := weights > _LARGEST_WEIGHT).any():
+        raise ValueError(
+            f"sample_weight exceeds {_LARGEST_WEIGHT:g} in {describe_rows(huge)}. Weights are "
+            "frequencies: pass how often each row was observed."
+        )
     return weights
 
 

@@ -113,8 +113,6 @@ def _shown_threshold(cut: Cut) -> float:
         return cut.threshold
     for digits in range(_SHOWN_DIGITS, 16):
         shown = float(f"{cut.threshold:.{digits}g}")
-        if abs(shown) < 1e38 and float(np.float32(shown)) == cut.threshold:
-            return shown  # as the user's float32 column prints it
         if shown < cut.threshold:
             last_place = 10.0 ** (math.floor(math.log10(abs(cut.threshold))) - digits + 1)
             shown = float(f"{shown + last_place:.{digits}g}")

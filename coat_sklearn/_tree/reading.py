@@ -25,7 +25,7 @@ def read_tree(stored: Fields) -> Tree:
         stored.get("m1", str), stored.get("m2", str, None), stored.choice("scale", SCALES)
     )
     has_mean = stored.get("has_mean", bool)
-    stored.check(not has_mean or features[-1] == Feature("mean"), "has_mean")
+    stored.check(not has_mean or features[-1][:2] == ("mean", "numeric"), "has_mean")
     replicates = stored.choice("replicates", ("paired", "unpaired", None))
     nodes = _nodes(stored.get("nodes", list), features, replicates)
     tree = Tree(nodes, features, has_mean, comparison, replicates)
@@ -63,9 +63,11 @@ def _nodes(stored: list[Any], features: list[Feature], replicates: str | None) -
 def _feature(stored: Fields) -> Feature:
     categories = tuple(stored.items("categories", str, bool, int, float))
     stored.check(len(set(categories)) == len(categories), "categories")
-    timezone = stored.get("timezone", str, None)
+    timezone, single = stored.get("timezone", str, None), stored.get("single_precision", bool)
     stored.check(timezone is None or is_timezone(timezone), "timezone")
-    return Feature(stored.get("name", str), stored.choice("kind", KINDS), categories, timezone)
+    return Feature(
+        stored.get("name", str), stored.choice("kind", KINDS), categories, timezone, single
+    )
 
 
 def _estimate(node: Fields, replicates: str | None) -> Estimate:

@@ -88,7 +88,8 @@ def _condition(split: Split, feature: Feature, is_left: bool) -> Condition:
     )
     if split.cut.left:
         return condition._replace(levels=split.cut.left if is_left else split.cut.right)
-    bound = split.shown if feature.kind == "numeric" else split.cut.threshold
+    rounded = feature.kind == "numeric" and not feature.single_precision
+    bound = split.shown if rounded else split.cut.threshold
     return condition._replace(high=bound) if is_left else condition._replace(low=bound)
 
 

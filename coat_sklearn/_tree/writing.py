@@ -31,6 +31,7 @@ def _feature(feature: Feature) -> dict[str, Any]:
         "kind": feature.kind,
         "categories": list(feature.categories),
         "timezone": feature.timezone,
+        "single_precision": feature.single_precision,
     }
 
 

@@ -5,11 +5,9 @@ import math
 import numpy as np
 from scipy import special
 
-from coat_sklearn._inputs.outcome import Outcome, Replicates
+from coat_sklearn._inputs.outcome import Outcome
 from coat_sklearn._inputs.rounding import merge_rounding
 from coat_sklearn._typing import FloatArray
-
-_MOST_CROSS_DIFFERENCES = 20_000_000
 
 
 def normal_scores(outcome: Outcome) -> Outcome:
@@ -22,26 +20,12 @@ def normal_scores(outcome: Outcome) -> Outcome:
     if outcome.replicates is None or not outcome.is_repeated:
         scores, variances = _slices_of_the_normal(outcome.differences, None)
         return Outcome(scores, within=variances)
-    counts = outcome.replicates.counts.prod(axis=0)
-    values = _single_differences(outcome.replicates, counts.sum())
-    subjects = np.repeat(np.arange(len(counts)), counts.astype(np.intp))
+    values, subjects = outcome.replicates.single_differences()
+    counts = np.bincount(subjects)
     scores, variances = _slices_of_the_normal(values, 1 / counts[subjects])
     means = np.bincount(subjects, scores) / counts
     within = np.bincount(subjects, (scores - means[subjects]) ** 2 + variances) / counts
     return Outcome(merge_rounding(means, np.full(1, 1e-12)), within=within)
-
-
-def _single_differences(replicates: Replicates, total: float) -> FloatArray:
-    if replicates.paired:
-        return np.concatenate(replicates.values[0])
-    if total > _MOST_CROSS_DIFFERENCES:
-        raise ValueError(
-            f"With replicates='unpaired', ranks need all {total:,.0f} differences between a "
-            f"subject's readings; the limit is {_MOST_CROSS_DIFFERENCES:,}. Use "
-            "CTreeTrafoAgreement."
-        )
-    crossed = [np.subtract.outer(first, second).ravel() for first, second in replicates.values.T]
-    return merge_rounding(np.concatenate(crossed))
 
 
 def _slices_of_the_normal(

@@ -23,6 +23,7 @@ from coat_sklearn.strategies._rank_scan import Cells, CellStatistic, OrderedScan
 from coat_sklearn.strategies._statistics import Block
 
 _LEAST_SKETCH = 1000
+SKETCHED_FROM = 2 * _LEAST_SKETCH
 _UNITS_PER_KURTOSIS = 64
 _LEAST_IN_LEVEL = 64
 _LEAST_IN_SLICE = 16  # slices of an ordered covariate count only in runs of several
@@ -31,7 +32,7 @@ _LEAST_IN_SLICE = 16  # slices of an ordered covariate count only in runs of sev
 def sketch_stride(block: Block) -> int:
     """Give s such that every s-th unit may stand in for the block; 1 means permute it all."""
     n = block.scores.shape[1]
-    if n < 2 * _LEAST_SKETCH:
+    if n < SKETCHED_FROM:
         return 1
     # Where nearly all differences are equal, a sketch must still meet enough of the others.
     kurtosis = float(np.square(np.square(block.scores)).mean(axis=1).max())

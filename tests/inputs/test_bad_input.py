@@ -22,6 +22,9 @@ FAULTS = {
     "infinite covariate": ({}, with_value(X, "bmi", -np.inf), Y, "'bmi' is infinite in row 7"),
     "infinite in array": ({}, np.array([[np.inf]] * 60), Y, "'x0' is infinite in 60 rows"),
     "huge reading": ({}, X, with_value(Y, "new", 1e200), "'new' is too large"),
+    "tiny readings": ({}, X, Y * 1e-160, "'new' is too small"),
+    "huge integers": ({}, X, Y.astype(int) + 2**60, "Subtract a common offset"),
+    "dictionary": ({}, {"age": [1, 2]}, Y, "got dict"),
     "incomplete": ({}, X, with_value(Y, "new", np.nan, (3, 9)), '2 incomplete.*nan_policy="omit"'),
     "no complete pair": ({"nan_policy": "omit"}, X, Y * np.nan, "0 complete pairs"),
     "text": ({}, X, with_value(Y, "reference", "<0.5"), "'reference'.*text '<0.5'.*row 7"),
@@ -57,6 +60,7 @@ def test_fit_refuses(params, X, y, message):
     [
         (-np.ones(60), "negative or missing in 60 rows"),
         ([np.nan] + [1] * 59, "negative or missing in row 0"),
+        (np.full(60, 1e16), "exceeds 1e\\+09"),
         (np.zeros(60), "zero in every row"),
         (np.ones(59), "sample_weight has 59"),
         (pd.Series(1, index=X.index[::-1]), "another order"),
@@ -110,3 +114,19 @@ def test_a_failed_fit_leaves_no_stale_tree():
         tree.fit(with_value(X, "bmi", np.inf).iloc[:, ::-1], Y)
     with pytest.raises(ValueError, match="not fitted"):
         tree.predict(X.iloc[:, ::-1])
+
+
+def test_rows_that_do_not_count_cannot_be_at_fault():
+    y, subject = Y.astype(float), np.arange(60.0)
+    y.loc[0], y.loc[1], subject[:2] = (0, np.nan), (-1, 5), np.nan
+    expected = CTreeTrafoAgreement(scale="log").fit(X[2:], Y[2:]).summary()["sd"].tolist()
+    weights = np.arange(60) > 1
+    tree = CTreeTrafoAgreement(scale="log").fit(X, y, weights, subject)
+    assert (tree.summary()["sd"].tolist(), tree.n_omitted_) == (pytest.approx(expected), 0)
+    weights[0] = True
+    assert tree.set_params(nan_policy="omit").fit(X, y, weights, subject).n_omitted_ == 1
+
+
+def test_large_frequencies_keep_their_intervals():
+    table = CTreeTrafoAgreement(max_depth=1).fit(X, Y, np.full(60, 1e9)).summary()
+    assert (table["loa_upper_ci_upper"] - table["loa_upper"]).between(0, 0.01).all()

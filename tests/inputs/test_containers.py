@@ -153,3 +153,23 @@ def test_numbers_as_text_warn():
     X = np.arange(N).astype(str)[:, None]
     with pytest.warns(UserWarning, match="'x0' holds numbers as text"):
         CTreeTrafoAgreement().fit(X, step_study(X))
+
+
+def test_arrow_columns():
+    pa = pytest.importorskip("pyarrow")
+    grade = pa.DictionaryArray.from_arrays(HALVES.astype(np.int8), ["low", "high"], ordered=True)
+    table = pa.table({"grade": grade, "empty": pa.nulls(N)})
+    for X in table, table.to_pandas(types_mapper=pd.ArrowDtype):
+        rules = MOBAgreement().fit(X, step_study(X)).summary()["rule"]
+        assert rules.tolist() == ["grade <= low", "grade > low"]
+
+
+def test_huge_codes_stay_apart_beside_floats():
+    X = pd.DataFrame({"code": 2**60 + HALVES, "other": 0.5})
+    assert MOBAgreement(categorical_features=["code"]).fit(X, step_study(X)).get_n_leaves() == 2
+
+
+def test_subjects_from_two_index_levels():
+    subject = pd.MultiIndex.from_arrays([HALVES, np.arange(N) % 15])
+    tree = MOBAgreement().fit(HALVES[:, None], step_study(HALVES), subject=subject)
+    assert tree.summary()["n"].tolist() == [15, 15]

@@ -61,3 +61,9 @@ def test_the_classic_analysis_of_constant_differences():
     assert result.loa_upper_ci == pytest.approx((0.1, 0.1))
     assert not any(check.violated for check in result.checks.values())
     assert "could not be checked" in repr(result)
+
+
+@pytest.mark.parametrize(("start", "dtype"), [(4e6, np.float32), (1.7e15, np.int64)])
+def test_whole_numbers_are_exact(start, dtype):
+    m1 = (np.arange(200) + start).astype(dtype)
+    assert bland_altman(m1, m1 - (np.arange(200) < 10)).bias == pytest.approx(0.05)

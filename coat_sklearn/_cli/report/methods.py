@@ -8,7 +8,7 @@ from coat_sklearn._agreement.table import describe_reporting
 from coat_sklearn._cli.analysis import Analysis
 from coat_sklearn._cli.report.finding import in_words, target_of
 from coat_sklearn._version import __version__
-from coat_sklearn.strategies._sketch import _LEAST_SKETCH
+from coat_sklearn.strategies._sketch import SKETCHED_FROM
 
 _PAPER = "Karapetyan, Zeileis, Henriksen and Hapfelmeier, 2023, arXiv:2306.04456"
 _TREES = {
@@ -140,7 +140,7 @@ def _correction(settings: dict[str, Any]) -> str:
 
 
 def _approximation(analysis: Analysis) -> list[str]:
-    least = 2 * _LEAST_SKETCH
+    least = SKETCHED_FROM
     if analysis.settings["estimator"] != "RankScanAgreement" or analysis.overall.n < least:
         return []
     # "Could": a covariate with many gaps, or differences that are nearly all equal, are permuted.
