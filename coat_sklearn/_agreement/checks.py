@@ -28,7 +28,9 @@ class Check:
         return self.pvalue < _LEVEL
 
 
-def check_assumptions(differences: FloatArray, means: FloatArray, scale: str) -> dict[str, Check]:
+def check_assumptions(
+    differences: FloatArray, means: FloatArray, scale: str, single_pairs: bool
+) -> dict[str, Check]:
     """Check for proportional bias, spread that changes with the mean, and normality."""
     other = "scale='log' or scale='percent'" if scale == "difference" else "another scale"
     remedy = f"try {other}, or a tree with include_mean=True"
@@ -39,7 +41,9 @@ def check_assumptions(differences: FloatArray, means: FloatArray, scale: str) ->
     return {
         "proportional_bias": trend,
         "spread": _changing_spread(np.zeros_like(means) if exact else residuals, means, remedy),
-        "normality": _normality(differences, other),
+        "normality": _normality(
+            differences, f"limits='quantile' or {other}" if single_pairs else other
+        ),
     }
 
 
@@ -74,7 +78,7 @@ def _changing_spread(residuals: FloatArray, means: FloatArray, remedy: str) -> C
     return Check(pvalue, sentence, intercept, slope)
 
 
-def _normality(differences: FloatArray, other_scale: str) -> Check:
+def _normality(differences: FloatArray, remedy: str) -> Check:
     if not np.ptp(differences) > 0:
         return Check(math.nan, _not_checked("Normality"))
     small = len(differences) <= _SHAPIRO_LIMIT
@@ -85,8 +89,7 @@ def _normality(differences: FloatArray, other_scale: str) -> Check:
         return Check(pvalue, f"There is no sign that the differences are not normal ({found}).")
     return Check(
         pvalue,
-        f"The differences do not look normal ({found}): look for outliers, or try "
-        f"limits='quantile' or {other_scale}.",
+        f"The differences do not look normal ({found}): look for outliers, or try {remedy}.",
     )
 
 

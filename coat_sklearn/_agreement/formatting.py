@@ -30,6 +30,12 @@ def number_format(sds: Iterable[float]) -> Callable[[float], str]:
     return write
 
 
+def ratio_format(biases: Iterable[float], sds: Iterable[float]) -> Callable[[float], str]:
+    """Give the formatter for results on the log scale that are shown as ratios."""
+    pairs = zip(biases, sds, strict=True)
+    return number_format(math.exp(min(bias, 700)) * min(sd, 1) for bias, sd in pairs)
+
+
 def format_count(n: float) -> str:
     """Write a count, which fractional weights can make fractional."""
     return f"{n:.0f}" if n == round(n) else f"{n:.2f}"

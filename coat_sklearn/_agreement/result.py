@@ -1,6 +1,7 @@
 """The result of a Bland-Altman analysis."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,7 +9,13 @@ from typing import Any
 import pandas as pd
 
 from coat_sklearn._agreement.checks import Check, check_assumptions
-from coat_sklearn._agreement.formatting import Block, Printable, format_percent, number_format
+from coat_sklearn._agreement.formatting import (
+    Block,
+    Printable,
+    format_percent,
+    number_format,
+    ratio_format,
+)
 from coat_sklearn._agreement.limits import Interval
 from coat_sklearn._agreement.rows import Reporting
 from coat_sklearn._agreement.table import (
@@ -95,7 +102,8 @@ class BlandAltmanResult(Printable):
         Each has `pvalue`, `violated` and `sentence`; the first two also the `intercept`
         and `slope` of their line. With ``subject=`` they use one mean a subject.
         """
-        return check_assumptions(self._differences, self._means, self._comparison.scale)
+        scale, single = self._comparison.scale, self.n_pairs is None
+        return check_assumptions(self._differences, self._means, scale, single)
 
     def to_frame(self) -> pd.DataFrame:
         """Give one row with the columns of a tree's ``summary()``, indexed by the direction."""
@@ -119,7 +127,7 @@ class BlandAltmanResult(Printable):
     def _estimates(self) -> pd.DataFrame:
         write, row = number_format([self.sd]), self._row
 
-        def with_interval(name: str) -> tuple[str, str]:
+        def with_interval(name: str, write: Callable[[float], str] = write) -> tuple[str, str]:
             low, high = row[f"{name}_ci_lower"], row[f"{name}_ci_upper"]
             return write(row[name]), f"{write(low)} to {write(high)}"
 
@@ -127,7 +135,10 @@ class BlandAltmanResult(Printable):
         lines["SD"] = write(self.sd), ""
         lines |= {title: (write(value), "") for title, value in self._titled(COMPONENT_TITLES)}
         if self._comparison.scale == "log":
-            lines |= {f"{t}, as a ratio": with_interval(f"ratio_{n}") for n, t in TITLES.items()}
+            ratio = ratio_format([self.bias], [self.sd])
+            lines |= {
+                f"{t}, as a ratio": with_interval(f"ratio_{n}", ratio) for n, t in TITLES.items()
+            }
         columns = ["estimate", f"{format_percent(self._reporting.confidence)} CI"]
         return pd.DataFrame.from_dict(lines, orient="index", columns=columns)
 

@@ -13,6 +13,7 @@ from coat_sklearn._agreement.formatting import (
     format_count,
     format_percent,
     number_format,
+    ratio_format,
 )
 from coat_sklearn._agreement.rows import QUANTITIES, Reporting
 from coat_sklearn._inputs.readings import Comparison
@@ -94,7 +95,7 @@ def readable_tables(table: pd.DataFrame, comparison: Comparison) -> list[pd.Data
     main |= {name: table[name] for name in ("agreement", "note") if name in table}
     tables = [main]
     if comparison.scale == "log":
-        ratios = _with_intervals(table, "ratio_", write)
+        ratios = _with_intervals(table, "ratio_", ratio_format(table["bias"], table["sd"]))
         tables.append({f"ratio: {title}": column for title, column in ratios.items()})
     if repeated:
         tables.append(_titled(table, COMPONENT_TITLES, comparison, write))

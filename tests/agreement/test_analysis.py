@@ -53,6 +53,8 @@ def test_log_results_are_also_ratios():
     assert row["ratio_bias"] == approx(stats.gmean(NEW / REFERENCE))
     assert row["ratio_loa_upper_ci_upper"] == approx(np.exp(result.loa_upper_ci[1]))
     assert "as a ratio" in repr(result)
+    tiny = bland_altman(NEW / 1e4, REFERENCE, scale="log")
+    assert f"{row['ratio_bias'] / 1e4:.2e}"[:4] in repr(tiny).split("as a ratio")[1]
 
 
 @pytest.mark.parametrize("scale", ["difference", "percent", "log"])

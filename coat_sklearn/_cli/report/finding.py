@@ -8,6 +8,7 @@ from coat_sklearn._agreement.formatting import (
     format_percent,
     format_pvalue,
     number_format,
+    ratio_format,
 )
 from coat_sklearn._agreement.margin import AGREES, DISAGREES, INCONCLUSIVE
 from coat_sklearn._cli.analysis import Analysis
@@ -71,6 +72,7 @@ def subgroup_sentences(analysis: Analysis) -> list[str]:
 def _distance(row: dict[str, Any], analysis: Analysis, write: Callable[[float], str]) -> str:
     (m1, m2), scale = analysis.study.y.columns, analysis.reporting.scale
     if scale == "log":
+        write = ratio_format(analysis.subgroups["bias"], analysis.subgroups["sd"])
         average = f"{m1} reads {write(row['ratio_bias'])} times {m2} (geometric mean)"
         kind, low, high = "ratios", write(row["ratio_loa_lower"]), write(row["ratio_loa_upper"])
     else:
