@@ -5,15 +5,15 @@ Functions with the arguments ``(model, X, y)`` can be passed as ``scoring=`` as 
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.metadata_routing import MetadataRequest
 
 from coat_sklearn._estimators.unwrapping import unwrap
 from coat_sklearn._inputs.alignment import check_lengths, check_order
 from coat_sklearn._inputs.labels import read_labels
-from coat_sklearn._inputs.observations import Design, read_observations
 from coat_sklearn._inputs.outcome import Outcome
 from coat_sklearn._typing import FloatArray, IntArray
 
@@ -24,6 +24,28 @@ __all__ = [
     "subgroup_ari",
     "subgroup_labels",
 ]
+
+
+Scorer = TypeVar("Scorer", bound=Callable[..., float])
+
+
+def _scorer(*metadata: str) -> Callable[[Scorer], Scorer]:
+    """Have scikit-learn pass metadata to a plain function; it would drop them silently."""
+
+    def request(scorer: Any) -> Any:
+        scorer.get_metadata_routing = partial(_requests, metadata)
+        # Without routing, a search over several scorers asks each of them this.
+        scorer._accept_sample_weight = partial(bool, "sample_weight" in metadata)
+        return scorer
+
+    return request
+
+
+def _requests(metadata: tuple[str, ...]) -> MetadataRequest:
+    requests = MetadataRequest(owner="coat_sklearn.metrics")
+    for name in metadata:
+        requests.score.add_request(param=name, alias=True)
+    return requests
 
 
 def subgroup_labels(model: Any, X: Any, mean: Any = None) -> IntArray:
@@ -125,15 +147,17 @@ def make_ari_scorer(labels: Any) -> Callable[[Any, Any, Any], float]:
         )
     if isinstance(labels, pd.Series) and not labels.index.is_unique:
         raise ValueError("The index of labels has duplicates. Use reset_index on X and labels.")
-    return partial(_score_ari, labels=labels)
+    return _scorer("subject")(partial(_score_ari, labels=labels))
 
 
+@_scorer("sample_weight", "subject")
 def coverage_score(
     model: Any,
     X: Any,
     y: Any,
     sample_weight: Any = None,
     *,
+    subject: Any = None,
     coverage: float = 0.95,
     method: str = "normal",
 ) -> float:
@@ -146,8 +170,8 @@ def coverage_score(
     ----------
     model : agreement tree, Pipeline or search
         A fitted model.
-    X, y, sample_weight
-        As in ``fit``.
+    X, y, sample_weight, subject
+        As in ``fit``. With `subject`, each subject counts once.
     coverage, method
         As in ``predict_interval``.
 
@@ -165,16 +189,18 @@ def coverage_score(
     >>> 0.93 < coverage_score(MOBAgreement().fit(X[:2000], y[:2000]), X[2000:], y[2000:]) < 0.97
     True
     """
-    outcome, _, excess = _misses(model, X, y, sample_weight, coverage, method)
+    outcome, _, excess = _misses(model, X, y, sample_weight, subject, coverage, method)
     return outcome.count(excess == 0) / outcome.n
 
 
+@_scorer("sample_weight", "subject")
 def neg_interval_score(
     model: Any,
     X: Any,
     y: Any,
     sample_weight: Any = None,
     *,
+    subject: Any = None,
     coverage: float = 0.95,
     method: str = "normal",
 ) -> float:
@@ -185,7 +211,7 @@ def neg_interval_score(
 
     Parameters
     ----------
-    model, X, y, sample_weight, coverage, method
+    model, X, y, sample_weight, subject, coverage, method
         As in `coverage_score`.
 
     Returns
@@ -203,33 +229,44 @@ def neg_interval_score(
     >>> neg_interval_score(mob, X, y) > neg_interval_score(baseline, X, y)
     True
     """
-    outcome, width, excess = _misses(model, X, y, sample_weight, coverage, method)
+    outcome, width, excess = _misses(model, X, y, sample_weight, subject, coverage, method)
     return -outcome.average(width + 2 / (1 - coverage) * excess)
 
 
 def _misses(
-    model: Any, X: Any, y: Any, sample_weight: Any, coverage: float, method: str
+    model: Any, X: Any, y: Any, sample_weight: Any, subject: Any, coverage: float, method: str
 ) -> tuple[Outcome, FloatArray, FloatArray]:
-    """Give the pairs, the width of their limits, and how far outside them each lies."""
+    """Give the single differences, the width of their limits, and how far outside each lies."""
+    check_order(X=X, y=y, sample_weight=sample_weight, subject=subject)
     tree, X = unwrap(model, X)
-    data, leaves = tree._locate(X, y, sample_weight)
+    data, leaves = tree._locate(X, y, sample_weight, subject)
+    outcome = data.outcome
+    if outcome.replicates is not None:
+        values, subjects = outcome.replicates.single_differences()
+        outcome, leaves = Outcome(values, 1 / np.bincount(subjects)[subjects]), leaves[subjects]
     low, high = tree._node_limits(coverage, method)[leaves].T
-    differences = data.outcome.differences
-    return data.outcome, high - low, np.abs(differences - np.clip(differences, low, high))
+    differences = outcome.differences
+    return outcome, high - low, np.abs(differences - np.clip(differences, low, high))
 
 
-def _score_ari(model: Any, X: Any, y: Any, *, labels: Any) -> float:
+def _score_ari(model: Any, X: Any, y: Any, *, labels: Any, subject: Any = None) -> float:
     if isinstance(labels, pd.Series):
         if not isinstance(X, pd.DataFrame):
             raise ValueError("Labels in a Series are matched by index, so X must be a DataFrame.")
         true = labels.loc[X.index]
     else:
         true = X[labels] if isinstance(labels, str) else labels(X)
-    tree, reaching = unwrap(model, X)
-    mean = None
-    if tree._fitted_tree().splits_on_mean:
-        mean = read_observations(y, Design("difference", "raise", "paired")).means()
-    return subgroup_ari(tree, reaching, np.asarray(true), mean)
+    return _ari_of_units(model, X, y, true, subject)
+
+
+def _ari_of_units(model: Any, X: Any, y: Any, labels: Any, subject: Any) -> float:
+    """Take any pair means from y, and count each subject once."""
+    tree, X = unwrap(model, X)
+    if subject is None and not tree._fitted_tree().splits_on_mean:
+        return subgroup_ari(tree, X, labels)
+    data, leaves = tree._locate(X, y, subject=subject)
+    codes = read_labels(labels, "labels")[0][np.newaxis].astype(float)
+    return _adjusted_rand_index(leaves, data.per_unit(codes, ["labels"], "labels")[0].astype(int))
 
 
 def _adjusted_rand_index(first: IntArray, second: IntArray) -> float:

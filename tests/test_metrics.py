@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
@@ -13,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from coat_sklearn import MOBAgreement, metrics
-from coat_sklearn.datasets import make_scenario
+from coat_sklearn.datasets import make_repeated_scenario, make_scenario
 
 X, Y, LABELS = make_scenario("tree1", 600, 0)
 TREE = MOBAgreement().fit(X, Y)
@@ -77,6 +78,8 @@ def test_scorers_take_the_means_from_y():
     tree = MOBAgreement(include_mean=True).fit(frame, y)
     assert metrics.make_ari_scorer(pd.Series(means > 200))(tree, frame, y) == 1
     assert metrics.coverage_score(tree, frame, y) == 1
+    y[0], tree.nan_policy = np.nan, "omit"
+    assert metrics.make_ari_scorer(pd.Series(means > 200))(tree, frame, y) == 1
 
 
 def test_errors():
@@ -88,3 +91,32 @@ def test_errors():
         metrics.subgroup_labels(GridSearchCV(MOBAgreement(), {}), X)
     with pytest.raises(ValueError, match="labels has 5"):
         metrics.subgroup_ari(TREE, X, LABELS[:5])
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_a_search_hands_its_weights_to_the_scorers(routing):
+    weights, train, test = np.arange(600) % 4, slice(300), slice(300, None)
+    tree = MOBAgreement().fit(X[train], Y[train], weights[train])
+    expected = metrics.neg_interval_score(tree, X[test], Y[test], weights[test])
+    with sklearn.config_context(enable_metadata_routing=routing):
+        if routing:
+            tree.set_fit_request(sample_weight=True)
+        elif tuple(map(int, sklearn.__version__.split(".")[:2])) < (1, 7):
+            pytest.skip("without routing, searches pass weights to scorers from scikit-learn 1.7")
+        scoring = {"interval": metrics.neg_interval_score, "coverage": metrics.coverage_score}
+        search = GridSearchCV(tree, {}, scoring=scoring, cv=2, refit=False)
+        search.fit(X, Y, sample_weight=weights)
+    assert search.cv_results_["split1_test_interval"] == approx(expected)
+
+
+def test_unpaired_subjects_are_scored_on_all_their_differences():
+    X, y, _, subject = make_repeated_scenario("repeated_null", 40, 0, replicates="unpaired")
+    tree = MOBAgreement(replicates="unpaired", min_samples_leaf=40).fit(X, y, subject=subject)
+    low, high = tree.predict_interval(X, 0.5)[0]
+    shares = [
+        np.mean([low <= a - b <= high for a in rows["m1"] for b in rows["m2"].dropna()])
+        for _, rows in y.groupby(subject)
+    ]
+    assert metrics.coverage_score(tree, X, y, subject=subject, coverage=0.5) == approx(
+        np.mean(shares)
+    )

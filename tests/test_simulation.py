@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
+from sklearn.compose import ColumnTransformer
 from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -94,3 +95,11 @@ def test_pipelines_subjects_and_progress(capsys):
 def test_bad_arguments_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         study(**options)
+
+
+@pytest.mark.parametrize("scenario", ["stump3", "repeated_bias"])
+def test_a_pipeline_may_reorder_the_columns(scenario):
+    reorder = ColumnTransformer([("first", StandardScaler(), ["x3"])], remainder="passthrough")
+    models = {"bare": MOBAgreement(), "reordered": make_pipeline(reorder, MOBAgreement())}
+    bare, reordered = run_study(models, scenario, 300, n_runs=5, progress=False)["power"]
+    assert bare == reordered > 0

@@ -5,6 +5,7 @@ import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn import config_context
 from sklearn.base import clone
 
 from coat_sklearn._estimators.base import BaseAgreementTree
@@ -13,7 +14,7 @@ from coat_sklearn._tree.grower import best_test
 from coat_sklearn._typing import FloatArray
 from coat_sklearn.datasets import REPEATED_SCENARIOS, make_repeated_scenario, make_scenario
 from coat_sklearn.datasets._scenarios import DEFINITIONS, MIXED_COVARIATES, NORMAL_COVARIATES
-from coat_sklearn.metrics import subgroup_ari
+from coat_sklearn.metrics import _ari_of_units
 
 
 class Cell(NamedTuple):
@@ -68,7 +69,10 @@ def run_batch(estimators: list[Any], cell: Cell, study_seed: int, runs: range) -
             seed = cell.seed(study_seed, run)
             if unseeded:
                 model.set_params(**dict.fromkeys(unseeded, (seed + 1) % 2**32))
-            results.append(_run(model, cell, seed, designs[0] if designs else "paired"))
+            # Pipelines must keep the column names, and pass on the subjects.
+            routing = cell.scenario in REPEATED_SCENARIOS or None
+            with config_context(transform_output="pandas", enable_metadata_routing=routing):
+                results.append(_run(model, cell, seed, designs[0] if designs else "paired"))
     return np.array(results, dtype=np.float64).reshape(len(estimators), len(runs), -1)
 
 
@@ -91,28 +95,13 @@ def _run(model: Any, cell: Cell, seed: int, replicates: str) -> Run:
         rejected=bool(significant),
         found_informative=not significant.isdisjoint(cell.informative),
         first=positions[best_test(tests).feature] if tests else -1,
-        ari=_ari(tree, X, y, labels, subject) if cell.informative else math.nan,
+        ari=_ari_of_units(tree, X, y, labels, subject) if cell.informative else math.nan,
     )
 
 
 def _positions(tree: BaseAgreementTree, cell: Cell) -> list[int]:
     """Match the tree's features to the scenario's covariates; -1 for any other."""
+    if not hasattr(tree, "feature_names_in_"):  # a bare tree, on the scenario's own array
+        return [*range(tree.n_features_in_), -1]
     names = [feature.name.split("__")[-1] for feature in tree.tree_.features]
-    if hasattr(tree, "feature_names_in_"):
-        return [cell.covariates.index(name) if name in cell.covariates else -1 for name in names]
-    if tree.n_features_in_ != len(cell.covariates):
-        raise ValueError(
-            "The pipeline changes the columns and drops their names, so the informative one "
-            "cannot be found. Use set_output(transform='pandas')."
-        )
-    return [*range(tree.n_features_in_), -1]
-
-
-def _ari(tree: BaseAgreementTree, X: Any, y: Any, labels: Any, subject: Any) -> float:
-    mean = None
-    if tree.tree_.splits_on_mean:
-        mean = tree._locate(X, y, subject=subject)[0].means()
-    if subject is not None:  # each subject counts once
-        firsts = np.unique(subject, return_index=True)[1]
-        X, labels = X.take(firsts, axis=0), labels[firsts]
-    return subgroup_ari(tree, X, labels, mean)
+    return [cell.covariates.index(name) if name in cell.covariates else -1 for name in names]

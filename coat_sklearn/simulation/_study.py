@@ -156,7 +156,7 @@ def _summary(cell: Cell, runs: FloatArray, confidence: float) -> dict[str, Any]:
     if cell.informative:
         mean = estimate(Outcome(ari))
         power = _rate(found_informative, confidence)
-        measures = unknown, power, (mean.bias, *bias_interval(mean, confidence))
+        measures = unknown, power, (mean.bias, *np.minimum(bias_interval(mean, confidence), 1))
     else:
         measures = _rate(rejected, confidence), unknown, unknown
     row: dict[str, Any] = {"n_runs": len(runs)}
