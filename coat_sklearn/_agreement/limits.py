@@ -58,7 +58,9 @@ def _exact(estimate: Estimate, z: float, confidence: float) -> Interval:
         return _approximate(estimate, z, confidence)
     root = math.sqrt(estimate.n)
     tail = (1 - confidence) / 2
-    near, far = stats.nct.ppf([tail, 1 - tail], estimate.n - 1, z * root) * estimate.sd / root
+    with np.errstate(all="ignore"):  # older SciPy reports the trial steps of its root search
+        quantiles = stats.nct.ppf([tail, 1 - tail], estimate.n - 1, z * root)
+    near, far = quantiles * estimate.sd / root
     return float(near), float(far)
 
 

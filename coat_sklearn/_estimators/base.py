@@ -360,6 +360,9 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             if table.names and has_text_names(X):
                 self.feature_names_in_ = np.array(table.names, dtype=object)
         elif table.names:
+            # Older scikit-learn cannot read the names of newer polars frames.
+            if not isinstance(X, pd.DataFrame) and has_text_names(X):
+                X = pd.DataFrame(columns=table.names)
             validate_data(self, X, reset=False, skip_check_array=True)
         return table
 

@@ -136,8 +136,9 @@ def _from_narwhals(column: Any) -> pd.Series:
     if column.dtype.is_numeric():
         return pd.Series(column.to_numpy(), name=column.name)
     values = column.to_list()
+    if isinstance(column.dtype, nw.Enum):
+        values = pd.Categorical(values, list(column.dtype.categories), ordered=True)
     # Older polars calls a Categorical ordered by first appearance, which is no order.
-    ordered = not column.implementation.is_polars() and nw.is_ordered_categorical(column)
-    if ordered or column.dtype == nw.Enum:
+    elif not column.implementation.is_polars() and nw.is_ordered_categorical(column):
         values = pd.Categorical(values, column.cat.get_categories().to_list(), ordered=True)
     return pd.Series(values, name=column.name, dtype=None if len(values) else object)
