@@ -20,7 +20,9 @@ def sort_rows(values: FloatArray) -> tuple[IntArray, list[int]]:
     order = keys & position_bits
     keys -= order
     coarse, tied = keys.view(np.float64), []
-    for row in (coarse[:, 1:] == coarse[:, :-1]).any(axis=1).nonzero()[0].tolist():
+    doubtful = (coarse[:, 1:] == coarse[:, :-1]).any(axis=1).nonzero()[0].tolist()
+    del keys, coarse  # the repair is the peak of a large fit's memory
+    for row in doubtful:
         exact = values[row].take(order[row])
         if (exact[1:] < exact[:-1]).any():
             repair = exact.argsort(kind="stable")  # fast on values that are nearly in order
