@@ -58,10 +58,13 @@ def from_json(
     parameters = stored.get("parameters", dict)
     unknown = sorted(set(parameters) - set(inspect.signature(classes[name]).parameters))
     require(not unknown, f"{name} has no parameter {unknown[:1]}")
+    for parameter, value in parameters.items():
+        items = value if isinstance(value, list) else [value]
+        require(not any(isinstance(item, dict) for item in items), f"{parameter!r} is an object")
     estimator = classes[name](**parameters)
     try:
         estimator._check_parameters()
-    except ValueError as error:
+    except (ValueError, OverflowError) as error:
         raise DamagedError(str(error).rstrip(".")) from error
     read_fit(estimator, Fields(stored.get("fit", dict), "the fit"))
     return estimator

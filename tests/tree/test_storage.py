@@ -153,6 +153,18 @@ def test_text_that_is_no_tree(text):
         from_json(text)
 
 
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("categorical_features", {}), ("categorical_features", [{}]), ("min_samples_leaf", 10**400)],
+    ids=range(3),
+)
+def test_a_parameter_that_to_json_cannot_have_written(name, value):
+    state = stored()
+    state["parameters"][name] = value
+    with pytest.raises(ValueError, match="damaged"):
+        from_json(json.dumps(state))
+
+
 def test_nothing_that_the_file_names_is_imported():
     assert "this" not in sys.modules
     with pytest.raises(ValueError, match=r"stored by 'this\.s', which is none of"):
