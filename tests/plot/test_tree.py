@@ -143,5 +143,5 @@ def test_bad_input_is_named():
     ]:
         with pytest.raises(ValueError, match=message):
             plot_tree(tree, X, y, **options)
-    with pytest.raises(ValueError, match="Swap the columns"):
+    with pytest.raises(ValueError, match="other order than in fit"):
         plot_tree(tree, X, y[["reference", "new"]])
