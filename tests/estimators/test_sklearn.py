@@ -89,6 +89,8 @@ def test_metadata_routing_carries_weights_and_means():
         tree = CTreeTrafoAgreement(include_mean=True).set_fit_request(sample_weight=True)
         tree.set_score_request(sample_weight=True).set_predict_request(mean=True)
         model = make_pipeline(StandardScaler().set_fit_request(sample_weight=False), tree)
+        if hasattr(model, "set_score_request"):  # older pipelines want a request of their own
+            model.set_score_request(sample_weight=True)
         search = GridSearchCV(model, {"ctreetrafoagreement__max_depth": [1]}, error_score="raise")
         search.fit(X, y, sample_weight=weights)
         predicted = search.best_estimator_.predict(X, mean=means)
