@@ -8,6 +8,7 @@ exclude_docs: |
 validation:
   omitted_files: warn
   anchors: warn
+extra_css: [tables.css]
 nav:
   - index.md
   - tutorial.md
