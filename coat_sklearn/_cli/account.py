@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from coat_sklearn._agreement.formatting import Block
-from coat_sklearn._cli.errors import quote
-from coat_sklearn._cli.reading import Study
+from coat_sklearn._inputs.messages import quote
 from coat_sklearn._version import __version__
+from coat_sklearn.io import Study
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "statsmodels", "matplotlib")
 

@@ -12,11 +12,11 @@ from coat_sklearn._agreement.result import BlandAltmanResult
 from coat_sklearn._agreement.rows import Reporting
 from coat_sklearn._agreement.table import SubgroupTable, readable_tables
 from coat_sklearn._cli.account import reading_settings
-from coat_sklearn._cli.errors import UsageError, listing
-from coat_sklearn._cli.reading import Study
 from coat_sklearn._cli.resampling_flags import drop_idle_resampling
 from coat_sklearn._cli.translation import in_command_terms, translate
 from coat_sklearn._estimators.base import BaseAgreementTree
+from coat_sklearn._inputs.messages import UsageError, listing
+from coat_sklearn.io import Study
 
 _STOP_REASON = re.compile(r"\[[\w ]+\]$", re.MULTILINE)
 

@@ -6,12 +6,12 @@ from typing import Any
 from coat_sklearn._agreement.formatting import blocks_as_text
 from coat_sklearn._cli import account, figures
 from coat_sklearn._cli.analysis import Analysis
-from coat_sklearn._cli.errors import UsageError
 from coat_sklearn._cli.labelled_rows import labelled_csv
 from coat_sklearn._cli.outputs import write_outputs
 from coat_sklearn._cli.report import report_html
 from coat_sklearn._cli.strict_json import records, to_json
 from coat_sklearn._cli.translation import translate
+from coat_sklearn._inputs.messages import UsageError
 
 
 def deliver(analysis: Analysis, outputs: dict[str, Path], as_json: bool, data: bytes = b"") -> str:

@@ -5,9 +5,9 @@ import io
 from itertools import count
 
 from coat_sklearn._cli.analysis import Analysis
-from coat_sklearn._cli.reading.names import clean, matches
-from coat_sklearn._cli.reading.numerals import NUMERAL
 from coat_sklearn._typing import IntArray
+from coat_sklearn.io.names import clean, matches
+from coat_sklearn.io.numerals import NUMERAL
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from itertools import combinations
 from pathlib import Path
 
-from coat_sklearn._cli.errors import UsageError
 from coat_sklearn._cli.translation import flag_of
+from coat_sklearn._inputs.messages import UsageError
 
 _OUTPUTS = {
     "report": ((".html", ".htm"), "write the report: one self-contained, printable page"),

@@ -4,7 +4,7 @@ import argparse
 from typing import Any, NoReturn
 
 from coat_sklearn._cli.commands import demo, fit, group_test
-from coat_sklearn._cli.errors import UsageError
+from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn._version import __version__
 
 PROGRAM = "coat-sklearn"

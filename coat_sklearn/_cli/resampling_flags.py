@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from typing import Any
 
-from coat_sklearn._cli.errors import UsageError
 from coat_sklearn._cli.translation import flag_of
+from coat_sklearn._inputs.messages import UsageError
 
 _OF_PERMUTATIONS = ("n_resamples", "random_state")
 RESAMPLING = ("pvalue_method", *_OF_PERMUTATIONS)

@@ -6,9 +6,9 @@ import sys
 from collections.abc import Sequence
 from typing import TextIO
 
-from coat_sklearn._cli.errors import UsageError
 from coat_sklearn._cli.parser import PROGRAM, build_parser
 from coat_sklearn._cli.translation import collected_warnings
+from coat_sklearn._inputs.messages import UsageError
 
 _USER_ERROR, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -19,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         _run(argv)
     except UsageError as error:
-        _show(f"{PROGRAM}: error: {error}", sys.stderr)
+        _show(f"{PROGRAM}: error: {' '.join(str(error).splitlines())}", sys.stderr)
         return _USER_ERROR
     except KeyboardInterrupt:
         return _INTERRUPTED

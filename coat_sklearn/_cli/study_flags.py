@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from coat_sklearn._agreement.rows import Reporting
-from coat_sklearn._cli.errors import UsageError
-from coat_sklearn._cli.reading import ReadOptions, Study, read_study
+from coat_sklearn._cli.file_flags import file_options
 from coat_sklearn._cli.translation import in_command_terms
+from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn._inputs.readings import SCALES
+from coat_sklearn.io import Study, read_study
 
 
 def add_study_arguments(parser: argparse.ArgumentParser) -> Any:
@@ -88,7 +89,7 @@ def load_study(
         group=group,
         subject=arguments.subject,
         unpaired=arguments.replicates == "unpaired",
-        options=ReadOptions.from_arguments(arguments),
+        **file_options(arguments),
     )
 
 

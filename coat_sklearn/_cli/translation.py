@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from coat_sklearn._cli.errors import UsageError, name_rows
-from coat_sklearn._cli.reading import Study
+from coat_sklearn._inputs.messages import UsageError, name_rows
+from coat_sklearn.io import Study
 
 # Whole phrases, not bare words: a column may well be called "scale" or "alpha".
 _PHRASES = {

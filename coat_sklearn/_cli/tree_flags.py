@@ -3,7 +3,6 @@
 import argparse
 from typing import Any
 
-from coat_sklearn._cli.errors import UsageError
 from coat_sklearn._cli.resampling_flags import (
     RESAMPLING,
     add_resampling_arguments,
@@ -15,6 +14,7 @@ from coat_sklearn._estimators.base import BaseAgreementTree
 from coat_sklearn._estimators.ctree import CTreeBaseline, CTreeTrafoAgreement, DistTreeAgreement
 from coat_sklearn._estimators.mob import MOBAgreement
 from coat_sklearn._estimators.rank_scan import RankScanAgreement
+from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn.strategies._pvalues import CORRECTIONS
 
 ESTIMATORS: dict[str, type[BaseAgreementTree]] = {

@@ -8,9 +8,9 @@ from coat_sklearn._agreement.rows import Reporting
 from coat_sklearn._cli.analysis import analyse
 from coat_sklearn._cli.delivery import deliver
 from coat_sklearn._cli.outputs import add_output_arguments, check_outputs
-from coat_sklearn._cli.reading import read_study
 from coat_sklearn._estimators.ctree import CTreeTrafoAgreement
 from coat_sklearn.datasets import make_activity_study
+from coat_sklearn.io import read_study
 
 SUMMARY = "Analyse a simulated study of an activity tracker, and write its report."
 _ORIGIN = "a simulated study of an activity tracker, in kilocalories a day"

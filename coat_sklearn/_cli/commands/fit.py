@@ -5,8 +5,8 @@ import argparse
 from coat_sklearn._cli import study_flags, tree_flags
 from coat_sklearn._cli.analysis import analyse
 from coat_sklearn._cli.delivery import deliver
+from coat_sklearn._cli.file_flags import add_file_arguments
 from coat_sklearn._cli.outputs import add_output_arguments, check_outputs
-from coat_sklearn._cli.reading import add_reading_arguments
 
 SUMMARY = "Find the subgroups in which two methods agree differently."
 
@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_output_arguments(parser, "report", "plot", "labels", "save_tree")
     study_flags.add_reporting_arguments(parser)
     tree_flags.add_tree_arguments(parser)
-    add_reading_arguments(parser)
+    add_file_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> str:

@@ -6,8 +6,8 @@ from typing import Any
 
 from coat_sklearn._agreement.formatting import blocks_as_text
 from coat_sklearn._cli import account, figures, study_flags
+from coat_sklearn._cli.file_flags import add_file_arguments
 from coat_sklearn._cli.outputs import add_output_arguments, check_outputs, write_outputs
-from coat_sklearn._cli.reading import Study, add_reading_arguments
 from coat_sklearn._cli.resampling_flags import (
     RESAMPLING,
     add_resampling_arguments,
@@ -17,6 +17,7 @@ from coat_sklearn._cli.strict_json import records, to_json
 from coat_sklearn._cli.translation import in_command_terms
 from coat_sklearn._estimators.group_result import CORRECTIONS, BlandAltmanTestResult
 from coat_sklearn._estimators.group_test import bland_altman_test
+from coat_sklearn.io import Study
 
 SUMMARY = "Test whether agreement differs between groups that were defined beforehand."
 _DEFAULTS = {
@@ -44,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "spread count only if the joint test is significant)",
     )
     add_resampling_arguments(group, _DEFAULTS)
-    add_reading_arguments(parser, covariates=False)
+    add_file_arguments(parser, covariates=False)
 
 
 def run(arguments: argparse.Namespace) -> str:

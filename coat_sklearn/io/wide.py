@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from coat_sklearn._cli.errors import UsageError, quote
-from coat_sklearn._cli.reading.names import holds_all, matches
-from coat_sklearn._cli.reading.numerals import read_numbers
-from coat_sklearn._cli.reading.pairs import Pairs
-from coat_sklearn._cli.reading.summaries import check_last_rows
-from coat_sklearn._cli.reading.table import Table
+from coat_sklearn._inputs.messages import UsageError, quote
+from coat_sklearn.io.names import holds_all, matches
+from coat_sklearn.io.numerals import read_numbers
+from coat_sklearn.io.pairs import Pairs
+from coat_sklearn.io.summaries import check_last_rows
+from coat_sklearn.io.table import Table
 
 
 def pair_wide(table: Table, m1: str, m2: str) -> Pairs:

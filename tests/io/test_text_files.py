@@ -1,8 +1,8 @@
 import pytest
 
-from coat_sklearn._cli.errors import UsageError
-from coat_sklearn._cli.reading import grid, read_study
-from tests.cli.reading.files import noted
+from coat_sklearn._inputs.messages import UsageError
+from coat_sklearn.io import grid, read_study
+from tests.io.files import noted
 
 CLEAN = "site,a,b\nKöln,1.5,2\nBonn,3,4.25\n"
 READINGS = [[1.5, 2], [3, 4.25]]

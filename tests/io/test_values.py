@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.cli.reading.files import noted, with_column
+from tests.io.files import noted, with_column
 
 
 @pytest.mark.parametrize(

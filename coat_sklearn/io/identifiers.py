@@ -5,17 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._cli.reading.column import Column
+from coat_sklearn._inputs.suspects import is_identifier_name, words_of
+from coat_sklearn.io.column import Column
 
-_NUMBER = r"(?:id|no|nr|num|number)"
-_IDENTIFIER = re.compile(
-    rf"(?:item|subj|subject|pat|patient|participant|person|record|case|sample|specimen|row|obs)"
-    rf" ?(?:{_NUMBER}|code)|study ?{_NUMBER}|(?:.* )?(?:id|uid|uuid|pid|mrn|usubjid)|id .*"
-    r"|unnamed \d+|item|subj|subject|patient|participant|person|record|row|index|nr|name"
-)
-_REPLICATE = re.compile(rf"(?:rep|repl|replicate|replication|repeat|repetition) ?{_NUMBER}?")
+_REPLICATE = re.compile(r"rep(?:l|licate|lication|eat|etition)? ?(?:id|no|nr|num|number)?")
 _REMARKS = re.compile(r"(?:remark|comment|note)s?")
-_WORD_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])")
 _WHOLE_NUMBER = re.compile(r"\d{1,15}(?:\.0+)?", re.ASCII)
 _FEWEST_ROWS = 5
 IDENTIFIER_NAME = "named like an identifier"
@@ -23,12 +17,12 @@ IDENTIFIER_NAME = "named like an identifier"
 
 def reason_by_name(name: str) -> str | None:
     """Say why a column of this name is no covariate, if it is none."""
-    words = _WORD_BREAK.sub(" ", name).strip().casefold()
+    words = words_of(name)
     if _REPLICATE.fullmatch(words):
         return "a replicate counter"
     if _REMARKS.fullmatch(words):
         return "remarks"
-    return IDENTIFIER_NAME if _IDENTIFIER.fullmatch(words) else None
+    return IDENTIFIER_NAME if is_identifier_name(name) else None
 
 
 def note_repeats(column: Column) -> None:

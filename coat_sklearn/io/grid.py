@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coat_sklearn._cli.errors import UsageError
+from coat_sklearn._inputs.messages import UsageError
 
 MAX_BYTES = 250_000_000
 MAX_CELLS = 25_000_000

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._cli.errors import UsageError, listing, quote
-from coat_sklearn._cli.reading.grid import UNCALCULATED, Stored
-from coat_sklearn._cli.reading.names import clean
-from coat_sklearn._cli.reading.options import ReadOptions
+from coat_sklearn._inputs.messages import UsageError, listing, quote
+from coat_sklearn.io.grid import UNCALCULATED, Stored
+from coat_sklearn.io.names import clean
+from coat_sklearn.io.options import ReadOptions
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "nat", "null", "missing", "."}
 _MISSING |= {"?", "-", "--", "---", "\u2013", "\u2014"}

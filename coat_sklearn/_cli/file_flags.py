@@ -1,62 +1,32 @@
 """The flags that say how to read a file."""
 
 import argparse
-from dataclasses import dataclass, fields
+from dataclasses import fields
+from typing import Any
 
-from coat_sklearn._cli.errors import UsageError, quote
+from coat_sklearn.io.options import DATE_ORDERS, ReadOptions
 
-DATE_ORDERS = ("dmy", "mdy", "ymd")
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _DECIMALS = {"point": ".", "comma": ","}
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    """How to read a file. Each field is the flag of that name; ``None`` means detect it."""
-
-    sheet: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    header_row: int | None = None
-    na: tuple[str, ...] = ()
-    categorical: tuple[str, ...] = ()
-    method_column: str | None = None
-    value_column: str | None = None
-    item_columns: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
-            raise UsageError(
-                f"--delimiter cannot be {quote(self.delimiter)}; "
-                "give comma, semicolon, tab, space or one character"
-            )
-        if (self.method_column is None) != (self.value_column is None):
-            raise UsageError("A long file needs both --method-column and --value-column")
-        if self.item_columns and self.method_column is None:
-            raise UsageError(
-                "--item-column is for long files; pass --method-column and --value-column too"
-            )
-
-    @classmethod
-    def from_arguments(cls, namespace: argparse.Namespace) -> "ReadOptions":
-        """Collect the flags that `add_reading_arguments` declared."""
-        given = {field.name: getattr(namespace, field.name) for field in fields(cls)}
-        for name in ("na", "categorical", "item_columns"):
-            given[name] = tuple(given[name] or ())
-        given["delimiter"] = _DELIMITERS.get(given["delimiter"], given["delimiter"])
-        given["decimal"] = _DECIMALS.get(given["decimal"])
-        return cls(**given)
+def file_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Collect the flags of `add_file_arguments`, as keywords for `read_study`."""
+    given = {field.name: getattr(arguments, field.name) for field in fields(ReadOptions)}
+    for name in ("na", "categorical", "item_columns"):
+        given[name] = tuple(given[name] or ())
+    given["delimiter"] = _DELIMITERS.get(given["delimiter"], given["delimiter"])
+    given["decimal"] = _DECIMALS.get(given["decimal"])
+    return given
 
 
-def add_reading_arguments(parser: argparse.ArgumentParser, *, covariates: bool = True) -> None:
+def add_file_arguments(parser: argparse.ArgumentParser, *, covariates: bool = True) -> None:
     """Declare the flags of `ReadOptions`; without `covariates`, not those that type them."""
-    _add_file_arguments(parser, covariates)
+    _add_layout_arguments(parser, covariates)
     _add_long_arguments(parser)
 
 
-def _add_file_arguments(parser: argparse.ArgumentParser, covariates: bool) -> None:
+def _add_layout_arguments(parser: argparse.ArgumentParser, covariates: bool) -> None:
     add = parser.add_argument_group(
         "reading the file", "The layout is detected; an ambiguous file asks for one of these."
     ).add_argument

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._cli.errors import UsageError, quote
-from coat_sklearn._cli.reading import identifiers
-from coat_sklearn._cli.reading.column import Column
-from coat_sklearn._cli.reading.dates import DATE, read_dates
-from coat_sklearn._cli.reading.derived import restates_differences
-from coat_sklearn._cli.reading.labels import read_labels
-from coat_sklearn._cli.reading.numerals import NUMERAL, read_numbers
-from coat_sklearn._cli.reading.pairs import Pairs
-from coat_sklearn._cli.reading.table import Table
+from coat_sklearn._inputs.messages import UsageError, quote
+from coat_sklearn.io import identifiers
+from coat_sklearn.io.column import Column
+from coat_sklearn.io.dates import DATE, read_dates
+from coat_sklearn.io.derived import restates_differences
+from coat_sklearn.io.labels import read_labels
+from coat_sklearn.io.numerals import NUMERAL, read_numbers
+from coat_sklearn.io.pairs import Pairs
+from coat_sklearn.io.table import Table
 
 _CENSORED = re.compile(r"[<>≤≥~]=? ?(?:[-+]?[\d.,]+|[LU]?LO[DQ])", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"[-+$€£]?\d.*")

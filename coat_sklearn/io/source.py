@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from coat_sklearn._cli.errors import UsageError
-from coat_sklearn._cli.reading.decoding import decode
-from coat_sklearn._cli.reading.delimited import read_delimited
-from coat_sklearn._cli.reading.grid import MAX_BYTES, Grid, check_bytes
-from coat_sklearn._cli.reading.options import ReadOptions
-from coat_sklearn._cli.reading.workbook import read_workbook
+from coat_sklearn._inputs.messages import UsageError
+from coat_sklearn.io.decoding import decode
+from coat_sklearn.io.delimited import read_delimited
+from coat_sklearn.io.grid import MAX_BYTES, Grid, check_bytes
+from coat_sklearn.io.options import ReadOptions
+from coat_sklearn.io.workbook import read_workbook
 
 _ZIP = b"PK\x03\x04"
 _OTHER_FORMATS = {

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._cli.errors import UsageError, quote
-from coat_sklearn._cli.reading.column import Column
+from coat_sklearn._inputs.messages import UsageError, quote
+from coat_sklearn.io.column import Column
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from coat_sklearn._cli.reading.column import Column
-from coat_sklearn._cli.reading.options import DATE_ORDERS
+from coat_sklearn.io.column import Column
+from coat_sklearn.io.options import DATE_ORDERS
 
 # Not the calendar module's names, which follow the locale.
 _MONTH_NAMES = (

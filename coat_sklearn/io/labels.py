@@ -6,9 +6,9 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._cli.errors import listing, quote
-from coat_sklearn._cli.reading.column import Column
-from coat_sklearn._cli.reading.names import fold
+from coat_sklearn._inputs.messages import listing, quote
+from coat_sklearn.io.column import Column
+from coat_sklearn.io.names import fold
 
 _WHOLE_NUMBER = re.compile(r"0*(\d{1,18})(?:[.,]0+)?")
 _MOST_REPORTS = 5

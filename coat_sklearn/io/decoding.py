@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from coat_sklearn._cli.errors import UsageError, quote
+from coat_sklearn._inputs.messages import UsageError, quote
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (

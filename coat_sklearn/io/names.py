@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from coat_sklearn._cli.errors import listing
+from coat_sklearn._inputs.messages import listing
 
 # Rows that are searched for the column names.
 HEADER_SEARCH = 100

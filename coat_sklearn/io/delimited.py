@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
-from coat_sklearn._cli.errors import UsageError
-from coat_sklearn._cli.reading.grid import Grid, GridBuilder
-from coat_sklearn._cli.reading.names import HEADER_SEARCH, holds_all
+from coat_sklearn._inputs.messages import UsageError
+from coat_sklearn.io.grid import Grid, GridBuilder
+from coat_sklearn.io.names import HEADER_SEARCH, holds_all
 
 _CANDIDATES = "\t;,|"
 _SAMPLE = 1_000_000

@@ -10,8 +10,8 @@ from typing import Any
 
 import openpyxl
 
-from coat_sklearn._cli.errors import UsageError, listing, quote
-from coat_sklearn._cli.reading.grid import (
+from coat_sklearn._inputs.messages import UsageError, listing, quote
+from coat_sklearn.io.grid import (
     UNCALCULATED,
     Cell,
     Grid,
@@ -20,7 +20,7 @@ from coat_sklearn._cli.reading.grid import (
     check_bytes,
     check_cells,
 )
-from coat_sklearn._cli.reading.names import HEADER_SEARCH, holds_all, matches
+from coat_sklearn.io.names import HEADER_SEARCH, holds_all, matches
 
 _LAST_ROW = 1_048_576
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._cli.errors import UsageError, listing, quote
-from coat_sklearn._cli.reading.column import Column
-from coat_sklearn._cli.reading.names import matches, suggest
-from coat_sklearn._cli.reading.options import ReadOptions
+from coat_sklearn._inputs.messages import UsageError, listing, quote
+from coat_sklearn.io.column import Column
+from coat_sklearn.io.names import matches, suggest
+from coat_sklearn.io.options import ReadOptions
 
 
 @dataclass(frozen=True)

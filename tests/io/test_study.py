@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from coat_sklearn._cli.errors import UsageError
-from coat_sklearn._cli.reading import ReadOptions, add_reading_arguments, read_study
-from tests.cli.reading.files import noted, workbook
+from coat_sklearn._cli.file_flags import add_file_arguments, file_options
+from coat_sklearn._inputs.messages import UsageError
+from coat_sklearn.io import read_study
+from coat_sklearn.io.options import ReadOptions
+from tests.io.files import noted, workbook
 from tests.shared import read_shared, shared_path
 
 LONG = {"method_column": "meth", "value_column": "y", "item_columns": ("item",)}
@@ -100,7 +102,7 @@ def test_scint_wide_long_and_xlsx_agree(read):
     expected, methods = read_shared("scint.csv"), {"m1": "DTPA", "m2": "DMSA"}
     for study in (
         read_study(shared_path("scint.csv"), **methods),
-        read_study(shared_path("scint_long.csv"), **methods, options=ReadOptions(**LONG)),
+        read_study(shared_path("scint_long.csv"), **methods, **LONG),
         read(workbook(data=[expected.columns, *expected.to_numpy()]), **methods),
     ):
         pd.testing.assert_frame_equal(study.y, expected[["DTPA", "DMSA"]].astype(float))
@@ -110,8 +112,8 @@ def test_scint_wide_long_and_xlsx_agree(read):
 
 def parse(line):
     parser = argparse.ArgumentParser()
-    add_reading_arguments(parser)
-    return ReadOptions.from_arguments(parser.parse_args(line.split()))
+    add_file_arguments(parser)
+    return ReadOptions(**file_options(parser.parse_args(line.split())))
 
 
 def test_flags_become_options():

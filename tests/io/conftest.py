@@ -1,7 +1,7 @@
 import pytest
 
-from coat_sklearn._cli.errors import UsageError
-from coat_sklearn._cli.reading import ReadOptions, read_study
+from coat_sklearn._inputs.messages import UsageError
+from coat_sklearn.io import read_study
 
 STUDY_ARGUMENTS = ("m1", "m2", "covariates", "group", "subject", "unpaired")
 
@@ -14,7 +14,7 @@ def read(tmp_path):
         path = tmp_path / "study"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         given = {name: settings.pop(name) for name in STUDY_ARGUMENTS if name in settings}
-        return read_study(path, **{"m1": "a", "m2": "b"} | given, options=ReadOptions(**settings))
+        return read_study(path, **{"m1": "a", "m2": "b"} | given, **settings)
 
     return read
 

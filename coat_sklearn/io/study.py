@@ -5,24 +5,23 @@ from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._cli.errors import UsageError, name_rows, quote
-from coat_sklearn._cli.reading import identifiers
-from coat_sklearn._cli.reading.column import Column
-from coat_sklearn._cli.reading.covariates import describe, named_covariates, other_covariates
-from coat_sklearn._cli.reading.labels import read_keys, read_labels
-from coat_sklearn._cli.reading.layout import find_table
-from coat_sklearn._cli.reading.long import pair_long
-from coat_sklearn._cli.reading.options import ReadOptions
-from coat_sklearn._cli.reading.pairs import Pairs
-from coat_sklearn._cli.reading.source import read_grid
-from coat_sklearn._cli.reading.table import Table
-from coat_sklearn._cli.reading.wide import pair_wide
-
-_DETECT = ReadOptions()
+from coat_sklearn._inputs.messages import UsageError, name_rows, quote
+from coat_sklearn.io import identifiers
+from coat_sklearn.io.column import Column
+from coat_sklearn.io.covariates import describe, named_covariates, other_covariates
+from coat_sklearn.io.labels import read_keys, read_labels
+from coat_sklearn.io.layout import find_table
+from coat_sklearn.io.long import pair_long
+from coat_sklearn.io.options import ReadOptions
+from coat_sklearn.io.pairs import Pairs
+from coat_sklearn.io.source import read_grid
+from coat_sklearn.io.table import Table
+from coat_sklearn.io.wide import pair_wide
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +85,7 @@ def read_study(
     group: str | None = None,
     subject: str | None = None,
     unpaired: bool = False,
-    options: ReadOptions = _DETECT,
+    **reading: Any,
 ) -> Study:
     """Read a study from a CSV, TSV or xlsx file.
 
@@ -102,7 +101,7 @@ def read_study(
         The columns of the groups to compare, and of the subjects of repeated measurements.
     unpaired : bool
         Keep rows that hold one method only, and do not join the rows of a long file.
-    options : ReadOptions
+    **reading
         What the file does not settle by itself.
 
     Raises
@@ -110,6 +109,7 @@ def read_study(
     UsageError
         If the file cannot be read, or could be read in two ways.
     """
+    options = ReadOptions(**reading)
     notes: list[str] = []
     method, value = options.method_column, options.value_column
     wanted = (m1, m2) if method is None or value is None else (method, value)

@@ -2,8 +2,8 @@ from datetime import datetime
 
 import pytest
 
-from coat_sklearn._cli.reading import grid
-from tests.cli.reading.files import edit_sheet, noted, workbook
+from coat_sklearn.io import grid
+from tests.io.files import edit_sheet, noted, workbook
 
 ROWS = [["a", "b"], [1, 2], [3, 4]]
 FORMULA = workbook(data=[*ROWS, [5, "=A4+1"]])

@@ -5,10 +5,10 @@ from collections import Counter
 
 import numpy as np
 
-from coat_sklearn._cli.errors import UsageError
-from coat_sklearn._cli.reading.names import clean
-from coat_sklearn._cli.reading.numerals import NUMERAL
-from coat_sklearn._cli.reading.table import Table
+from coat_sklearn._inputs.messages import UsageError
+from coat_sklearn.io.names import clean
+from coat_sklearn.io.numerals import NUMERAL
+from coat_sklearn.io.table import Table
 
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub-?)?totals?|sum|means?|average|avg|median|overall|summe|gesamt|mittelwert"

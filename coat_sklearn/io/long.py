@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._cli.errors import UsageError, listing, quote
-from coat_sklearn._cli.reading.column import Column
-from coat_sklearn._cli.reading.labels import read_keys
-from coat_sklearn._cli.reading.names import fold, matches, suggest
-from coat_sklearn._cli.reading.numerals import read_numbers
-from coat_sklearn._cli.reading.pairs import Pairs
-from coat_sklearn._cli.reading.table import Table
+from coat_sklearn._inputs.messages import UsageError, listing, quote
+from coat_sklearn.io.column import Column
+from coat_sklearn.io.labels import read_keys
+from coat_sklearn.io.names import fold, matches, suggest
+from coat_sklearn.io.numerals import read_numbers
+from coat_sklearn.io.pairs import Pairs
+from coat_sklearn.io.table import Table
 
 
 def pair_long(

@@ -5,9 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from coat_sklearn._cli.errors import quote
-from coat_sklearn._cli.reading.column import Column
-from coat_sklearn._cli.reading.table import Table
+from coat_sklearn._inputs.messages import quote
+from coat_sklearn.io.column import Column
+from coat_sklearn.io.table import Table
 
 # Loosely a number, in any convention.
 NUMERAL = re.compile(

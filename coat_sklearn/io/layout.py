@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coat_sklearn._cli.errors import UsageError, name_rows, quote
-from coat_sklearn._cli.reading.grid import Grid
-from coat_sklearn._cli.reading.names import HEADER_SEARCH, clean, holds_all, matches
-from coat_sklearn._cli.reading.numerals import NUMERAL
-from coat_sklearn._cli.reading.options import ReadOptions
-from coat_sklearn._cli.reading.summaries import find_summaries
-from coat_sklearn._cli.reading.table import Table
+from coat_sklearn._inputs.messages import UsageError, name_rows, quote
+from coat_sklearn.io.grid import Grid
+from coat_sklearn.io.names import HEADER_SEARCH, clean, holds_all, matches
+from coat_sklearn.io.numerals import NUMERAL
+from coat_sklearn.io.options import ReadOptions
+from coat_sklearn.io.summaries import find_summaries
+from coat_sklearn.io.table import Table
 
 _LINE_BREAK = re.compile(r" *[\r\n]\s*")
 _SYMBOL = (

@@ -4,8 +4,8 @@ import io
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from coat_sklearn._cli.errors import UsageError
-from tests.cli.reading.files import workbook
+from coat_sklearn._inputs.messages import UsageError
+from tests.io.files import workbook
 
 seeded = settings(
     derandomize=True,

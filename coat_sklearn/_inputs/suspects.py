@@ -1,0 +1,45 @@
+"""Columns that pass for covariates and are none: identifiers, and copies of a reading."""
+
+import re
+
+import numpy as np
+from scipy import stats
+
+from coat_sklearn._typing import FloatArray
+
+TRACKS_FROM = 0.9
+_FEWEST_ROWS = 10  # below this, chance alone gives such correlations
+_SAMPLE = 20_000
+_NUMBER = r"(?:id|no|nr|num|number)"
+_IDENTIFIER = re.compile(
+    rf"(?:item|subj|subject|pat|patient|participant|person|record|case|sample|specimen|row|obs)"
+    rf" ?(?:{_NUMBER}|code)|study ?{_NUMBER}|(?:.* )?(?:id|uid|uuid|pid|mrn|usubjid)|id .*"
+    r"|unnamed \d+|item|subj|subject|patient|participant|person|record|row|index|nr|name"
+)
+_WORD_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])")
+
+
+def words_of(name: str) -> str:
+    """Write a column's name as lower-case words."""
+    return _WORD_BREAK.sub(" ", name).strip().casefold()
+
+
+def is_identifier_name(name: str) -> bool:
+    """Tell whether a column is named as those are that say who or what was measured."""
+    return _IDENTIFIER.fullmatch(words_of(name)) is not None
+
+
+def reading_correlation(values: FloatArray, first: FloatArray, second: FloatArray) -> float:
+    """Give the larger of a column's absolute rank correlations with the two readings.
+
+    From `TRACKS_FROM` on, the column tracks a reading: a split on it selects on that
+    method's error, and the subgroups agree better than the methods do.
+    """
+    highest = 0.0
+    for reading in first, second:
+        known = np.flatnonzero(~np.isnan(values) & ~np.isnan(reading))
+        known = known[:: 1 + len(known) // _SAMPLE]
+        x, y = values[known], reading[known]
+        if len(known) >= _FEWEST_ROWS and np.ptp(x) > 0 and np.ptp(y) > 0:
+            highest = max(highest, abs(np.corrcoef(stats.rankdata(x), stats.rankdata(y))[0, 1]))
+    return float(highest)
