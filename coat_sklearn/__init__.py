@@ -8,10 +8,13 @@ from coat_sklearn._estimators.base import BaseAgreementTree
 from coat_sklearn._estimators.ctree import CTreeBaseline, CTreeTrafoAgreement, DistTreeAgreement
 from coat_sklearn._estimators.group_result import BlandAltmanTestResult
 from coat_sklearn._estimators.group_test import bland_altman_test
-from coat_sklearn._estimators.loading import from_json
+from coat_sklearn._estimators.lookup import from_json
 from coat_sklearn._estimators.mob import MOBAgreement
 from coat_sklearn._estimators.rank_scan import RankScanAgreement
+from coat_sklearn._storage.migrations import keep_moved_modules as _keep_moved_modules
 from coat_sklearn._version import __version__
+
+_keep_moved_modules()
 
 __all__ = [
     "BaseAgreementTree",

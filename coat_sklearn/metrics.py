@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from coat_sklearn._estimators.unwrapping import unwrap
+from coat_sklearn._agreement.outcome import Outcome
+from coat_sklearn._estimators.held_out import single_differences
+from coat_sklearn._estimators.lookup import unwrap
 from coat_sklearn._inputs.alignment import check_lengths, check_order
 from coat_sklearn._inputs.labels import read_labels
-from coat_sklearn._inputs.outcome import Outcome
 from coat_sklearn._typing import FloatArray, IntArray
 
 __all__ = [
@@ -240,11 +241,8 @@ def _misses(
     check_order(X=X, y=y, sample_weight=sample_weight, subject=subject)
     tree, X = unwrap(model, X)
     data, leaves = tree._locate(X, y, sample_weight, subject)
-    outcome = data.outcome
-    if outcome.replicates is not None:
-        values, subjects = outcome.replicates.single_differences()
-        outcome, leaves = Outcome(values, 1 / np.bincount(subjects)[subjects]), leaves[subjects]
-    low, high = tree._node_limits(coverage, method)[leaves].T
+    outcome, rows = single_differences(data)
+    low, high = tree._node_limits(coverage, method)[leaves[rows]].T
     differences = outcome.differences
     return outcome, high - low, np.abs(differences - np.clip(differences, low, high))
 
@@ -265,8 +263,10 @@ def _ari_of_units(model: Any, X: Any, y: Any, labels: Any, subject: Any) -> floa
     if subject is None and not tree._fitted_tree().splits_on_mean:
         return subgroup_ari(tree, X, labels)
     data, leaves = tree._locate(X, y, subject=subject)
-    codes = read_labels(labels, "labels")[0][np.newaxis].astype(float)
-    return _adjusted_rand_index(leaves, data.per_unit(codes, ["labels"], "labels")[0].astype(int))
+    true = data.select(read_labels(labels, "labels")[0][np.newaxis], ["labels"], "labels")[0]
+    if data.subjects is not None:
+        leaves, true = leaves[data.subjects.starts], true[data.subjects.starts]
+    return _adjusted_rand_index(leaves, true)
 
 
 def _adjusted_rand_index(first: IntArray, second: IntArray) -> float:

@@ -2,16 +2,17 @@
 
 from typing import Any
 
-from coat_sklearn._agreement.estimates import Estimate, estimate
+from coat_sklearn._agreement.designs import design_of
+from coat_sklearn._agreement.estimates import Estimate
 from coat_sklearn._agreement.limits import default_method, limit_intervals
 from coat_sklearn._agreement.nonparametric import (
     bootstrap_intervals,
     quantile_intervals,
     quantile_limits,
 )
+from coat_sklearn._agreement.reporting import QUANTITIES, Reporting, agreement_row
 from coat_sklearn._agreement.result import BlandAltmanResult
-from coat_sklearn._agreement.rows import QUANTITIES, Reporting, agreement_row
-from coat_sklearn._inputs.observations import Design, read_observations
+from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_count, draw_seed
 from coat_sklearn._inputs.readings import as_pair
 
@@ -87,12 +88,25 @@ def bland_altman(
     check_choice("ci_method", ci_method, ("auto", "exact", "approximate", "mover", "bootstrap"))
     check_count("n_resamples", n_resamples, 99)
     seed = draw_seed(random_state)
-    design = Design.read(scale, nan_policy, replicates)
+    conventions = Conventions.read(scale, nan_policy, replicates)
     reporting = Reporting.read(scale, coverage, confidence, margin)
-    data = read_observations(as_pair(m1, m2), design, subject=subject)
-    differences, found = data.outcome.differences, estimate(data.outcome)
+    data = read_observations(as_pair(m1, m2), conventions, subject=subject)
+    return analyse_rows(data, reporting, limits, ci_method, n_resamples, seed)
+
+
+def analyse_rows(
+    data: Observations,
+    reporting: Reporting,
+    limits: str = "normal",
+    ci_method: str = "auto",
+    n_resamples: int = 0,
+    seed: int = 0,
+) -> BlandAltmanResult:
+    """Make the analysis of checked rows."""
+    design, (_, coverage, confidence, _) = design_of(data), reporting
+    differences, found = design.outcome.differences, design.estimate()
     if found.n < LEAST_UNITS:
-        units = "complete pairs" if subject is None else "subjects"
+        units = "complete pairs" if data.subjects is None else "subjects"
         raise ValueError(f"The analysis needs at least {LEAST_UNITS} {units}; got {found.n:.0f}.")
 
     method, loa = _choose_method(found, limits, ci_method), None
@@ -100,7 +114,7 @@ def bland_altman(
         loa = quantile_limits(differences, coverage)
         intervals = quantile_intervals(differences, coverage, confidence)
     elif method == "bootstrap":
-        intervals = bootstrap_intervals(data.outcome, coverage, confidence, n_resamples, seed)
+        intervals = bootstrap_intervals(design.outcome, coverage, confidence, n_resamples, seed)
     else:
         intervals = limit_intervals(found, coverage, confidence, method)
     row = agreement_row(found, reporting, loa, intervals)
@@ -112,7 +126,7 @@ def bland_altman(
         _comparison=data.readings.comparison,
         _reporting=reporting,
         _differences=differences,
-        _means=data.mean_readings().means(),
+        _means=0 * differences if data.readings.second is None else data.subject_readings().means(),
     )
 
 

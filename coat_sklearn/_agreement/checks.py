@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from coat_sklearn._agreement.formatting import format_pvalue
+from coat_sklearn._inputs.messages import Either, Message, Setting
 from coat_sklearn._typing import FloatArray
 
 _LEVEL = 0.05
@@ -32,8 +33,9 @@ def check_assumptions(
     differences: FloatArray, means: FloatArray, scale: str, single_pairs: bool
 ) -> dict[str, Check]:
     """Check for proportional bias, spread that changes with the mean, and normality."""
-    other = "scale='log' or scale='percent'" if scale == "difference" else "another scale"
-    remedy = f"try {other}, or a tree with include_mean=True"
+    relative = Message(Setting("scale", "log"), " or ", Setting("scale", "percent"))
+    other = relative if scale == "difference" else "another scale"
+    remedy = Message("try ", other, ", or a tree with ", Setting("include_mean", True))
     trend = _proportional_bias(differences, means, remedy)
     residuals = differences - (trend.intercept + trend.slope * means)
     # On an exact line, the residuals are rounding error and say nothing about spread.
@@ -42,7 +44,7 @@ def check_assumptions(
         "proportional_bias": trend,
         "spread": _changing_spread(np.zeros_like(means) if exact else residuals, means, remedy),
         "normality": _normality(
-            differences, f"limits='quantile' or {other}" if single_pairs else other
+            differences, Message(Either("limits='quantile' or "), other) if single_pairs else other
         ),
     }
 
@@ -54,7 +56,9 @@ def _proportional_bias(differences: FloatArray, means: FloatArray, remedy: str) 
     sign = "-" if slope < 0 else "+"
     found = f"difference = {intercept:.3g} {sign} {abs(slope):.3g} x mean, {format_pvalue(pvalue)}"
     if pvalue < _LEVEL:
-        sentence = f"The bias changes with the size of the measurement ({found}): {remedy}."
+        sentence: str = Message(
+            f"The bias changes with the size of the measurement ({found}): ", remedy, "."
+        )
     else:
         sentence = f"There is no sign that the bias changes with the measurement's size ({found})."
     return Check(pvalue, sentence, intercept, slope)
@@ -69,11 +73,12 @@ def _changing_spread(residuals: FloatArray, means: FloatArray, remedy: str) -> C
     if pvalue >= _LEVEL:
         sentence = f"There is no sign that the spread changes with the mean ({found})."
     elif slope > 0:
-        sentence = f"The spread grows with the mean ({found}): {remedy}."
+        sentence = Message(f"The spread grows with the mean ({found}): ", remedy, ".")
     else:
-        sentence = (
-            f"The spread shrinks as the mean grows ({found}): try another scale, or a tree with "
-            "include_mean=True."
+        sentence = Message(
+            f"The spread shrinks as the mean grows ({found}): try another scale, or a tree with ",
+            Setting("include_mean", True),
+            ".",
         )
     return Check(pvalue, sentence, intercept, slope)
 
@@ -89,7 +94,9 @@ def _normality(differences: FloatArray, remedy: str) -> Check:
         return Check(pvalue, f"There is no sign that the differences are not normal ({found}).")
     return Check(
         pvalue,
-        f"The differences do not look normal ({found}): look for outliers, or try {remedy}.",
+        Message(
+            f"The differences do not look normal ({found}): look for outliers, or try ", remedy, "."
+        ),
     )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coat_sklearn._inputs.outcome import Outcome, Replicates
+from coat_sklearn._agreement.outcome import Outcome, Replicates
 from coat_sklearn._typing import FloatArray
 
 

@@ -8,6 +8,8 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from coat_sklearn._inputs.messages import PYTHON, Terms
+
 Block: TypeAlias = str | pd.DataFrame
 
 
@@ -51,10 +53,10 @@ def format_percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
-def blocks_as_text(blocks: Sequence[Block]) -> str:
+def blocks_as_text(blocks: Sequence[Block], terms: Terms = PYTHON) -> str:
     """Lay out paragraphs and tables for a terminal."""
     return "\n\n".join(
-        textwrap.fill(block, 100, break_on_hyphens=False, break_long_words=False)
+        textwrap.fill(terms.render(block), 100, break_on_hyphens=False, break_long_words=False)
         if isinstance(block, str)
         else _table_as_text(block)
         for block in blocks

@@ -7,7 +7,7 @@ from scipy import stats
 
 from coat_sklearn._agreement.estimates import estimate
 from coat_sklearn._agreement.limits import Interval, limits
-from coat_sklearn._inputs.outcome import Outcome
+from coat_sklearn._agreement.outcome import Outcome
 from coat_sklearn._typing import FloatArray
 
 # Larger samples are resampled at this size, and the spread of the result is scaled

@@ -17,7 +17,7 @@ from coat_sklearn._agreement.formatting import (
     ratio_format,
 )
 from coat_sklearn._agreement.limits import Interval
-from coat_sklearn._agreement.rows import Reporting
+from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._agreement.table import (
     COMPONENT_TITLES,
     COUNT_TITLES,

@@ -15,7 +15,7 @@ from coat_sklearn._agreement.formatting import (
     number_format,
     ratio_format,
 )
-from coat_sklearn._agreement.rows import QUANTITIES, Reporting
+from coat_sklearn._agreement.reporting import QUANTITIES, Reporting
 from coat_sklearn._inputs.readings import Comparison
 
 TITLES = dict(zip(QUANTITIES, ("bias", "lower limit", "upper limit"), strict=True))

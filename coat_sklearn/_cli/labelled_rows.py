@@ -4,17 +4,17 @@ import csv
 import io
 from itertools import count
 
-from coat_sklearn._cli.analysis import Analysis
-from coat_sklearn._typing import IntArray
+from coat_sklearn.io import Study
 from coat_sklearn.io.names import clean, matches
 from coat_sklearn.io.numerals import NUMERAL
+from coat_sklearn.report._analysis import Analysis
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def labelled_csv(analysis: Analysis) -> bytes:
+def labelled_csv(study: Study, analysis: Analysis) -> bytes:
     """Write every data row, with its subgroup's id and rule; both are empty if it was not used."""
-    study, leaves = analysis.study, _leaves_of_pairs(analysis)
+    leaves = analysis.leaves[analysis.data.positions.argsort()]
     names, rules = list(study.source.columns), analysis.subgroups["rule"].to_dict()
     text = io.StringIO()
     # The cells keep their decimal commas, which need their semicolons to be read right.
@@ -26,12 +26,6 @@ def labelled_csv(analysis: Analysis) -> bytes:
     content = text.getvalue()
     # Excel takes a CSV for UTF-8 only after a byte-order mark.
     return content.encode("ascii" if content.isascii() else "utf-8-sig")
-
-
-def _leaves_of_pairs(analysis: Analysis) -> IntArray:
-    study = analysis.study
-    data, leaves = analysis.tree._locate(study.X, study.y, subject=study.subject)
-    return leaves if data.subjects is None else leaves[data.subjects.codes]
 
 
 def _new_names(taken: list[str]) -> tuple[str, str]:

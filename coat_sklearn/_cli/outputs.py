@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from itertools import combinations
 from pathlib import Path
 
-from coat_sklearn._cli.translation import flag_of
+from coat_sklearn._cli.terms import flag_of
 from coat_sklearn._inputs.messages import UsageError
 
 _OUTPUTS = {

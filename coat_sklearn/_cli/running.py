@@ -1,17 +1,21 @@
-"""Run a command, and turn its outcome into text and an exit status."""
+"""Choose a command, run it, and turn its outcome into text and an exit status."""
 
+import argparse
 import os
 import re
 import sys
 from collections.abc import Sequence
-from typing import TextIO
+from typing import Any, NoReturn, TextIO
 
-from coat_sklearn._cli.parser import PROGRAM, build_parser
-from coat_sklearn._cli.translation import collected_warnings
-from coat_sklearn._inputs.messages import UsageError
+from coat_sklearn._cli.commands import demo, fit, group_test
+from coat_sklearn._cli.terms import CommandTerms, collected_warnings
+from coat_sklearn._inputs.messages import UsageError, message_of
+from coat_sklearn._version import __version__
 
 _USER_ERROR, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+PROGRAM = "coat-sklearn"
+_COMMANDS = {"demo": demo, "fit": fit, "test": group_test}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -19,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         _run(argv)
     except UsageError as error:
-        _show(f"{PROGRAM}: error: {' '.join(str(error).splitlines())}", sys.stderr)
+        _complain("error", message_of(error))
         return _USER_ERROR
     except KeyboardInterrupt:
         return _INTERRUPTED
@@ -36,8 +40,13 @@ def _run(argv: Sequence[str] | None) -> None:
     with collected_warnings() as warned:
         text = arguments.run(arguments)
     for message in warned:
-        _show(f"{PROGRAM}: warning: {message}", sys.stderr)
+        _complain("warning", message)
     _show(text, sys.stdout)
+
+
+def _complain(kind: str, message: Any) -> None:
+    line = " ".join(CommandTerms().render(message).splitlines())
+    _show(f"{PROGRAM}: {kind}: {line}", sys.stderr)
 
 
 def _show(text: str, stream: TextIO) -> None:
@@ -45,3 +54,28 @@ def _show(text: str, stream: TextIO) -> None:
     text = _CONTROLS.sub(lambda found: repr(found[0])[1:-1], text)
     encoding = getattr(stream, "encoding", None) or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation in a saved script would change its meaning when a flag is added.
+        super().__init__(**options, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}; see {self.prog} --help")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Build the parser. Its result's ``run`` is the chosen command."""
+    parser = _Parser(
+        prog=PROGRAM,
+        description="Bland-Altman analysis by subgroup: where do two methods agree differently?",
+        epilog=f"Start with '{PROGRAM} demo'. '{PROGRAM} COMMAND --help' lists a command's flags.",
+    )
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="{demo,fit,test}", required=True)
+    for name, module in _COMMANDS.items():
+        command = commands.add_parser(name, help=module.SUMMARY, description=module.SUMMARY)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from coat_sklearn._agreement.rows import Reporting
+from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._cli.file_flags import file_options
-from coat_sklearn._cli.translation import in_command_terms
+from coat_sklearn._cli.terms import in_command_terms
 from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn._inputs.readings import SCALES
 from coat_sklearn.io import Study, read_study

@@ -1,21 +1,18 @@
-"""The flags that choose an estimator and its parameters."""
+"""The flags that choose an estimator, its parameters and its p-values."""
 
 import argparse
+from collections.abc import Collection
 from typing import Any
 
-from coat_sklearn._cli.resampling_flags import (
-    RESAMPLING,
-    add_resampling_arguments,
-    drop_idle_resampling,
-)
 from coat_sklearn._cli.study_flags import given
-from coat_sklearn._cli.translation import flag_of, in_command_terms
+from coat_sklearn._cli.terms import flag_of, in_command_terms
 from coat_sklearn._estimators.base import BaseAgreementTree
 from coat_sklearn._estimators.ctree import CTreeBaseline, CTreeTrafoAgreement, DistTreeAgreement
 from coat_sklearn._estimators.mob import MOBAgreement
 from coat_sklearn._estimators.rank_scan import RankScanAgreement
 from coat_sklearn._inputs.messages import UsageError
-from coat_sklearn.strategies._pvalues import CORRECTIONS
+from coat_sklearn.report._analysis import acting_parameters
+from coat_sklearn.strategies._statistics.tails import CORRECTIONS
 
 ESTIMATORS: dict[str, type[BaseAgreementTree]] = {
     "ctreetrafo": CTreeTrafoAgreement,
@@ -42,6 +39,8 @@ _PARAMETERS: dict[str, tuple[dict[str, Any], str]] = {
     "min_child_fraction": (_SHARE, "least share of its parent in a child"),
     "trim": (_SHARE, "share left out at each end of the scan for a change"),
 }
+_OF_PERMUTATIONS = ("n_resamples", "random_state")
+RESAMPLING = ("pvalue_method", *_OF_PERMUTATIONS)
 
 
 def add_tree_arguments(parser: argparse.ArgumentParser) -> None:
@@ -71,7 +70,7 @@ def build_tree(arguments: argparse.Namespace) -> BaseAgreementTree:
                 f"that flag is for {', '.join(owners)}"
             )
     tree = ESTIMATORS[arguments.estimator](**chosen)
-    drop_idle_resampling(tree.get_params(), chosen)
+    refuse_idle_resampling(tree.get_params(), chosen)
     with in_command_terms():
         tree._check_parameters()
     return tree
@@ -91,3 +90,22 @@ def _default_and_owners(parameter: str) -> str:
     default = ESTIMATORS[owners[0]]().get_params()[parameter]
     only = "" if len(owners) == len(ESTIMATORS) else f"; for {', '.join(owners)}"
     return f" (default: {default}{only})" if default else ""
+
+
+def add_resampling_arguments(group: Any, defaults: dict[str, Any]) -> None:
+    """Declare the flags in a group of a parser."""
+    group.add_argument(
+        "--pvalue-method",
+        choices=("asymptotic", "permutation"),
+        help="permutation p-values hold their level in any sample (default: asymptotic)",
+    )
+    for name, meaning in zip(_OF_PERMUTATIONS, ("number", "seed"), strict=True):
+        help_text = f"{meaning} of the permutations (default: {defaults[name]})"
+        group.add_argument(flag_of(name), type=int, metavar="N", help=help_text)
+
+
+def refuse_idle_resampling(settings: dict[str, Any], given: Collection[str]) -> None:
+    """Refuse the flags of the permutations if none are drawn."""
+    for name in _OF_PERMUTATIONS:
+        if name in given and name not in acting_parameters(settings):
+            raise UsageError(f"{flag_of(name)} needs --pvalue-method permutation")

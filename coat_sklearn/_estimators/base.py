@@ -1,5 +1,6 @@
 """The base class of the agreement trees."""
 
+import math
 from abc import ABCMeta, abstractmethod
 from typing import Any, ClassVar, TypeVar
 
@@ -8,23 +9,32 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from coat_sklearn._agreement.designs import design_of
 from coat_sklearn._agreement.limits import limits, prediction_limits
-from coat_sklearn._agreement.rows import Reporting
+from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._agreement.table import SubgroupTable
-from coat_sklearn._estimators import storage
-from coat_sklearn._estimators.confirming import confirmation_table
+from coat_sklearn._estimators.covariates import (
+    leaves_of_observations,
+    leaves_of_rows,
+    read_covariates,
+    read_table,
+)
 from coat_sklearn._estimators.docstrings import with_parameters
-from coat_sklearn._estimators.fitting import fit_tree, growth_rules, read_covariates, read_table
-from coat_sklearn._estimators.locating import leaves_of_rows, leaves_of_units
-from coat_sklearn._estimators.scoring import mean_log_density
+from coat_sklearn._estimators.held_out import confirmation_table, is_data_of_fit, mean_log_density
 from coat_sklearn._inputs.alignment import check_order
-from coat_sklearn._inputs.columns import Table, as_column, has_text_names
-from coat_sklearn._inputs.observations import Design, Observations, read_observations
-from coat_sklearn._inputs.parameters import check_choice, check_flag, check_share
+from coat_sklearn._inputs.columns import Columns, as_column, has_text_names
+from coat_sklearn._inputs.messages import Message, Setting
+from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
+from coat_sklearn._inputs.parameters import check_choice, check_count, check_flag, check_share
+from coat_sklearn._inputs.weights import warn_of_fractions
+from coat_sklearn._storage.state import read_pickle_state, write_json, write_pickle_state
+from coat_sklearn._tree.grower import grow
+from coat_sklearn._tree.samples import Growth, root_sample
 from coat_sklearn._tree.tables import summary_table, tests_table, tree_text
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import FloatArray, IntArray
 from coat_sklearn.strategies import GrowthRules, SplitStrategy
+from coat_sklearn.strategies._statistics.tails import CORRECTIONS
 
 Self = TypeVar("Self", bound="BaseAgreementTree")
 
@@ -108,12 +118,16 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         """
         # A fit that fails must not leave the last tree beside new column names.
         self.__dict__.pop("tree_", None)
-        strategy, rules, design = self._check_parameters()
-        data = read_observations(y, design, sample_weight, subject, X=X)
+        growth, conventions = self._check_parameters()
+        data = read_observations(y, conventions, sample_weight, subject, X=X)
         table = self._read_table(X, data.n_rows, reset=True)
         include_mean = bool(self.include_mean)
         features, matrix = read_covariates(table, data, self.categorical_features, include_mean)
-        self.tree_ = fit_tree(features, matrix, data, strategy, rules, include_mean)
+        if growth.strategy.takes_weights:
+            warn_of_fractions(data.weights)
+        nodes = grow(root_sample(matrix, [f.tested_as for f in features], design_of(data), growth))
+        tree = Tree(nodes, features, include_mean, data.readings.comparison, data.replicates)
+        self.tree_ = tree.without_unused_labels()
         self.n_omitted_ = data.n_omitted
         return self
 
@@ -205,7 +219,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             Higher is better. It depends on the unit, and may be negative.
         """
         data, leaves = self._locate(X, y, sample_weight, subject)
-        return mean_log_density(self.tree_, leaves, data.outcome)
+        return mean_log_density(self.tree_, leaves, data)
 
     def summary(
         self,
@@ -275,8 +289,15 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         reporting = Reporting.read(tree.comparison.scale, coverage, confidence, margin)
         if tree.replicates is not None and subject is None:
             raise ValueError(
-                "The tree was fitted with subject=, so confirm needs subject= too. If each new "
-                "row is a subject of its own, pass subject=range(len(y))."
+                Message(
+                    "The tree was fitted with ",
+                    Setting("subject"),
+                    ", so confirm needs ",
+                    Setting("subject"),
+                    " too. If each new row is a subject of its own, pass ",
+                    Setting("subject"),
+                    "range(len(y)).",
+                )
             )
         data, leaves = self._locate(X, y, sample_weight, subject)
         return confirmation_table(tree, data, leaves, reporting)
@@ -306,7 +327,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             Inner nodes show their test; leaves their estimates, and why they stopped.
         """
         check_share("coverage", coverage)
-        return tree_text(self._fitted_tree(), coverage)
+        return str(tree_text(self._fitted_tree(), coverage))
 
     def get_depth(self) -> int:
         """Give the most splits on any path; 0 for a tree without a split."""
@@ -319,13 +340,13 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     def to_json(self) -> str:
         """Give the fitted tree as versioned, strict JSON, which `from_json` restores."""
         self._fitted_tree()
-        return storage.write_json(self)
+        return write_json(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return storage.write_pickle_state(self)
+        return write_pickle_state(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        storage.read_pickle_state(self, state)
+        read_pickle_state(self, state)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "tree_")
@@ -335,11 +356,19 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         tags.input_tags.allow_nan = True
         return tags
 
-    def _check_parameters(self) -> tuple[SplitStrategy, GrowthRules, Design]:
+    def _check_parameters(self) -> tuple[Growth, Conventions]:
         strategy = self.make_strategy()
         check_flag("include_mean", self.include_mean)
-        design = Design.read(self.scale, self.nan_policy, self.replicates)
-        return strategy, growth_rules(self, strategy), design
+        conventions = Conventions.read(self.scale, self.nan_policy, self.replicates)
+        check_share("alpha", self.alpha, 1, "(]")
+        check_choice("correction", self.correction, CORRECTIONS)
+        check_count("min_samples_leaf", self.min_samples_leaf, 1)
+        check_count("min_samples_split", self.min_samples_split, 2, optional=True)
+        check_count("max_depth", self.max_depth, 1, optional=True)
+        leaf = int(self.min_samples_leaf)
+        split = self.min_samples_split or math.ceil(strategy.split_factor * leaf)
+        rules = GrowthRules(self.alpha, self.correction, leaf, split, self.max_depth)
+        return Growth(strategy, rules), conventions
 
     def _fitted_tree(self) -> Tree:
         if not self.__sklearn_is_fitted__():
@@ -352,7 +381,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         rule = limits if method == "normal" else prediction_limits
         return np.array([rule(node.estimate, coverage) for node in self._fitted_tree().nodes])
 
-    def _read_table(self, X: Any, n_rows: int, reset: bool) -> Table:
+    def _read_table(self, X: Any, n_rows: int, reset: bool) -> Columns:
         table = read_table(X, n_rows)
         if reset:  # as validate_data would, which takes as long as growing a small tree
             self.n_features_in_ = len(table.names)
@@ -366,14 +395,34 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             validate_data(self, X, reset=False, skip_check_array=True)
         return table
 
+    def _locate_fitted(
+        self, X: Any, y: Any, sample_weight: Any, subject: Any
+    ) -> tuple[Observations, IntArray]:
+        """Find the leaves of the rows of the fit, and refuse any other rows."""
+        tree = self._fitted_tree()
+        if (subject is None) != (tree.replicates is None):
+            how = "with" if subject is None else "without"
+            raise ValueError(f"The tree was fitted {how} subject=, so call this {how} it too.")
+        data, leaves = self._locate(X, y, sample_weight, subject)
+        if not is_data_of_fit(tree, data, leaves):
+            raise ValueError(
+                "These are not the data that the tree was fitted on. Pass the X, y, subject and "
+                "sample_weight of fit; for new rows, use confirm."
+            )
+        return data, leaves
+
     def _locate(
         self, X: Any, y: Any, sample_weight: Any = None, subject: Any = None
     ) -> tuple[Observations, IntArray]:
-        """Read new rows as `fit` read its own, and find each unit's leaf."""
+        """Read new rows as `fit` read its own, and find each one's leaf."""
         tree = self._fitted_tree()
-        design = Design.read(tree.comparison.scale, self.nan_policy, tree.replicates or "paired")
-        if design.replicates == "unpaired" and subject is None:
+        conventions = Conventions.read(
+            tree.comparison.scale, self.nan_policy, tree.replicates or "paired"
+        )
+        if conventions.replicates == "unpaired" and subject is None:
             # A row with one reading is no fault in this design, but it makes no pair.
-            design = design._replace(nan_policy="omit", replicates="paired")
-        data = read_observations(y, design, sample_weight, subject, X=X)
-        return data, leaves_of_units(tree, self._read_table(X, data.n_rows, reset=False), data)
+            conventions = conventions._replace(nan_policy="omit", replicates="paired")
+        data = read_observations(y, conventions, sample_weight, subject, X=X)
+        return data, leaves_of_observations(
+            tree, self._read_table(X, data.n_rows, reset=False), data
+        )

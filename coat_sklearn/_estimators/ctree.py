@@ -4,9 +4,9 @@ from typing import Any
 
 from coat_sklearn._estimators.base import BaseAgreementTree
 from coat_sklearn._estimators.docstrings import with_parameters
-from coat_sklearn._estimators.resampling import read_resampling
 from coat_sklearn.strategies import PermutationStrategy, moment_scores, normal_gradient
-from coat_sklearn.strategies._scores import ScoreFunction
+from coat_sklearn.strategies._resampling.monte_carlo import read_resampling
+from coat_sklearn.strategies._statistics.scores import ScoreFunction
 
 
 class _TwoScoreTree(BaseAgreementTree):

@@ -6,20 +6,20 @@ import numpy as np
 import pandas as pd
 
 from coat_sklearn._agreement.analysis import LEAST_UNITS
-from coat_sklearn._agreement.estimates import estimate
-from coat_sklearn._agreement.rows import Reporting, agreement_row
+from coat_sklearn._agreement.designs import Design, design_of
+from coat_sklearn._agreement.reporting import Reporting, agreement_row
 from coat_sklearn._agreement.table import SubgroupTable, describe_reporting
-from coat_sklearn._estimators.fitting import root_node
 from coat_sklearn._estimators.group_result import CORRECTIONS, BlandAltmanTestResult, GroupTest
-from coat_sklearn._estimators.resampling import read_resampling
 from coat_sklearn._inputs.columns import name_of
 from coat_sklearn._inputs.labels import quote_some, read_labels
-from coat_sklearn._inputs.observations import Design, Observations, read_observations
-from coat_sklearn._inputs.outcome import Outcome
+from coat_sklearn._inputs.messages import Either, Message
+from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_share
 from coat_sklearn._inputs.readings import as_pair
+from coat_sklearn._tree.samples import Growth, root_sample
 from coat_sklearn._typing import IntArray
 from coat_sklearn.strategies import GrowthRules, PermutationStrategy, Resampling
+from coat_sklearn.strategies._resampling.monte_carlo import read_resampling
 
 
 def bland_altman_test(
@@ -85,29 +85,36 @@ def bland_altman_test(
     check_share("alpha", alpha)
     check_choice("correction", correction, CORRECTIONS)
     resampling = read_resampling(pvalue_method, n_resamples, random_state)
-    design = Design.read(scale, nan_policy, replicates)
+    conventions = Conventions.read(scale, nan_policy, replicates)
     reporting = Reporting.read(scale, coverage, confidence, margin)
-    data = read_observations(as_pair(m1, m2), design, subject=subject, group=group)
+    data = read_observations(as_pair(m1, m2), conventions, subject=subject, group=group)
     codes, labels = read_groups(group, data)
-    return compare_groups(data, codes, labels, reporting, alpha, correction, resampling)
+    return compare_groups(
+        data, design_of(data), codes, labels, reporting, alpha, correction, resampling
+    )
 
 
 def read_groups(group: Any, data: Observations) -> tuple[IntArray, pd.Index]:
-    """Give each unit's group, numbered from 0, and the groups' labels."""
+    """Give each row's group, numbered from 0, and the groups' labels."""
     name = name_of(group, "group")
     row_codes, all_labels = read_labels(group, "group", data.counts())
     # From the rows, so that a group of incomplete pairs is reported and does not vanish.
     used = np.unique(row_codes[row_codes >= 0])
     row_codes = used.searchsorted(row_codes)
-    codes = data.per_unit(row_codes[np.newaxis].astype(float), [name], "group")[0].astype(np.intp)
+    codes = data.select(row_codes[np.newaxis], [name], "group")[0]
     labels = pd.Index([all_labels[code] for code in used], object, name=name, tupleize_cols=False)
     labels = labels.infer_objects()
     if len(labels) < 2:
         raise ValueError(
-            f"The test compares two groups or more, but {name!r} has only one group, "
-            f"{quote_some(labels)}. For a single group use bland_altman."
+            Message(
+                f"The test compares two groups or more, but {name!r} has only one group, "
+                f"{quote_some(labels)}.",
+                Either(" For a single group use bland_altman."),
+            )
         )
-    small = np.bincount(codes, minlength=len(labels)) < LEAST_UNITS
+    units = np.arange(len(codes)) if data.subjects is None else data.subjects.codes
+    present = np.unique(units * len(labels) + codes) % len(labels)
+    small = np.bincount(present, minlength=len(labels)) < LEAST_UNITS
     if small.any():
         raise ValueError(
             f"Group {quote_some(labels[small])} of {name!r} is too small: each needs at least "
@@ -119,6 +126,7 @@ def read_groups(group: Any, data: Observations) -> tuple[IntArray, pd.Index]:
 
 def compare_groups(
     data: Observations,
+    design: Design,
     codes: IntArray,
     labels: pd.Index,
     reporting: Reporting,
@@ -126,16 +134,16 @@ def compare_groups(
     correction: str = "sequential",
     resampling: Resampling | None = None,
 ) -> BlandAltmanTestResult:
-    """Estimate and test the groups; units with the code -1 are left out."""
-    outcome, comparison = data.outcome, data.readings.comparison
+    """Estimate and test the groups; rows with the code -1 are left out."""
+    comparison = data.readings.comparison
     members = [np.flatnonzero(codes == code) for code in range(len(labels))]
     groups = SubgroupTable(
-        [agreement_row(estimate(outcome.take(rows)), reporting) for rows in members], index=labels
+        [agreement_row(design.take(rows).estimate(), reporting) for rows in members], index=labels
     )
     groups.attrs["notes"] = describe_reporting(comparison, reporting)
     kept = np.flatnonzero(codes >= 0)
-    outcome, codes = outcome.take(kept), codes[kept]
-    results = [_test(outcome, codes, target, resampling) for target in ("both", "bias", "spread")]
+    design, codes = design.take(kept), codes[kept]
+    results = [_test(design, codes, target, resampling) for target in ("both", "bias", "spread")]
     adjusted = _adjust([pvalue for _, _, pvalue in results], correction)
     joint, bias, spread = (
         GroupTest(*result, pvalue, pvalue < alpha)
@@ -148,12 +156,12 @@ def compare_groups(
 
 
 def _test(
-    outcome: Outcome, codes: IntArray, target: str, resampling: Resampling | None
+    design: Design, codes: IntArray, target: str, resampling: Resampling | None
 ) -> tuple[float, int, float]:
     strategy = PermutationStrategy(target=target, resampling=resampling)
-    node = root_node(codes[np.newaxis].astype(float), ["unordered"], outcome, strategy)
     # At alpha = 1 no permutation test stops early: these p-values are for publishing.
-    for test in strategy.test(node, GrowthRules(alpha=1, correction="none")):
+    growth = Growth(strategy, GrowthRules(alpha=1, correction="none"))
+    for test in root_sample(codes[np.newaxis].astype(float), ["unordered"], design, growth).test():
         return float(test.statistic), int(test.df), test.pvalue_adjusted or test.pvalue
     return 0.0, 0, 1.0  # constant scores look the same in every permutation
 

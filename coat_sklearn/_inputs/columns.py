@@ -11,7 +11,7 @@ from scipy import sparse
 _ARROW_OBJECTS = ("dictionary", "null", "string_view")
 
 
-class Table(NamedTuple):
+class Columns(NamedTuple):
     """Columns with their names.
 
     Plain numbers stay one array of shape (columns, rows), so that the common case
@@ -29,12 +29,12 @@ class Table(NamedTuple):
         return isinstance(self.columns, np.ndarray)
 
 
-def as_table(data: Any, role: str) -> Table:
+def as_columns(data: Any, role: str) -> Columns:
     """Read a two-dimensional array, nested list or dataframe."""
     if not isinstance(data, np.ndarray | pd.DataFrame) and nw.dependencies.is_into_dataframe(data):
         frame = nw.from_native(data, eager_only=True)
         columns = [_from_narwhals(column) for column in frame.iter_columns()]
-        return Table(frame.columns, columns, len(frame), named=True)
+        return Columns(frame.columns, columns, len(frame), named=True)
     if isinstance(data, pd.DataFrame):
         return _from_pandas(data, role)
     array = as_array(data, role)
@@ -50,7 +50,7 @@ def as_table(data: Any, role: str) -> Table:
         )
     names = [f"x{j}" for j in range(array.shape[1])]
     columns = array.T if array.dtype.kind in "fiu" else [pd.Series(c) for c in array.T]
-    return Table(names, columns, len(array), named=False)
+    return Columns(names, columns, len(array), named=False)
 
 
 def as_column(data: Any, role: str) -> Any:
@@ -110,7 +110,7 @@ def _holds_nan(data: Any) -> type:
     return float if data.dtype.kind in "fiu" else object
 
 
-def _from_pandas(frame: pd.DataFrame, role: str) -> Table:
+def _from_pandas(frame: pd.DataFrame, role: str) -> Columns:
     names = [str(name) for name in frame.columns.tolist()]
     if len(set(names)) < len(names):
         name = Counter(names).most_common(1)[0][0]
@@ -120,8 +120,10 @@ def _from_pandas(frame: pd.DataFrame, role: str) -> Table:
         numbers = frame.to_numpy().T
         # Integers beside floats are converted, which is exact up to 2^53.
         if len(dtypes) < 2 or not np.count_nonzero(np.abs(numbers) >= 2**53):
-            return Table(names, numbers, len(frame), named)
-    return Table(names, [_without_arrow(column) for _, column in frame.items()], len(frame), named)
+            return Columns(names, numbers, len(frame), named)
+    return Columns(
+        names, [_without_arrow(column) for _, column in frame.items()], len(frame), named
+    )
 
 
 def _without_arrow(column: pd.Series) -> pd.Series:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._inputs.columns import Table
+from coat_sklearn._inputs.columns import Columns
 from coat_sklearn._inputs.features import Feature, kind_of, timezone_of
 from coat_sklearn._inputs.labels import factorize, format_moment, plain_label, quote_some
 from coat_sklearn._inputs.numbers import as_numbers
@@ -15,7 +15,7 @@ from coat_sklearn._typing import FloatArray
 _MICROSECOND = np.timedelta64(1, "us")
 
 
-def encode(table: Table, features: Sequence[Feature]) -> FloatArray:
+def encode(table: Columns, features: Sequence[Feature]) -> FloatArray:
     """Code the covariates as an array of shape (features, rows).
 
     Categories become level numbers, dates and durations microseconds, and missing

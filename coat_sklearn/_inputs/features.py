@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._inputs.columns import Table
+from coat_sklearn._inputs.columns import Columns
 from coat_sklearn._inputs.labels import Label, factorize, plain_label, quote_some
 from coat_sklearn._inputs.numbers import is_number, is_single_precision
 
@@ -43,8 +43,13 @@ class Feature(NamedTuple):
         """Whether the values are level numbers, counted from 0."""
         return self.kind in ("ordered", "unordered")
 
+    @property
+    def tested_as(self) -> str:
+        """The kind that a strategy sees: to it, dates and durations are numbers."""
+        return self.kind if self.is_categorical else "numeric"
 
-def infer_features(table: Table, categorical_features: Any) -> list[Feature]:
+
+def infer_features(table: Columns, categorical_features: Any) -> list[Feature]:
     """Describe each column, from its type and the `categorical_features` parameter."""
     declared = _declared_columns(categorical_features, table)
     single = table.is_plain and is_single_precision(table.columns)
@@ -136,7 +141,7 @@ def _warn_of_numbers_as_text(name: str, categories: tuple[Label, ...]) -> None:
         )
 
 
-def _declared_columns(declared: Any, table: Table) -> set[int]:
+def _declared_columns(declared: Any, table: Columns) -> set[int]:
     if declared is None or (isinstance(declared, str) and declared == "from_dtype"):
         return set()
     is_list = np.iterable(declared) and not isinstance(declared, str)

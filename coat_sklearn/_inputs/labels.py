@@ -10,7 +10,8 @@ import pandas as pd
 
 from coat_sklearn._inputs.alignment import check_lengths
 from coat_sklearn._inputs.columns import as_column
-from coat_sklearn._inputs.numbers import describe_rows, is_number
+from coat_sklearn._inputs.messages import Message, Rows
+from coat_sklearn._inputs.numbers import is_number
 from coat_sklearn._typing import BoolArray, IntArray
 
 Label = str | bool | int | float
@@ -72,7 +73,9 @@ def check_labelled(codes: IntArray, role: str, needed: BoolArray | bool) -> None
     """Require a label in each row that is needed."""
     if (missing := needed & (codes < 0)).any():
         raise ValueError(
-            f"{role} is missing in {describe_rows(missing)}. Label those rows, or remove them."
+            Message(
+                f"{role} is missing in ", Rows.where(missing), ". Label those rows, or remove them."
+            )
         )
 
 

@@ -71,11 +71,18 @@ class Terms:
 
     def rows(self, positions: IntArray) -> str:
         """Write `Rows`."""
-        return f"{name_rows(positions)} (counted from 0)"
+        many = len(positions) > _LONGEST_LIST
+        where = (
+            f"{len(positions)} rows, first in row {positions[0]}" if many else name_rows(positions)
+        )
+        return f"{where} (counted from 0)"
 
     def choose(self, either: Either) -> Any:
         """Pick one side of an `Either`."""
         return either.python
+
+
+PYTHON = Terms()
 
 
 class Message(str):
@@ -88,7 +95,7 @@ class Message(str):
 
     def __new__(cls, *parts: Any) -> "Message":
         """Join text, other messages, and the parts defined above."""
-        message = super().__new__(cls, "".join(map(Terms().render, parts)))
+        message = super().__new__(cls, "".join(map(PYTHON.render, parts)))
         message.parts = parts
         return message
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._typing import BoolArray, FloatArray
+from coat_sklearn._inputs.messages import Message, Rows
+from coat_sklearn._typing import FloatArray
 
 
 def as_numbers(column: Any, what: str) -> FloatArray:
@@ -24,7 +25,9 @@ def as_numbers(column: Any, what: str) -> FloatArray:
     infinite = np.isinf(numbers)
     if np.count_nonzero(infinite):
         raise ValueError(
-            f"{what} is infinite in {describe_rows(infinite)}. Correct it, or set it to NaN."
+            Message(
+                f"{what} is infinite in ", Rows.where(infinite), ". Correct it, or set it to NaN."
+            )
         )
     return numbers
 
@@ -39,13 +42,6 @@ def is_single_precision(column: Any) -> bool:
     return bool(getattr(column.dtype, "numpy_dtype", column.dtype) == np.float32)
 
 
-def describe_rows(flagged: BoolArray) -> str:
-    """Say how many rows are flagged, and where the first one is."""
-    count, first = np.count_nonzero(flagged), int(flagged.argmax())
-    where = f"row {first}" if count == 1 else f"{count} rows, first in row {first}"
-    return f"{where} (counted from 0)"
-
-
 def _from_objects(column: pd.Series, what: str) -> FloatArray:
     present = column.notna().to_numpy()
     values = column.to_numpy()
@@ -54,8 +50,11 @@ def _from_objects(column: pd.Series, what: str) -> FloatArray:
         value = values[wrong.argmax()]
         found = f"the text {str(value)!r}" if isinstance(value, str) else repr(value)
         raise ValueError(
-            f"{what} must hold numbers, but holds {found}; the fault is in "
-            f"{describe_rows(wrong)}. Convert it to a number, or set it to NaN."
+            Message(
+                f"{what} must hold numbers, but holds {found}; the fault is in ",
+                Rows.where(wrong),
+                ". Convert it to a number, or set it to NaN.",
+            )
         )
     try:
         return np.where(present, values, np.nan).astype(np.float64)

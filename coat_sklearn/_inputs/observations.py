@@ -1,4 +1,4 @@
-"""Readings, weights and subjects together: which rows count, and as which units."""
+"""Readings, weights and subjects together: which rows count."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,9 +7,8 @@ import numpy as np
 
 from coat_sklearn._inputs.alignment import check_lengths, check_order
 from coat_sklearn._inputs.columns import as_column
-from coat_sklearn._inputs.labels import check_labelled, factorize, quote_some
-from coat_sklearn._inputs.numbers import describe_rows
-from coat_sklearn._inputs.outcome import Outcome
+from coat_sklearn._inputs.labels import check_labelled, factorize, plain_label, quote_some
+from coat_sklearn._inputs.messages import Message, Rows, Setting
 from coat_sklearn._inputs.parameters import check_choice
 from coat_sklearn._inputs.readings import (
     SCALES,
@@ -20,12 +19,13 @@ from coat_sklearn._inputs.readings import (
     ready_differences_error,
 )
 from coat_sklearn._inputs.rounding import merge_rounding
-from coat_sklearn._inputs.subjects import Subjects, reduce_to_subjects, subject_readings
+from coat_sklearn._inputs.sorting import sort_order
+from coat_sklearn._inputs.subjects import Subjects
 from coat_sklearn._inputs.weights import read_weights, repeat_rows
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
 
 
-class Design(NamedTuple):
+class Conventions(NamedTuple):
     """How the user asked for the measurements to be read."""
 
     scale: str
@@ -33,96 +33,152 @@ class Design(NamedTuple):
     replicates: str
 
     @classmethod
-    def read(cls, scale: str, nan_policy: str, replicates: str) -> "Design":
+    def read(cls, scale: str, nan_policy: str, replicates: str) -> "Conventions":
         """Refuse unknown values, and combinations that have no sound meaning."""
         check_choice("scale", scale, SCALES)
         check_choice("nan_policy", nan_policy, ("raise", "omit"))
         check_choice("replicates", replicates, ("paired", "unpaired"))
         if replicates == "unpaired" and scale == "percent":
             raise ValueError(
-                "scale='percent' divides by the mean of a pair, and replicates='unpaired' has no "
-                "pairs. Use scale='log' for relative differences."
+                Message(
+                    Setting("scale", "percent"),
+                    " divides by the mean of a pair, and ",
+                    Setting("replicates", "unpaired"),
+                    " has no pairs. Use ",
+                    Setting("scale", "log"),
+                    " for relative differences.",
+                )
             )
         return cls(scale, nan_policy, replicates)
 
 
 class Observations(NamedTuple):
-    """The rows that count, and the units that they make.
+    """The rows that count: the input rows listed in `rows` (None: all of them, in order).
 
-    `readings` and `subjects` describe the input rows listed in `rows` (None: all of
-    them). `outcome` has one entry a unit.
+    With subjects, the rows lie subject by subject, `labels` names the subjects, and
+    `replicates` is "paired" or "unpaired". Unpaired, `differences` has gaps.
     """
 
-    outcome: Outcome
     readings: Readings
-    subjects: Subjects | None
+    differences: FloatArray
+    weights: FloatArray | None
     rows: IntArray | None
     n_rows: int
     n_omitted: int
+    subjects: Subjects | None = None
+    labels: Sequence[Any] = ()
+    replicates: str | None = None
 
-    def mean_readings(self) -> Readings:
-        """Give each unit's reading, or mean reading, by each method."""
-        if self.readings.second is None:
-            raise ready_differences_error("include_mean=True")
-        if self.subjects is None:
-            return self.readings
-        return subject_readings(self.readings, self.subjects)
+    @property
+    def positions(self) -> IntArray:
+        """The input row behind each row."""
+        return np.arange(self.n_rows) if self.rows is None else self.rows
 
     def counts(self) -> BoolArray:
         """Flag the input rows that count."""
-        if self.rows is None:
-            return np.ones(self.n_rows, dtype=bool)
-        return np.bincount(self.rows, minlength=self.n_rows) > 0
+        return np.bincount(self.positions, minlength=self.n_rows) > 0
 
-    def per_unit(self, matrix: FloatArray, names: Sequence[str], role: str) -> FloatArray:
-        """Reduce columns of shape (names, input rows) to shape (names, units)."""
-        check_lengths(**{role: matrix.shape[1], "y": self.n_rows})
-        if self.rows is not None:
-            matrix = matrix[:, self.rows]
-        if self.subjects is None:
-            return matrix
-        columns = list(map(self.subjects.common_values, matrix, names))
-        return np.array(columns).reshape(len(names), len(self.subjects.labels))
+    def subject_readings(self) -> Readings:
+        """Give each subject's mean reading by each method; without subjects, the readings."""
+        readings, subjects = self.readings, self.subjects
+        if subjects is None or readings.second is None:
+            return readings
+        first, second = subjects.means(readings.first), subjects.means(readings.second)
+        return readings._replace(first=first, second=second)
+
+    def select(self, values: Any, names: Sequence[str], role: str) -> Any:
+        """Reduce columns of shape (names, input rows) to the rows that count."""
+        check_lengths(**{role: values.shape[1], "y": self.n_rows})
+        values = values if self.rows is None else values.take(self.rows, axis=1)
+        if self.subjects is not None:
+            for name, column in zip(names, values, strict=True):
+                self._require_constant(self.subjects, column, name)
+        return values
+
+    def _require_constant(self, subjects: Subjects, values: FloatArray, name: str) -> None:
+        if (changes := subjects.changes(values)).any():
+            row = int(changes.argmax())
+            gap = np.isnan(values[row - 1 : row + 1]).any()
+            raise ValueError(
+                f"{name!r} varies within subject {plain_label(self.labels[subjects.codes[row]])!r}"
+                f"{' (it is missing in some of its rows)' if gap else ''}, but a subject cannot "
+                "be in two subgroups. Give every row a summary per subject, such as its mean or "
+                "baseline value, or leave the column out."
+            )
+
+
+class _Labelled(NamedTuple):
+    codes: IntArray
+    labels: list[Any]
 
 
 def read_observations(
-    y: Any, design: Design, sample_weight: Any = None, subject: Any = None, **others: Any
+    y: Any, conventions: Conventions, sample_weight: Any = None, subject: Any = None, **others: Any
 ) -> Observations:
     """Check and combine the inputs. `others` are only checked for their row order."""
-    if design.replicates == "unpaired" and subject is None:
-        raise ValueError("replicates='unpaired' needs subject=, the subject of each row.")
+    if conventions.replicates == "unpaired" and subject is None:
+        raise ValueError(
+            Message(
+                Setting("replicates", "unpaired"),
+                " needs ",
+                Setting("subject"),
+                ", the subject of each row.",
+            )
+        )
     measured = {"m1": y[0], "m2": y[1]} if is_two_series(y) else {"y": y}
     check_order(**others, **measured, sample_weight=sample_weight, subject=subject)
-    readings = read_readings(y, design.scale)
+    readings = read_readings(y, conventions.scale)
     n_rows = len(readings.first)
     weights = None if sample_weight is None else read_weights(sample_weight)
-    subjects = None if subject is None else Subjects(*factorize(as_column(subject, "subject")))
+    subjects = None if subject is None else _Labelled(*factorize(as_column(subject, "subject")))
     if weights is not None:
         check_lengths(y=n_rows, sample_weight=len(weights))
     if subjects is not None:
         check_lengths(y=n_rows, subject=len(subjects.codes))
 
-    rows, n_omitted = _usable_rows(readings, weights, subjects, design)
+    rows, n_omitted = _usable_rows(readings, weights, subjects, conventions)
     if rows is not None:
         readings = readings.take(rows)
         weights = None if weights is None else weights[rows]
-    if subjects is None:
-        errors = readings.rounding_errors(design.scale)
-        outcome = Outcome(merge_rounding(readings.differences(), errors), weights)
+    differences = readings.differences()
+    if conventions.replicates == "paired":
+        differences = merge_rounding(differences, readings.rounding_errors(conventions.scale))
+    data = Observations(readings, differences, weights, rows, n_rows, n_omitted)
+    return data if subjects is None else _by_subject(data, subjects, conventions.replicates)
+
+
+def _by_subject(data: Observations, subjects: _Labelled, replicates: str) -> Observations:
+    # Sorted within each subject too, the sums do not depend on the order of the rows.
+    if replicates == "paired":
+        order = sort_order(data.differences)
     else:
-        codes = subjects.codes if rows is None else subjects.codes[rows]
-        subjects = Subjects.present(codes, subjects.labels)
-        outcome = reduce_to_subjects(readings, subjects, design.replicates == "paired")
-    return Observations(outcome, readings, subjects, rows, n_rows, n_omitted)
+        order = np.lexsort((np.asarray(data.readings.second), data.readings.first))
+    # NumPy sorts the smallest integers by counting.
+    codes = subjects.codes[data.positions].astype(np.min_scalar_type(len(subjects.labels)))
+    order = order[codes[order].argsort(kind="stable")]
+    codes = codes[order]
+    grouped = Subjects(np.append(True, codes[1:] != codes[:-1]))
+    return data._replace(
+        readings=data.readings.take(order),
+        differences=data.differences[order],
+        weights=None,  # the rows have been repeated instead
+        rows=data.positions[order],
+        subjects=grouped,
+        labels=[subjects.labels[code] for code in codes[grouped.starts].tolist()],
+        replicates=replicates,
+    )
 
 
 def _usable_rows(
-    readings: Readings, weights: FloatArray | None, subjects: Subjects | None, design: Design
+    readings: Readings,
+    weights: FloatArray | None,
+    subjects: _Labelled | None,
+    conventions: Conventions,
 ) -> tuple[IntArray | None, int]:
     no_first, no_second = readings.missing()
-    unpaired = design.replicates == "unpaired"
+    unpaired = conventions.replicates == "unpaired"
     if unpaired and readings.second is None:
-        raise ready_differences_error("replicates='unpaired'")
+        raise ready_differences_error(Setting("replicates", "unpaired"))
     incomplete = no_first & no_second if unpaired else no_first | no_second
     counts = ~incomplete
     if weights is not None:  # a row of weight 0 is not there at all
@@ -130,13 +186,19 @@ def _usable_rows(
     if subjects is not None:
         check_labelled(subjects.codes, "subject", counts)
         if unpaired:
-            lacking = _lacks_a_method(subjects, counts & ~no_first, counts & ~no_second, design)
+            lacking = _lacks_a_method(
+                subjects, counts & ~no_first, counts & ~no_second, conventions
+            )
             counts, incomplete = counts & ~lacking, incomplete | (counts & lacking)
     n_omitted, n_kept = int(np.count_nonzero(incomplete)), np.count_nonzero(counts)
-    if n_omitted and design.nan_policy == "raise":
+    if n_omitted and conventions.nan_policy == "raise":
         raise ValueError(
-            f"Found {n_omitted} incomplete pair{'s' * (n_omitted > 1)}: a measurement is missing "
-            f'(NaN) in {describe_rows(incomplete)}. Pass nan_policy="omit" to leave them out.'
+            Message(
+                f"Found {n_omitted} incomplete pair{'s' * (n_omitted > 1)}: a measurement is "
+                "missing (NaN) in ",
+                Rows.where(incomplete),
+                '. Pass nan_policy="omit" to leave them out.',
+            )
         )
     if not n_kept:
         apart = subjects is None and not no_first.all() and not no_second.all()
@@ -151,14 +213,14 @@ def _usable_rows(
 
 
 def _lacks_a_method(
-    subjects: Subjects, has_first: BoolArray, has_second: BoolArray, design: Design
+    subjects: _Labelled, has_first: BoolArray, has_second: BoolArray, conventions: Conventions
 ) -> BoolArray:
     first, second = (
         np.bincount(subjects.codes[has], minlength=len(subjects.labels)) > 0
         for has in (has_first, has_second)
     )
     lacking = first != second
-    if lacking.any() and design.nan_policy == "raise":
+    if lacking.any() and conventions.nan_policy == "raise":
         labels = [subjects.labels[code] for code in np.flatnonzero(lacking)]
         raise ValueError(
             f"Found {len(labels)} subject(s) with readings by one method only: "

@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from coat_sklearn._inputs.messages import Either, Message, Parameter
+
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
     """Require one of a few words."""
     if not (isinstance(value, str) and value in choices):
         options = ", ".join(map(repr, choices))
-        raise ValueError(f"{name} must be one of {options}; got {value!r}.")
+        raise ValueError(Message(Parameter(name), f" must be one of {options}; got {value!r}."))
 
 
 def check_flag(name: str, value: Any) -> None:
     """Require True or False."""
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False; got {value!r}.")
+        raise ValueError(Message(Parameter(name), f" must be True or False; got {value!r}."))
 
 
 def check_count(name: str, value: Any, least: int, *, optional: bool = False) -> None:
@@ -25,8 +27,9 @@ def check_count(name: str, value: Any, least: int, *, optional: bool = False) ->
     if value is None and optional:
         return
     if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < least:
-        also = " or None" if optional else ""
-        raise ValueError(f"{name} must be an integer of at least {least}{also}; got {value!r}.")
+        also = Either(" or None" if optional else "")
+        wanted = f" must be an integer of at least {least}"
+        raise ValueError(Message(Parameter(name), wanted, also, f"; got {value!r}."))
 
 
 def check_share(name: str, value: Any, high: float = 1, ends: str = "()") -> None:
@@ -35,7 +38,11 @@ def check_share(name: str, value: Any, high: float = 1, ends: str = "()") -> Non
         share: Any = value
         if 0 < share < high or (share == 0 and "[" in ends) or (share == high and "]" in ends):
             return
-    raise ValueError(f"{name} must be a number in {ends[0]}0, {high}{ends[1]}; got {value!r}.")
+    raise ValueError(
+        Message(
+            Parameter(name), f" must be a number in {ends[0]}0, {high}{ends[1]}; got {value!r}."
+        )
+    )
 
 
 def check_seed(random_state: Any) -> None:

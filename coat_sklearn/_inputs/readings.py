@@ -8,8 +8,9 @@ import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
 from coat_sklearn._inputs.alignment import check_lengths, check_order
-from coat_sklearn._inputs.columns import as_array, as_column, as_table, name_of
-from coat_sklearn._inputs.numbers import as_numbers, describe_rows, is_single_precision
+from coat_sklearn._inputs.columns import as_array, as_column, as_columns, name_of
+from coat_sklearn._inputs.messages import Message, Rows, Setting
+from coat_sklearn._inputs.numbers import as_numbers, is_single_precision
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
 
 SCALES = ("difference", "percent", "log")
@@ -100,7 +101,7 @@ def read_readings(y: Any, scale: str) -> Readings:
     single = any(map(is_single_precision, columns))
     if len(numbers) == 1:
         if scale != "difference":
-            raise ready_differences_error(f"scale={scale!r}")
+            raise ready_differences_error(Setting("scale", scale))
         return Readings(numbers[0], None, Comparison(names[0], None, scale), single)
     check_lengths(m1=len(numbers[0]), m2=len(numbers[1]))
     return Readings(numbers[0], numbers[1], Comparison(names[0], names[1], scale), single)
@@ -118,11 +119,14 @@ def as_pair(m1: Any, m2: Any) -> tuple[Any, Any]:
     return m1, m2
 
 
-def ready_differences_error(option: str) -> ValueError:
+def ready_differences_error(option: Setting) -> ValueError:
     """Build the error for an option that needs both readings."""
     return ValueError(
-        f"{option} needs both measurements, but y holds ready differences. Pass y as two "
-        "columns (M1, M2)."
+        Message(
+            option,
+            " needs both measurements, but y holds ready differences. Pass y as two "
+            "columns (M1, M2).",
+        )
     )
 
 
@@ -138,7 +142,7 @@ def _named_columns(y: Any) -> tuple[list[str], Any]:
         y = as_array(y, "y")
     if len(y.shape) < 2:
         return [name_of(y, "difference")], [as_column(y, "y")]
-    table = as_table(y, "y")
+    table = as_columns(y, "y")
     if len(table.names) == 2:
         return table.names if table.named else ["M1", "M2"], table.columns
     if len(table.names) != 1:
@@ -161,13 +165,19 @@ def _read_column(column: Any, name: str) -> FloatArray:
     largest = np.fmax.reduce(sizes, initial=0)
     if column.dtype.kind in "iu" and largest > 2**53:
         raise ValueError(
-            f"Measurement {name!r} has integers too large to subtract exactly in "
-            f"{describe_rows(sizes > 2**53)}. Subtract a common offset from both methods."
+            Message(
+                f"Measurement {name!r} has integers too large to subtract exactly in ",
+                Rows.where(sizes > 2**53),
+                ". Subtract a common offset from both methods.",
+            )
         )
     if largest > _LARGEST:
         raise ValueError(
-            f"Measurement {name!r} is too large to square in {describe_rows(sizes > _LARGEST)}. "
-            "Correct it, or use a larger unit."
+            Message(
+                f"Measurement {name!r} is too large to square in ",
+                Rows.where(sizes > _LARGEST),
+                ". Correct it, or use a larger unit.",
+            )
         )
     if 0 < largest < _SMALLEST:
         raise ValueError(f"Measurement {name!r} is too small to square. Use a smaller unit.")
@@ -182,13 +192,25 @@ def check_scale(readings: Readings, counts: BoolArray) -> None:
         for name, values in (m1, readings.first), (m2, readings.second):
             if (wrong := counts & (values <= 0)).any():
                 raise ValueError(
-                    f"scale='log' needs positive measurements, but {name!r} is <= 0 in "
-                    f"{describe_rows(wrong)}. Use scale='difference'."
+                    Message(
+                        Setting("scale", "log"),
+                        f" needs positive measurements, but {name!r} is <= 0 in ",
+                        Rows.where(wrong),
+                        ". Use ",
+                        Setting("scale", "difference"),
+                        ".",
+                    )
                 )
     elif scale == "percent":
         zero = np.abs(readings.means()) <= readings.precision * np.abs(readings.first)
         if (wrong := counts & zero).any():
             raise ValueError(
-                f"scale='percent' divides by the pair mean, which is zero in "
-                f"{describe_rows(wrong)}. Use scale='difference'."
+                Message(
+                    Setting("scale", "percent"),
+                    " divides by the pair mean, which is zero in ",
+                    Rows.where(wrong),
+                    ". Use ",
+                    Setting("scale", "difference"),
+                    ".",
+                )
             )

@@ -5,6 +5,8 @@ the error follows the size of the readings, and a test that ignores units would 
 it. Once they are merged, all later code can compare with ``==``.
 """
 
+from typing import TypeVar
+
 import numpy as np
 
 from coat_sklearn._typing import FloatArray
@@ -12,6 +14,7 @@ from coat_sklearn._typing import FloatArray
 # Ready differences hide the size of their readings. This allows for readings of up to
 # about 100,000 times the differences.
 _UNKNOWN_ERROR = 1e-10
+Numbers = TypeVar("Numbers", float, FloatArray)
 
 
 def merge_rounding(values: FloatArray, errors: FloatArray | None = None) -> FloatArray:
@@ -25,8 +28,7 @@ def merge_rounding(values: FloatArray, errors: FloatArray | None = None) -> Floa
     if np.count_nonzero(gaps <= tolerance) == np.count_nonzero(gaps == 0):
         return values
     if errors is not None:
-        # One absurd reading must not blur all the others.
-        tolerance = min(tolerance, 1000 * np.median(errors[errors > 0]))
+        tolerance = common_error(errors)
     edges = np.flatnonzero(np.diff(gaps <= tolerance, prepend=False, append=False))
     first, last = edges[::2], edges[1::2]
     low, high = ordered[first], ordered[last]
@@ -39,6 +41,12 @@ def merge_rounding(values: FloatArray, errors: FloatArray | None = None) -> Floa
     cluster = np.minimum(high.searchsorted(values), len(high) - 1)
     inside = (low[cluster] <= values) & (values <= high[cluster])
     return np.where(inside, medians[cluster], values)
+
+
+def common_error(errors: FloatArray) -> float:
+    """Give one bound for many rounding errors. One absurd reading must not blur all the others."""
+    largest = float(errors.max())
+    return largest and min(largest, 1000 * float(np.median(errors[errors > 0])))
 
 
 def round_means(means: FloatArray, single_precision: bool) -> FloatArray:
@@ -59,3 +67,18 @@ def _guess_error(ordered: FloatArray) -> float:
     if spread > _UNKNOWN_ERROR * size:
         return _UNKNOWN_ERROR * spread + 2.0**-50 * size
     return _UNKNOWN_ERROR * size
+
+
+def slack(value: Numbers) -> Numbers:
+    """Give the distance within which a result equals `value`.
+
+    Results that are equal on paper differ in their last digits, and differently for each
+    row order and unit. A choice between them must not hang on that.
+    """
+    return 1e-9 * (1 + abs(value))
+
+
+def first_best(gains: FloatArray) -> int:
+    """Give the position of the first gain that equals the highest."""
+    best = float(gains[gains.argmax()])
+    return int((gains >= best - slack(best)).argmax())

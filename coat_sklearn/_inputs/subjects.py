@@ -1,82 +1,60 @@
-"""Repeated measurements are reduced to one unit a subject."""
-
-from typing import Any, NamedTuple
+"""Rows that belong to the same subject."""
 
 import numpy as np
 
-from coat_sklearn._inputs.labels import plain_label
-from coat_sklearn._inputs.outcome import Outcome, Replicates
-from coat_sklearn._inputs.readings import Readings
-from coat_sklearn._inputs.rounding import merge_rounding
-from coat_sklearn._typing import FloatArray, IntArray
+from coat_sklearn._typing import BoolArray, FloatArray, IntArray
 
 
-class Subjects(NamedTuple):
-    """The subject of each row, numbered from 0 without gaps, and the subjects' labels."""
+class Subjects:
+    """The subjects of rows that lie subject by subject, from a flag on each one's first row.
 
-    codes: IntArray
-    labels: list[Any]
+    `codes` numbers each row's subject from 0; `starts` and `counts` have one entry a subject.
+    """
 
-    @classmethod
-    def present(cls, codes: IntArray, labels: list[Any]) -> "Subjects":
-        """Renumber the subjects that have a row."""
-        used, renumbered = np.unique(codes, return_inverse=True)
-        return cls(renumbered, [labels[code] for code in used])
+    def __init__(self, is_first: BoolArray) -> None:
+        self._is_first = is_first
+        self.starts = np.flatnonzero(is_first)
+        self.counts = np.diff(self.starts, append=len(is_first))
+        self.codes = np.repeat(np.arange(len(self.starts)), self.counts)
 
-    def common_values(self, values: FloatArray, name: str) -> FloatArray:
-        """Give the one value that each subject has in all its rows."""
-        common = np.empty(len(self.labels))
-        common[self.codes] = values
-        expected = common[self.codes]
-        varies = (values != expected) & ~(np.isnan(values) & np.isnan(expected))
-        if varies.any():
-            row = varies.argmax()
-            gap = np.isnan(values[row]) or np.isnan(expected[row])
-            raise ValueError(
-                f"{name!r} varies within subject {plain_label(self.labels[self.codes[row]])!r}"
-                f"{' (it is missing in some of its rows)' if gap else ''}, but a subject cannot "
-                "be in two subgroups. Give every row a summary per subject, such as its mean or "
-                f"baseline value: df.groupby(subject)[{name!r}].transform('mean')."
-            )
-        return common
+    def __len__(self) -> int:
+        return len(self.starts)
 
-    def summarise(self, values: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, Any]:
-        """Give each subject's mean, count, sum of squares and values, skipping NaN."""
-        present = ~np.isnan(values)
-        codes, values = self.codes[present], values[present]
-        # Sorted, the sums do not depend on the order of the rows.
-        order = np.lexsort((values, codes))
-        codes, values = codes[order], values[order]
-        counts = np.bincount(codes)
-        starts = np.cumsum(counts) - counts
+    def take(self, rows: IntArray) -> "Subjects":
+        """Select rows. A subject whose rows are listed twice becomes two, as a bootstrap needs."""
+        codes, is_first = self.codes.take(rows), np.ones(len(rows), dtype=bool)
+        is_first[1:] = (codes[1:] != codes[:-1]) | (rows[1:] <= rows[:-1])
+        return Subjects(is_first)
+
+    def rows_of(self, subjects: IntArray) -> IntArray:
+        """List the rows of some subjects, in their order."""
+        return ranges(self.starts[subjects], self.counts[subjects])
+
+    def sums(self, values: FloatArray) -> FloatArray:
+        """Sum the last axis, the rows, by subject."""
+        return np.add.reduceat(values, self.starts, axis=-1)
+
+    def moments(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Give each subject's mean, and its sum of squares about that."""
         # Measured from one of the values, equal readings have no spread at all.
-        shifted = values - values[starts][codes]
-        shift = np.bincount(codes, shifted) / counts
-        squares = np.bincount(codes, (shifted - shift[codes]) ** 2)
-        pieces = np.fromiter(np.split(values, starts[1:]), dtype=object, count=len(counts))
-        return values[starts] + shift, counts.astype(np.float64), squares, pieces
+        origins = values[self.starts]
+        shifted = values - np.repeat(origins, self.counts)
+        shifts = self.sums(shifted) / self.counts
+        shifted -= np.repeat(shifts, self.counts)
+        return origins + shifts, self.sums(shifted * shifted)
+
+    def means(self, values: FloatArray) -> FloatArray:
+        """Give each subject's mean, skipping NaN."""
+        present = np.flatnonzero(~np.isnan(values))
+        return self.take(present).moments(values[present])[0]
+
+    def changes(self, values: FloatArray) -> BoolArray:
+        """Flag the rows whose value is not that of the subject's row before. A gap is a value."""
+        changes, known = ~self._is_first, ~np.isnan(values)
+        changes[1:] &= (values[1:] != values[:-1]) & (known[1:] | known[:-1])
+        return changes
 
 
-def reduce_to_subjects(readings: Readings, subjects: Subjects, paired: bool) -> Outcome:
-    """Give each subject's mean difference, with the replicates behind it."""
-    scale = readings.comparison.scale
-    if paired:
-        errors = readings.rounding_errors(scale)
-        parts = [subjects.summarise(merge_rounding(readings.differences(), errors))]
-        means = parts[0][0]
-    else:
-        parts = [subjects.summarise(values) for values in readings.on_scale()]
-        errors = subject_readings(readings, subjects).rounding_errors(scale)
-        means = parts[0][0] - parts[1][0]
-    counts, squares, values = (np.array([part[field] for part in parts]) for field in (1, 2, 3))
-    n_pairs = np.bincount(subjects.codes, ~np.logical_or(*readings.missing()))
-    return Outcome(
-        merge_rounding(means, errors), None, Replicates(counts, squares, values, n_pairs)
-    )
-
-
-def subject_readings(readings: Readings, subjects: Subjects) -> Readings:
-    """Give each subject's mean reading by each method."""
-    assert readings.second is not None
-    first, second = (subjects.summarise(m)[0] for m in (readings.first, readings.second))
-    return readings._replace(first=first, second=second)
+def ranges(starts: IntArray, counts: IntArray) -> IntArray:
+    """Join runs of consecutive positions."""
+    return np.repeat(starts - (counts.cumsum() - counts), counts) + np.arange(counts.sum())

@@ -1,11 +1,13 @@
 """Frequency weights."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
 from coat_sklearn._inputs.columns import as_column
-from coat_sklearn._inputs.numbers import as_numbers, describe_rows
+from coat_sklearn._inputs.messages import Message, Rows
+from coat_sklearn._inputs.numbers import as_numbers
 from coat_sklearn._typing import FloatArray, IntArray
 
 _MOST_REPEATED_ROWS = 20_000_000
@@ -18,27 +20,43 @@ def read_weights(sample_weight: Any) -> FloatArray:
     wrong = ~(weights >= 0)
     if wrong.any():
         raise ValueError(
-            f"sample_weight is negative or missing in {describe_rows(wrong)}. Weights are "
-            "frequencies: give 0 to leave a row out."
+            Message(
+                "sample_weight is negative or missing in ",
+                Rows.where(wrong),
+                ". Weights are frequencies: give 0 to leave a row out.",
+            )
         )
     if not weights.any():
         raise ValueError("sample_weight is zero in every row; at least one must be positive.")
     if (huge := weights > _LARGEST_WEIGHT).any():
         raise ValueError(
-            f"sample_weight exceeds {_LARGEST_WEIGHT:g} in {describe_rows(huge)}. Weights are "
-            "frequencies: pass how often each row was observed."
+            Message(
+                f"sample_weight exceeds {_LARGEST_WEIGHT:g} in ",
+                Rows.where(huge),
+                ". Weights are frequencies: pass how often each row was observed.",
+            )
         )
     return weights
 
 
-def are_whole(weights: FloatArray) -> bool:
+def _are_whole(weights: FloatArray) -> bool:
     """Whether every weight is a count."""
     return bool((weights == np.rint(weights)).all())
 
 
+def warn_of_fractions(weights: FloatArray | None) -> None:
+    """Point out weights that are likelier importances than frequencies."""
+    if weights is not None and not _are_whole(weights):
+        warnings.warn(
+            "sample_weight has fractional values. Weights are frequencies: their sum is taken "
+            "as the sample size, so rescaling them changes the p-values and the intervals.",
+            stacklevel=3,
+        )
+
+
 def repeat_rows(weights: FloatArray, reason: str) -> IntArray:
     """List each row as often as its weight says, for methods that need single rows."""
-    if not are_whole(weights):
+    if not _are_whole(weights):
         raise ValueError(
             f"sample_weight has fractional values, but {reason} needs whole rows. Weights are "
             "frequencies: pass whole numbers."

@@ -1,1 +1,1 @@
-"""One grower, the flat fitted tree, its rules, and its stored form."""
+"""One grower, the flat fitted tree, and its rules."""

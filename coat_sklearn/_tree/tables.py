@@ -7,16 +7,23 @@ import pandas as pd
 
 from coat_sklearn._agreement.formatting import format_count, format_pvalue, number_format
 from coat_sklearn._agreement.limits import limits
-from coat_sklearn._agreement.rows import Reporting, agreement_row
+from coat_sklearn._agreement.reporting import Reporting, agreement_row
 from coat_sklearn._agreement.table import SubgroupTable, describe_reporting
 from coat_sklearn._inputs.encoding import decode
+from coat_sklearn._inputs.messages import Either, Message, Parameter, joined
 from coat_sklearn._tree.rules import edge_conditions, path_rules
 from coat_sklearn._tree.tree import Tree, TreeNode
 
-EXPLORATORY = (
+EXPLORATORY = Message(
     "These subgroups were found in the same data, so their intervals are too optimistic. Treat "
-    "them as exploratory, and re-estimate them on held-out rows with confirm(X_new, y_new)."
+    "them as exploratory, and re-estimate them ",
+    Either("on held-out rows with confirm(X_new, y_new)", "in new data, with coat-sklearn test"),
+    ".",
 )
+_STOPS = {
+    "max_depth reached": Message(Parameter("max_depth"), " reached"),
+    "smaller than min_samples_split": Message("smaller than ", Parameter("min_samples_split")),
+}
 
 
 def summary_table(tree: Tree, reporting: Reporting, with_inner_nodes: bool) -> SubgroupTable:
@@ -50,7 +57,7 @@ def tests_table(tree: Tree) -> pd.DataFrame:
     )
 
 
-def tree_text(tree: Tree, coverage: float) -> str:
+def tree_text(tree: Tree, coverage: float) -> Message:
     """Write the tree with one line a node."""
     edges = edge_conditions(tree)
     write = number_format(node.estimate.sd for node in tree.nodes)
@@ -65,15 +72,22 @@ def tree_text(tree: Tree, coverage: float) -> str:
         )
         if node.split is None:
             low, high = map(write, limits(found, coverage))
-            rest = (
-                f"bias {write(found.bias)}, SD {write(found.sd)}, limits {low} to {high} "
-                f"[{node.stop_reason}]"
+            rest: str = Message(
+                f"bias {write(found.bias)}, SD {write(found.sd)}, limits {low} to {high} ",
+                "[",
+                stop_in_words(node),
+                "]",
             )
         else:
             name = tree.features[node.split.feature].name
             rest = f"split on {name} ({format_pvalue(node.pvalue_adjusted)})"
-        lines.append(f"{branch}[{i}] {edges[i].text() if i else 'all'}: {size}, {rest}")
-    return "\n".join(lines) + "\n"
+        lines.append(Message(f"{branch}[{i}] {edges[i].text() if i else 'all'}: {size}, ", rest))
+    return joined([*lines, ""], "\n")
+
+
+def stop_in_words(node: TreeNode) -> str:
+    """Say why a leaf was not split."""
+    return _STOPS.get(str(node.stop_reason), str(node.stop_reason))
 
 
 def _split_columns(node: TreeNode, tree: Tree) -> dict[str, Any]:

@@ -70,6 +70,15 @@ class Tree(NamedTuple):
         """Whether rows need their pair mean to find their leaf."""
         return self.has_mean and len(self.features) - 1 in self.used_features
 
+    def without_unused_labels(self) -> "Tree":
+        """Drop the labels of the columns that no rule uses: they may be names or record numbers."""
+        used = self.used_features
+        kept = [
+            f._replace(categories=()) if f.categories and j not in used else f
+            for j, f in enumerate(self.features)
+        ]
+        return self._replace(features=kept)
+
     def children(self) -> dict[int, list[int]]:
         """Map each inner node to its left and right child."""
         children: dict[int, list[int]] = {}

@@ -12,7 +12,7 @@ from coat_sklearn._typing import IntArray
 from coat_sklearn.plot._grid import MAX_PANELS
 from coat_sklearn.plot._key import Entry, line_entry
 from coat_sklearn.plot._panel import draw_points
-from coat_sklearn.plot._points import Points, shows_subjects
+from coat_sklearn.plot._points import Points
 from coat_sklearn.plot._style import point_style
 
 if TYPE_CHECKING:
@@ -43,11 +43,9 @@ def read_colouring(group: Any, data: Observations, points: Points) -> Colouring:
         return Colouring(np.zeros(len(points.y), dtype=np.intp), [], [])
     name, (codes, labels) = name_of(group, "group"), read_labels(group, "group")
     check_lengths(m1=data.n_rows, group=len(codes))
-    if shows_subjects(data):
-        codes = data.per_unit(codes[np.newaxis].astype(float), [name], "group")[0].astype(np.intp)
-    elif data.rows is not None:
-        codes = codes[data.rows]
-    used, codes = np.unique(codes, return_inverse=True)
+    if data.replicates == "unpaired":
+        data.select(codes[np.newaxis], [name], "group")
+    used, codes = np.unique(codes[data.positions[points.rows]], return_inverse=True)
     if len(used) > MAX_PANELS:
         raise ValueError(
             f"group has {len(used)} groups, but at most {MAX_PANELS} can be told apart. Merge "

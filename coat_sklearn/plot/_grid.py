@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from coat_sklearn._agreement.formatting import number_format
-from coat_sklearn._agreement.rows import Reporting
+from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._typing import IntArray
 from coat_sklearn.plot._key import Key, agreement_entries
 from coat_sklearn.plot._panel import (
@@ -33,7 +33,7 @@ _TITLE_BOX = {"boxstyle": "square,pad=0.35", "facecolor": "#eeeeee", "edgecolor"
 
 
 class Grid:
-    """A titled panel for each row of a table. `codes` gives each unit's row.
+    """A titled panel for each row of a table. `codes` gives each observation's panel.
 
     A panel and its labels take `pitch` points along the row or column of panels.
     """
@@ -47,7 +47,7 @@ class Grid:
         reporting: Reporting,
     ) -> None:
         self.rows: list[Row] = table.to_dict("records")
-        self.points, self.codes, self.reporting = points, codes[points.units], reporting
+        self.points, self.codes, self.reporting = points, codes[points.rows], reporting
         write = number_format(table["sd"])
         self.labels = [line_labels(row, write) for row in self.rows]
         self.stacked = len(names) > _MOST_SIDE_BY_SIDE

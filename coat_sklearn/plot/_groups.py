@@ -3,11 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 from coat_sklearn._agreement.formatting import format_pvalue
-from coat_sklearn._agreement.rows import Reporting
+from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._estimators.group_result import BlandAltmanTestResult
 from coat_sklearn._estimators.group_test import bland_altman_test, read_groups
 from coat_sklearn._inputs.labels import plain_label
-from coat_sklearn._inputs.observations import Design, read_observations
+from coat_sklearn._inputs.messages import Either, Message
+from coat_sklearn._inputs.observations import Conventions, read_observations
 from coat_sklearn._inputs.readings import as_pair
 from coat_sklearn.plot._grid import MAX_PANELS, Grid
 from coat_sklearn.plot._points import read_points
@@ -61,16 +62,20 @@ def plot_test(
     >>> fig.axes[0].get_ylabel()
     'new - reference'
     """
-    design = Design.read(scale, nan_policy, replicates)
+    conventions = Conventions.read(scale, nan_policy, replicates)
     reporting = Reporting.read(scale, coverage, confidence, margin)
-    data = read_observations(as_pair(m1, m2), design, subject=subject, group=group)
+    data = read_observations(as_pair(m1, m2), conventions, subject=subject, group=group)
     codes, labels = read_groups(group, data)
     if len(labels) > MAX_PANELS:
         raise ValueError(
-            f"group has {len(labels)} groups, but a legible figure holds at most {MAX_PANELS}. "
-            "Merge some, or read the table of bland_altman_test."
+            Message(
+                f"group has {len(labels)} groups, but a legible figure holds at most {MAX_PANELS}. "
+                "Merge some, or ",
+                Either("read the table of bland_altman_test", "leave out --plot"),
+                ".",
+            )
         )
-    options |= design._asdict() | reporting._asdict()
+    options |= conventions._asdict() | reporting._asdict()
     result = bland_altman_test(m1, m2, group, subject=subject, **options)
     names = [str(plain_label(label)) for label in labels]
     grid = Grid(result.groups, names, read_points(data, x_axis), codes, reporting)

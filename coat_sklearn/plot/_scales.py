@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from coat_sklearn._agreement.limits import Interval
-from coat_sklearn._agreement.rows import QUANTITIES
+from coat_sklearn._agreement.reporting import QUANTITIES
 from coat_sklearn._typing import FloatArray
 from coat_sklearn.plot._text import FONT_SIZE, LINE_HEIGHT, PAD, width_of, with_minus
 

@@ -9,7 +9,7 @@ from coat_sklearn._agreement.analysis import bland_altman
 from coat_sklearn._agreement.checks import Check
 from coat_sklearn._agreement.formatting import format_pvalue, number_format
 from coat_sklearn._agreement.result import BlandAltmanResult
-from coat_sklearn._inputs.observations import Design, read_observations
+from coat_sklearn._inputs.observations import Conventions, read_observations
 from coat_sklearn._inputs.parameters import check_flag
 from coat_sklearn._inputs.readings import as_pair
 from coat_sklearn._typing import FloatArray
@@ -77,12 +77,12 @@ def plot_bland_altman(
     >>> ax.get_xlabel()
     'Mean of new and reference'
     """
-    design = Design.read(scale, nan_policy, replicates)
-    data = read_observations(as_pair(m1, m2), design, subject=subject, group=group)
+    conventions = Conventions.read(scale, nan_policy, replicates)
+    data = read_observations(as_pair(m1, m2), conventions, subject=subject, group=group)
     points = read_points(data, x_axis)
     colouring = read_colouring(group, data, points)
     _check_trend(trend, x_axis)
-    result = bland_altman(m1, m2, subject=subject, **design._asdict(), **options)
+    result = bland_altman(m1, m2, subject=subject, **conventions._asdict(), **options)
     line = result.checks["proportional_bias"] if trend else None
     entries = [*_line_entries(result, line), *colouring.entries()]
     title = _heading(result, points, colouring)

@@ -1,17 +1,15 @@
 """The figure of a fitted tree."""
 
-import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from coat_sklearn._agreement.estimates import estimate
-from coat_sklearn._agreement.rows import Reporting
-from coat_sklearn._estimators.unwrapping import unwrap
-from coat_sklearn._inputs.observations import Observations
+from coat_sklearn._agreement.reporting import Reporting
+from coat_sklearn._estimators.held_out import is_data_of_fit
+from coat_sklearn._estimators.lookup import unwrap
+from coat_sklearn._inputs.messages import Either, Message, Setting
 from coat_sklearn._inputs.readings import Comparison
 from coat_sklearn._tree.tree import Tree
-from coat_sklearn._typing import IntArray
 from coat_sklearn.plot._branches import Branches
 from coat_sklearn.plot._grid import MAX_PANELS, Grid
 from coat_sklearn.plot._points import read_points
@@ -90,7 +88,7 @@ def plot_tree(
     names = [f"Node {leaf}" for leaf in table.index] if has_splits else ["No subgroups found"]
     codes = np.searchsorted(fitted.leaves, leaves)
     grid = Grid(table, names, read_points(data, x_axis), codes, reporting)
-    notes = [] if _is_data_of_fit(fitted, data, leaves) else [_OTHER_ROWS]
+    notes = [] if is_data_of_fit(fitted, data, leaves) else [_OTHER_ROWS]
     if has_splits:
         notes += [_EXPLORATORY] if model.correction == "none" else [_ADJUSTED, _EXPLORATORY]
     return _draw(fitted, grid, notes, fig, resize)
@@ -109,8 +107,14 @@ def _draw(tree: Tree, grid: Grid, notes: list[str], fig: Any, resize: bool) -> "
 def _check_drawable(tree: Tree, subject: Any) -> None:
     if len(tree.leaves) > MAX_PANELS:
         raise ValueError(
-            f"The tree has {len(tree.leaves)} subgroups, but a legible figure holds at most "
-            f"{MAX_PANELS}. Fit it with max_depth=5 or less, or read summary()."
+            Message(
+                f"The tree has {len(tree.leaves)} subgroups, but a legible figure holds at most "
+                f"{MAX_PANELS}. Fit it with ",
+                Setting("max_depth", 5),
+                " or less, or read ",
+                Either("summary()", "the table of subgroups"),
+                ".",
+            )
         )
     if tree.replicates is not None and subject is None:
         raise ValueError("The tree was fitted with subject=, so plot_tree needs subject= too.")
@@ -122,15 +126,3 @@ def _check_direction(fitted: Comparison, given: Comparison) -> None:
             f"y gives {given.direction}, but the tree was fitted on {fitted.direction}. Swap the "
             "columns of y."
         )
-
-
-def _is_data_of_fit(tree: Tree, data: Observations, leaves: IntArray) -> bool:
-    for leaf in tree.leaves:
-        units, fitted = np.flatnonzero(leaves == leaf), tree.nodes[leaf].estimate
-        if not len(units):
-            return False
-        found, rounding = estimate(data.outcome.take(units)), 1e-9 * np.nan_to_num(fitted.sd)
-        same_bias = math.isclose(found.bias, fitted.bias, abs_tol=rounding)
-        if not (same_bias and math.isclose(found.n, fitted.n)):
-            return False
-    return True

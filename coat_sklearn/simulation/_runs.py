@@ -9,8 +9,8 @@ from sklearn import config_context
 from sklearn.base import clone
 
 from coat_sklearn._estimators.base import BaseAgreementTree
-from coat_sklearn._estimators.unwrapping import unwrap
-from coat_sklearn._tree.grower import best_test
+from coat_sklearn._estimators.lookup import unwrap
+from coat_sklearn._tree.samples import best_test
 from coat_sklearn._typing import FloatArray
 from coat_sklearn.datasets import REPEATED_SCENARIOS, make_repeated_scenario, make_scenario
 from coat_sklearn.datasets._scenarios import DEFINITIONS, MIXED_COVARIATES, NORMAL_COVARIATES

@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 
 from coat_sklearn._agreement.estimates import estimate
 from coat_sklearn._agreement.limits import bias_interval
-from coat_sklearn._inputs.outcome import Outcome
+from coat_sklearn._agreement.outcome import Outcome
 from coat_sklearn._inputs.parameters import (
     check_choice,
     check_count,

@@ -4,16 +4,17 @@ To add a method, subclass `SplitStrategy`, and return it from the ``make_strateg
 of a subclass of `coat_sklearn.BaseAgreementTree`.
 """
 
-from coat_sklearn._inputs.outcome import Outcome
-from coat_sklearn.strategies._criteria import Criterion, LikelihoodCriterion, ScoreCriterion
-from coat_sklearn.strategies._cuts import Cut, best_cut
-from coat_sklearn.strategies._fluctuation_strategy import FluctuationStrategy
-from coat_sklearn.strategies._monte_carlo import Resampling
+from coat_sklearn._agreement.outcome import Outcome
+from coat_sklearn.strategies._cuts import Cut
+from coat_sklearn.strategies._cuts.criteria import Criterion, LikelihoodCriterion, ScoreCriterion
+from coat_sklearn.strategies._cuts.search import best_cut
+from coat_sklearn.strategies._fluctuation import FluctuationStrategy
 from coat_sklearn.strategies._node import Covariate, Node
-from coat_sklearn.strategies._permutation_strategy import PermutationStrategy
+from coat_sklearn.strategies._permutation import PermutationStrategy
 from coat_sklearn.strategies._protocol import CovariateTest, GrowthRules, SplitStrategy
-from coat_sklearn.strategies._rank_scan_strategy import RankScanStrategy
-from coat_sklearn.strategies._scores import moment_scores, normal_gradient
+from coat_sklearn.strategies._rank_scan import RankScanStrategy
+from coat_sklearn.strategies._resampling.monte_carlo import Resampling
+from coat_sklearn.strategies._statistics.scores import moment_scores, normal_gradient
 
 __all__ = [
     "Covariate",

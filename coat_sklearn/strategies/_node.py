@@ -1,13 +1,13 @@
 """A node's data, as a strategy sees it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from coat_sklearn._inputs.outcome import Outcome
+from coat_sklearn._agreement.outcome import Outcome
+from coat_sklearn._inputs.sorting import sort_rows
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
-from coat_sklearn.strategies._sorting import sort_rows
 
 # Small nodes treat all covariates in one NumPy call. Large ones take a few at a time,
 # which keeps the temporaries in the cache and the peak memory low.
@@ -144,18 +144,23 @@ class Node:
 
     def split(self, goes_left: BoolArray) -> tuple["Node", "Node"]:
         """Divide the units between two children, keeping their order."""
-        self.outcome.forget()
         sides = goes_left.nonzero()[0], (~goes_left).nonzero()[0]
-        left, right = map(self._child, sides)
+        return self._children(sides, map(self.outcome.take, sides))
+
+    def _children(
+        self, sides: Sequence[IntArray], outcomes: Iterable[Outcome]
+    ) -> tuple["Node", "Node"]:
+        self.outcome.forget()
+        left, right = map(self._child, sides, outcomes)
         if self._order is not None:
             left._order, right._order = _divide_order(self._order, *sides)
             self._order = None
         return left, right
 
-    def _child(self, positions: IntArray) -> "Node":
+    def _child(self, positions: IntArray, outcome: Outcome) -> "Node":
         child = object.__new__(Node)
         child.__dict__.update(self.__dict__)
-        child.outcome = self.outcome.take(positions)
+        child.outcome = outcome
         child._rows = positions if self._rows is None else self._rows.take(positions)
         return child
 

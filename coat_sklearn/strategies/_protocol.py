@@ -5,8 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from coat_sklearn.strategies._criteria import LikelihoodCriterion
-from coat_sklearn.strategies._cuts import Cut, best_cut
+from coat_sklearn.strategies._cuts import Cut
+from coat_sklearn.strategies._cuts.criteria import LikelihoodCriterion
+from coat_sklearn.strategies._cuts.search import best_cut
 from coat_sklearn.strategies._node import Node
 
 

@@ -1,161 +1,129 @@
-"""The rank scan statistic: the evidence for a change, averaged over candidate cuts."""
+"""The strategy of `RankScanAgreement`, this project's own method."""
 
 import copy
-import math
-from abc import abstractmethod
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
+from coat_sklearn._agreement.outcome import Outcome
+from coat_sklearn._inputs.parameters import check_share
 from coat_sklearn._typing import FloatArray, IntArray
-from coat_sklearn.strategies._criteria import LikelihoodCriterion, scan_weights
-from coat_sklearn.strategies._pvalues import log_chi2_tail
-from coat_sklearn.strategies._statistics import Statistic, weighted_sums
+from coat_sklearn.strategies._base import ScoreStrategy, varying_levels
+from coat_sklearn.strategies._cuts import Cut
+from coat_sklearn.strategies._cuts.criteria import LikelihoodCriterion, ScoreCriterion
+from coat_sklearn.strategies._cuts.search import best_cut, scan_thresholds
+from coat_sklearn.strategies._node import Node
+from coat_sklearn.strategies._protocol import GrowthRules
+from coat_sklearn.strategies._resampling.monte_carlo import Resampling
+from coat_sklearn.strategies._resampling.permutations import Sampler
+from coat_sklearn.strategies._resampling.sketch import sketch_sampler, sketch_stride
+from coat_sklearn.strategies._statistics.base import Battery, Statistic
+from coat_sklearn.strategies._statistics.rank_scan import Cells, OrderedScan, UnorderedScan
+from coat_sklearn.strategies._statistics.scores import moment_scores, normal_scores, standard_scores
+from coat_sklearn.strategies._statistics.suplm import window_start
 
-# Weights of the statistics, chosen by simulation to lose to none of them by much.
-_JOINT_LR, _JOINT_LM, _BIAS_LM, _SPREAD_LR, _SPREAD_LM = 1, 3, 6, 3, 3
-
-
-class Cells(NamedTuple):
-    """A covariate as groups of units: `units` lists them group by group, `sizes` a group."""
-
-    feature: int
-    units: IntArray
-    sizes: IntArray
-
-    def sums(self, scores: FloatArray) -> FloatArray:
-        """Sum scores of shape (q, units) by group."""
-        starts = self.sizes.cumsum() - self.sizes
-        return np.array([np.add.reduceat(score.take(self.units), starts) for score in scores])
+_MOST_CUTS = 24
+# Shrinks each side's variance a little, or a side of one unit would outweigh all else.
+_PRIOR = 0.1
 
 
-class CellStatistic(Statistic):
-    """The log of a weighted mean of exp(T / 2), over cuts and over several statistics T.
+class RankScanStrategy(ScoreStrategy):
+    """Scan normal scores for a change, and cut at the median of the likely places.
 
-    All of them need only the sums of the scores in each covariate's cells. Likelihood
-    ratios find a quiet minority, score statistics a noisy one; those with one parameter
-    find a change in bias alone, or in spread alone, sooner than the joint ones.
+    Parameters
+    ----------
+    target : {"both", "bias", "spread"}, default="both"
+        What may differ between the sides.
+    trim : float, default=0.1
+        The share left out at each end of the scan.
+    resampling : Resampling, default=Resampling()
+        The permutations behind the p-values.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from coat_sklearn.strategies import GrowthRules, Node, Outcome, RankScanStrategy
+    >>> x = np.arange(60.0)
+    >>> node = Node(x[np.newaxis], ["numeric"], Outcome(np.sin(x) + 9 * (x > 24)))
+    >>> RankScanStrategy().cut(node, 0, GrowthRules()).threshold
+    24.0
     """
 
-    df = math.nan
-    _rough_df: float
+    n_attempts = 2
 
     def __init__(
-        self, cells: list[Cells], scores: FloatArray, likelihoods: list[LikelihoodCriterion]
+        self,
+        *,
+        target: str = "both",
+        trim: float = 0.1,
+        resampling: Resampling = Resampling(),  # noqa: B008 (it is immutable)
     ) -> None:
-        self.cells, self.features = cells, [covariate.feature for covariate in cells]
-        self._n, self._likelihoods = scores.shape[1], likelihoods
-        self._counts = np.array([len(covariate.sizes) for covariate in cells])
-        self._starts = self._counts.cumsum() - self._counts
-        self._sizes = np.concatenate([c.sizes for c in cells], dtype=np.float64)
-        self._is_sketch = False
-        if likelihoods:
-            # A likelihood's two terms are linear in the scores, so their sums follow.
-            self._loadings = likelihoods[0].terms @ scores.T / self._n
+        super().__init__(target, resampling)
+        check_share("trim", trim, 0.5, "[)")
+        self.trim = trim
 
-    def on_sketch(self, cells: list[Cells], n_units: int) -> "CellStatistic":
-        """Stand in for each cell with a few units, scaled to the whole cell's variance."""
-        sketch = copy.copy(self)
-        sketch._members = _membership(cells, n_units)
-        sizes = np.concatenate([covariate.sizes for covariate in cells])
-        sketch._members.data *= np.repeat(np.sqrt(self._sizes / sizes), sizes)
-        sketch._is_sketch = True
-        return sketch
+    def cut(self, node: Node, feature: int, rules: GrowthRules) -> Cut | None:
+        """Find the median threshold under weights exp(LR / 2), or the best partition."""
+        covariate = node.covariate(feature)
+        outcome = covariate.outcome
+        likelihoods = outcome.derive(self._likelihoods)
+        criterion = (
+            likelihoods[0] if likelihoods else ScoreCriterion(outcome, outcome.derive(self._scores))
+        )
+        if covariate.kind == "unordered":
+            return best_cut(covariate, criterion, rules.min_samples_leaf)
+        scan = scan_thresholds(covariate, criterion, rules.min_samples_leaf)
+        if scan is None:
+            return None
+        reached = np.exp((scan.gains - scan.gains.max()) / 2).cumsum()
+        return scan.cut_at(int(reached.searchsorted(reached[-1] * (0.5 - 1e-9))))
 
-    def compute(self, scores: FloatArray) -> FloatArray:
-        if scores.ndim == 2:  # the observed scores, for which a large node needs no matrix
-            sums = np.hstack([cells.sums(scores) for cells in self.cells])
-        else:
-            sums = np.ascontiguousarray(weighted_sums(self._members, scores))
-        if self._is_sketch:  # independent draws do not sum to 0, as permuted scores do
-            totals = np.add.reduceat(sums, self._starts, axis=-1)
-            sums -= np.repeat(totals, self._counts, axis=-1) * (self._sizes / self._n)
-        by_score, ratios, n_cuts = self._components(sums)
-        parts = [(_JOINT_LM, by_score.sum(axis=0))]
-        if len(by_score) == 2:
-            parts += zip((_BIAS_LM, _SPREAD_LM), by_score, strict=True)
-        for likelihood, ratio in zip(self._likelihoods, ratios, strict=True):
-            parts.append((_SPREAD_LR if likelihood.common_mean else _JOINT_LR, ratio))
-        return _log_mean_evidence(parts, n_cuts)
+    def _scores(self, outcome: Outcome) -> FloatArray:
+        return standard_scores(outcome.derive(normal_scores), moment_scores, self.target)
 
-    def log_pvalues(self, statistics: FloatArray) -> FloatArray:
-        """Give a scale on which covariates compare; the real p-values are drawn."""
-        return log_chi2_tail(np.maximum(2 * statistics, 0), self._rough_df)
+    def _likelihoods(self, outcome: Outcome) -> list[LikelihoodCriterion]:
+        """Give the likelihood ratios that the target calls for; the first one cuts."""
+        if self.target != "spread" and len(outcome.derive(self._scores)) < 2:
+            return []  # the spread is not at issue, or follows from the bias
+        ranked = outcome.derive(normal_scores)
+        spread = LikelihoodCriterion(ranked, common_mean=True, prior=_PRIOR)
+        joint = copy.copy(spread)  # shares the terms
+        joint.common_mean = False
+        return [spread] if self.target == "spread" else [joint, spread]
 
-    @cached_property
-    def _members(self) -> Any:
-        return _membership(self.cells, self._n)
+    def _statistics(
+        self, node: Node, features: list[int], scores: FloatArray, rules: GrowthRules
+    ) -> Iterator[Statistic]:
+        likelihoods, n = node.outcome.derive(self._likelihoods), scores.shape[1]
+        ordered = []
+        for feature in (j for j in features if node.kinds[j] != "unordered"):
+            cuts = self._candidate_cuts(node, feature, rules.min_samples_leaf)
+            if len(cuts):
+                sizes = np.diff(np.concatenate(([0], cuts, [n])))
+                ordered.append(Cells(feature, node.order()[feature], sizes))
+        if ordered:
+            yield OrderedScan(ordered, scores, likelihoods)
+        unordered = [j for j in features if node.kinds[j] == "unordered"]
+        for levels, feature in varying_levels(node, unordered):
+            cells = Cells(feature, node.order()[feature], levels.sizes.astype(np.intp))
+            yield UnorderedScan(cells, scores, likelihoods)
 
-    @abstractmethod
-    def _components(self, sums: FloatArray) -> tuple[FloatArray, list[FloatArray], IntArray]:
-        """From sums of shape (q, ..., cells), give each score's LM and each LR at every cut.
+    def _candidate_cuts(self, node: Node, feature: int, min_samples_leaf: int) -> IntArray:
+        """Give the left sizes of a few evenly spread cuts between distinct values."""
+        n, steps = int(node.outcome.n), node.steps([feature])
+        sizes = np.arange(1, n) if steps is None else steps[0].nonzero()[0] + 1
+        # A covariate with no step in the window, such as a rare flag, is tested where it can be.
+        for least in window_start(n, self.trim, min_samples_leaf), min_samples_leaf:
+            inside = sizes[sizes.searchsorted(least) : sizes.searchsorted(n - least, "right")]
+            if len(inside):
+                break
+        if len(inside) <= _MOST_CUTS:
+            return inside
+        wanted = inside[0] + np.arange(_MOST_CUTS) * (inside[-1] - inside[0]) // (_MOST_CUTS - 1)
+        return np.unique(inside[inside.searchsorted(wanted)])
 
-        Also gives the number of cuts of each covariate.
-        """
-
-    def _terms(self, sums: FloatArray, sizes: FloatArray) -> FloatArray:
-        if not self._likelihoods:
-            return sums
-        terms = (self._loadings @ sums.reshape(len(sums), -1)).reshape(2, *sums.shape[1:])
-        terms[1] += sizes
-        return terms
-
-
-class OrderedScan(CellStatistic):
-    """The evidence for covariates whose cells are in order: a cut lies between two cells."""
-
-    def __init__(
-        self, cells: list[Cells], scores: FloatArray, likelihoods: list[LikelihoodCriterion]
-    ) -> None:
-        super().__init__(cells, scores, likelihoods)
-        self._rough_df = len(scores)
-        self._cuts = np.delete(np.arange(len(self._sizes)), self._starts + self._counts - 1)
-        self._n_left = self._sizes.cumsum()[self._cuts] % self._n
-
-    def _components(self, sums: FloatArray) -> tuple[FloatArray, list[FloatArray], IntArray]:
-        # Each covariate's cells sum to 0, so one running sum serves them all.
-        left = sums.cumsum(axis=-1).take(self._cuts, axis=-1)
-        terms = self._terms(left, self._n_left)
-        ratios = [likelihood.gain(terms, self._n_left) for likelihood in self._likelihoods]
-        return left * left * scan_weights(self._n_left, self._n), ratios, self._counts - 1
-
-
-class UnorderedScan(CellStatistic):
-    """The evidence for one category: its only "cut" sets every level apart."""
-
-    def __init__(
-        self, cells: Cells, scores: FloatArray, likelihoods: list[LikelihoodCriterion]
-    ) -> None:
-        super().__init__([cells], scores, likelihoods)
-        self._rough_df = len(scores) * (len(cells.sizes) - 1)
-
-    def _components(self, sums: FloatArray) -> tuple[FloatArray, list[FloatArray], IntArray]:
-        terms = self._terms(sums, self._sizes)
-        ratios = [
-            likelihood.side_gain(terms[0], terms[1], self._sizes).sum(axis=-1, keepdims=True)
-            for likelihood in self._likelihoods
-        ]
-        by_score = (sums * sums / self._sizes).sum(axis=-1, keepdims=True)
-        return by_score, ratios, np.ones(1, dtype=np.intp)
-
-
-def _log_mean_evidence(parts: list[tuple[int, FloatArray]], n_cuts: IntArray) -> FloatArray:
-    weights = np.array([weight for weight, _ in parts], dtype=np.float64)
-    halves = np.array([statistics for _, statistics in parts])
-    halves *= 0.5
-    starts = n_cuts.cumsum() - n_cuts
-    peak: FloatArray | float = 0.0
-    if halves.max() > 500:  # exp would overflow; null draws are seldom this large
-        peak = np.maximum.reduceat(halves.max(axis=0), starts, axis=-1)
-        halves -= np.repeat(peak, n_cuts, axis=-1)
-    np.exp(halves, out=halves)
-    evidence = (weights / weights.sum() @ halves.reshape(len(parts), -1)).reshape(halves.shape[1:])
-    return np.log(np.add.reduceat(evidence, starts, axis=-1) / n_cuts) + peak
-
-
-def _membership(cells: list[Cells], n_units: int) -> Any:
-    units = np.concatenate([covariate.units for covariate in cells])
-    ends = np.concatenate([[0], *(covariate.sizes for covariate in cells)]).cumsum()
-    return sparse.csr_array((np.ones(len(units)), units, ends), shape=(len(ends) - 1, n_units))
+    def _sampler(self, batteries: list[Battery], n_units: int) -> Sampler:
+        strides = [sketch_stride(battery) for battery in batteries]
+        if max(strides) == 1:
+            return super()._sampler(batteries, n_units)
+        return sketch_sampler(batteries, strides, n_units)

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from coat_sklearn import plot
+from coat_sklearn._inputs.messages import Message, Setting
 from coat_sklearn.datasets import make_repeated_scenario, make_scenario
 
 FIT = "fit study.csv --m1 new --m2 reference"
@@ -13,7 +14,11 @@ FIT = "fit study.csv --m1 new --m2 reference"
 @pytest.fixture
 def undrawn(monkeypatch):
     def refuse(*args, **kwargs):
-        raise ValueError("Too large. Fit it with max_depth=5 or less, or read summary().")
+        raise ValueError(
+            Message(
+                "Too large. Fit it with ", Setting("max_depth", 5), " or less, or read summary()."
+            )
+        )
 
     monkeypatch.setattr(plot, "plot_tree", refuse)
 
@@ -56,7 +61,7 @@ def test_numbers_and_cautions(study, report):
 
 def test_a_tree_too_large_to_draw(study, report, fails):
     assert "The tree is not drawn. Too large. Fit it with --max-depth 5" in report(FIT)
-    assert "--plot: Too large" in fails(f"{FIT} --plot tree.svg --labels out.csv")
+    assert "Too large" in fails(f"{FIT} --plot tree.svg --labels out.csv")
     assert not Path("out.csv").exists()
 
 

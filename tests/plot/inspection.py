@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from coat_sklearn._agreement.rows import QUANTITIES
+from coat_sklearn._agreement.reporting import QUANTITIES
 
 
 def tagged(parent, gid):

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from coat_sklearn._inputs.sorting import sort_rows
 from coat_sklearn.strategies import (
     FluctuationStrategy,
     GrowthRules,
@@ -14,7 +15,6 @@ from coat_sklearn.strategies import (
     Outcome,
     PermutationStrategy,
 )
-from coat_sklearn.strategies._sorting import sort_rows
 from tests.strategies.naive import whitened
 
 RULES = GrowthRules(min_samples_leaf=4)

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from coat_sklearn import CTreeTrafoAgreement, MOBAgreement, RankScanAgreement
-from coat_sklearn.strategies._monte_carlo import monte_carlo
+from coat_sklearn.strategies._resampling.monte_carlo import monte_carlo
 from tests.helpers import PAPER, mixed_study
 from tests.strategies import naive
 

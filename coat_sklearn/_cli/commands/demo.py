@@ -4,10 +4,10 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from coat_sklearn._agreement.rows import Reporting
-from coat_sklearn._cli.analysis import analyse
-from coat_sklearn._cli.delivery import deliver
+from coat_sklearn._agreement.reporting import Reporting
+from coat_sklearn._cli.commands.fit import analyse
 from coat_sklearn._cli.outputs import add_output_arguments, check_outputs
+from coat_sklearn._cli.printing import deliver
 from coat_sklearn._estimators.ctree import CTreeTrafoAgreement
 from coat_sklearn.datasets import make_activity_study
 from coat_sklearn.io import read_study
@@ -34,4 +34,4 @@ def run(arguments: argparse.Namespace) -> str:
         study = read_study(path, m1="new", m2="reference")
     reporting = Reporting.read("difference", coverage=0.95, confidence=0.95, margin=None)
     analysis = analyse(study, CTreeTrafoAgreement(), reporting, _ORIGIN, simulated=True)
-    return deliver(analysis, outputs, as_json=arguments.json, data=data)
+    return deliver(study, analysis, outputs, as_json=arguments.json, data=data)

@@ -5,19 +5,23 @@ import inspect
 from typing import Any
 
 from coat_sklearn._agreement.formatting import blocks_as_text
-from coat_sklearn._cli import account, figures, study_flags
+from coat_sklearn._cli import study_flags
 from coat_sklearn._cli.file_flags import add_file_arguments
 from coat_sklearn._cli.outputs import add_output_arguments, check_outputs, write_outputs
-from coat_sklearn._cli.resampling_flags import (
+from coat_sklearn._cli.printing import records, to_json
+from coat_sklearn._cli.terms import CommandTerms, in_command_terms
+from coat_sklearn._cli.tree_flags import (
     RESAMPLING,
     add_resampling_arguments,
-    drop_idle_resampling,
+    refuse_idle_resampling,
 )
-from coat_sklearn._cli.strict_json import records, to_json
-from coat_sklearn._cli.translation import in_command_terms
 from coat_sklearn._estimators.group_result import CORRECTIONS, BlandAltmanTestResult
 from coat_sklearn._estimators.group_test import bland_altman_test
 from coat_sklearn.io import Study
+from coat_sklearn.plot import plot_test
+from coat_sklearn.report._account import account_blocks, account_record, file_settings, versions
+from coat_sklearn.report._analysis import acting_parameters
+from coat_sklearn.report._markup import image_file
 
 SUMMARY = "Test whether agreement differs between groups that were defined beforehand."
 _DEFAULTS = {
@@ -58,19 +62,25 @@ def run(arguments: argparse.Namespace) -> str:
     with in_command_terms(study) as warned:
         result = bland_altman_test(*columns, **options)
         images = {
-            path: figures.render(figures.groups_figure(*columns, **options), path.suffix)
-            for path in outputs.values()
+            path: image_file(_figure(*columns, **options), path.suffix) for path in outputs.values()
         }
     written = write_outputs(images)
     if arguments.json:
-        return to_json(_record(result, study, settings, warned))
-    data = account.blocks(study, arguments.file.name, warned)
-    return blocks_as_text([*data, *result.blocks(), *written])
+        return to_json(_record(result, study, settings, warned), CommandTerms(study))
+    data = account_blocks(study, arguments.file.name, warned)
+    return blocks_as_text([*data, *result.blocks(), *written], CommandTerms(study))
+
+
+def _figure(m1: Any, m2: Any, group: Any, **options: Any) -> Any:
+    from matplotlib.figure import Figure  # slow to import, and few runs draw
+
+    return plot_test(m1, m2, group, fig=Figure(), resize=True, **options)
 
 
 def _read_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     given = study_flags.given(arguments, _DEFAULTS)
-    settings = drop_idle_resampling(_DEFAULTS | given, given)
+    refuse_idle_resampling(_DEFAULTS | given, given)
+    settings = acting_parameters(_DEFAULTS | given)
     if arguments.subject is None:
         del settings["replicates"]
     return settings | study_flags.read_reporting(arguments)._asdict()
@@ -85,7 +95,7 @@ def _record(
         "groups": records(result.groups, "group"),
         "tests": records(result.to_frame(), "test"),
         "conclusion": result.conclusion,
-        **account.record(study, [*warned, *result.groups.attrs["notes"]]),
-        "settings": settings | account.reading_settings(study),
-        "versions": account.versions(),
+        **account_record(study, [*warned, *result.groups.attrs["notes"]]),
+        "settings": settings | file_settings(study),
+        "versions": versions(),
     }

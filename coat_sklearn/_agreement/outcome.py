@@ -1,0 +1,160 @@
+"""The differences of a set of units: pairs, or subjects with repeated measurements."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from coat_sklearn._inputs.messages import Either, Message, Setting
+from coat_sklearn._inputs.rounding import merge_rounding
+from coat_sklearn._inputs.subjects import ranges
+from coat_sklearn._typing import BoolArray, FloatArray, IntArray
+
+T = TypeVar("T")
+_MOST_CROSS_DIFFERENCES = 20_000_000
+
+
+class Replicates(NamedTuple):
+    """What repeated measurements add to each subject's mean difference.
+
+    `counts` and `squares` (sums of squares about the subject's mean) have one row for
+    paired differences, or one row a method for unpaired readings. `starts` is laid out
+    alike, and says where each subject's own lie in that row's array of `values`.
+    """
+
+    counts: FloatArray
+    squares: FloatArray
+    starts: IntArray
+    n_pairs: FloatArray
+    values: tuple[FloatArray, ...]
+
+    @property
+    def paired(self) -> bool:
+        """Whether the readings come in pairs."""
+        return len(self.counts) == 1
+
+    def single_differences(self) -> tuple[FloatArray, IntArray]:
+        """Give each difference and its subject; if unpaired, of all readings with all others."""
+        counts = self.counts.prod(axis=0).astype(np.intp)
+        if not self.paired and counts.sum() > _MOST_CROSS_DIFFERENCES:
+            raise ValueError(
+                Message(
+                    "With ",
+                    Setting("replicates", "unpaired"),
+                    f", this needs all {counts.sum():,} differences between a subject's readings; "
+                    f"the limit is {_MOST_CROSS_DIFFERENCES:,}. Use ",
+                    Either("CTreeTrafoAgreement", Setting("estimator", "ctreetrafo")),
+                    ".",
+                )
+            )
+        subjects = np.repeat(np.arange(len(counts)), counts)
+        if self.paired:
+            return self.values[0][ranges(self.starts[0], counts)], subjects
+        places = np.divmod(ranges(0 * counts, counts), self.counts[1].astype(np.intp)[subjects])
+        first, second = (self.values[m][self.starts[m, subjects] + places[m]] for m in (0, 1))
+        return merge_rounding(first - second), subjects
+
+    def take(self, rows: IntArray) -> "Replicates":
+        """Select subjects."""
+        counts, squares, starts, n_pairs = (field[..., rows] for field in self[:4])
+        return Replicates(counts, squares, starts, n_pairs, self.values)
+
+
+class Outcome:
+    """The differences in a node, one for each unit, with their first two moments.
+
+    A unit is a pair or, with repeated measurements, a subject.
+
+    Parameters
+    ----------
+    differences : ndarray of shape (n_units,)
+        Each pair's difference, or each subject's mean difference.
+    weights : ndarray of shape (n_units,), optional
+        Frequencies. A strategy sees them only if it sets ``takes_weights``.
+    replicates : optional
+        The repeated measurements behind each subject's mean.
+    within : ndarray of shape (n_units,), optional
+        The variance within each unit. From `replicates` it is (1 - 1 / m) s^2, summed
+        over the methods if they are unpaired.
+
+    Attributes
+    ----------
+    n : float
+        The number of units, weighted.
+    mean : float
+        The mean of `differences`.
+    residuals : ndarray of shape (n_units,)
+        `differences` minus their mean.
+    spreads : ndarray of shape (n_units,)
+        The squared residuals, plus `within`.
+    variance : float
+        The mean of `spreads`: the maximum likelihood variance of one difference.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from coat_sklearn.strategies import Outcome
+    >>> outcome = Outcome(np.array([1.0, 2.0, 6.0]))
+    >>> outcome.mean, outcome.spreads.tolist()
+    (3.0, [4.0, 1.0, 9.0])
+    """
+
+    def __init__(
+        self,
+        differences: FloatArray,
+        weights: FloatArray | None = None,
+        replicates: Replicates | None = None,
+        within: FloatArray | None = None,
+    ) -> None:
+        if within is None and replicates is not None:
+            within = (replicates.squares / replicates.counts).sum(axis=0)
+        self.within = within
+        self.differences, self.weights, self.replicates = differences, weights, replicates
+        self.n = float(len(differences) if weights is None else weights.sum())
+        # Measured from one of the values, equal differences have residuals of exactly 0.
+        origin = float(differences[0])
+        self.residuals = differences - origin
+        shift = self.average(self.residuals)
+        self.residuals -= shift
+        self.mean = origin + shift
+        self.spreads = self.residuals * self.residuals
+        if within is not None:
+            self.spreads += within
+        self.variance = self.average(self.spreads)
+        self._derived: dict[Callable[..., Any], Any] = {}
+
+    @property
+    def is_repeated(self) -> bool:
+        """Whether any subject was measured more than once."""
+        return self.replicates is not None and bool(self.replicates.counts.max() > 1)
+
+    def weighted(self, values: FloatArray) -> FloatArray:
+        """Multiply values, one a unit along the last axis, by the weights."""
+        return values if self.weights is None else values * self.weights
+
+    def average(self, values: FloatArray) -> float:
+        """Give the weighted mean of one value a unit."""
+        return float(np.add.reduce(self.weighted(values))) / self.n
+
+    def count(self, flagged: BoolArray) -> float:
+        """Give the weighted number of flagged units."""
+        return float(np.count_nonzero(flagged) if self.weights is None else self.weights @ flagged)
+
+    def take(self, rows: IntArray) -> "Outcome":
+        """Select units by position."""
+        return Outcome(
+            self.differences.take(rows),
+            None if self.weights is None else self.weights.take(rows),
+            None if self.replicates is None else self.replicates.take(rows),
+            None if self.within is None else self.within.take(rows),
+        )
+
+    def derive(self, compute: Callable[["Outcome"], T]) -> T:
+        """Give ``compute(self)``, computed once: the test and the cut share their scores."""
+        if compute not in self._derived:
+            self._derived[compute] = compute(self)
+        return self._derived[compute]
+
+    def forget(self) -> None:
+        """Free what `derive` holds."""
+        self._derived.clear()

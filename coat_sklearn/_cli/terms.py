@@ -1,0 +1,61 @@
+"""The library's messages in the command's terms: flags, and rows of the file."""
+
+import shlex
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, cast
+
+from coat_sklearn._inputs.messages import Either, UsageError, message_of
+from coat_sklearn.io import Study
+from coat_sklearn.report._analysis import FileTerms
+
+
+def flag_of(parameter: str) -> str:
+    """Give the flag that sets a parameter."""
+    return "--item-column" if parameter == "item_columns" else "--" + parameter.replace("_", "-")
+
+
+class CommandTerms(FileTerms):
+    """How the command's users read a message."""
+
+    def parameter(self, name: str) -> str:
+        """Write the flag."""
+        return flag_of(name)
+
+    def setting(self, name: str, value: Any) -> str:
+        """Write the flag with its values, as they are typed in a shell."""
+        values = (
+            []
+            if value is None or value is True
+            else value
+            if isinstance(value, list | tuple)
+            else [value]
+        )
+        return " ".join([flag_of(name), *(shlex.quote(str(item)) for item in values)])
+
+    def choose(self, either: Either) -> Any:
+        """Pick the command's side."""
+        return either.command
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Hold back warnings; on exit, the yielded list has those that concern the user."""
+    warned: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        for for_programmers in DeprecationWarning, PendingDeprecationWarning, FutureWarning:
+            warnings.simplefilter("ignore", for_programmers)
+        yield warned
+    warned.extend(dict.fromkeys(message_of(cast(Warning, w.message)) for w in caught))
+
+
+@contextmanager
+def in_command_terms(study: Study | None = None) -> Iterator[list[str]]:
+    """Make the library's errors usage errors, and collect its warnings."""
+    try:
+        with collected_warnings() as warned:
+            yield warned
+    except ValueError as error:
+        raise UsageError(CommandTerms(study).render(message_of(error))) from error

@@ -1,0 +1,129 @@
+"""X becomes coded columns: all of them for `fit`, and those that a tree uses for new rows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coat_sklearn._inputs.alignment import check_lengths
+from coat_sklearn._inputs.columns import Columns, as_columns
+from coat_sklearn._inputs.encoding import encode, encode_column
+from coat_sklearn._inputs.features import Feature, infer_features
+from coat_sklearn._inputs.messages import Either, Message, Setting
+from coat_sklearn._inputs.numbers import as_numbers, is_single_precision
+from coat_sklearn._inputs.observations import Observations
+from coat_sklearn._inputs.readings import ready_differences_error
+from coat_sklearn._inputs.rounding import merge_rounding, round_means
+from coat_sklearn._tree.tree import Tree
+from coat_sklearn._typing import FloatArray, IntArray
+
+
+def read_table(X: Any, n_rows: int) -> Columns:
+    """Read the covariates; None stands for `n_rows` rows without any."""
+    return as_columns(np.empty((n_rows, 0)) if X is None else X, "X")
+
+
+def read_covariates(
+    table: Columns, data: Observations, categorical_features: Any, include_mean: bool
+) -> tuple[list[Feature], FloatArray]:
+    """Give the features, and their coded values with one column a row."""
+    features = infer_features(table, categorical_features)
+    matrix = data.select(encode(table, features), table.names, "X")
+    if include_mean:
+        if "mean" in table.names:
+            raise ValueError(
+                Message(
+                    Either("X already has a column", "There is a covariate"),
+                    " called 'mean', the name that ",
+                    Setting("include_mean", True),
+                    " gives to the pair mean. Rename or drop that column.",
+                )
+            )
+        means, single = _subject_means(data, merged=True), data.readings.single_precision
+        mean = Feature("mean", single_precision=single)
+        return [*features, mean], np.vstack([matrix, round_means(means, single)])
+    if not features:
+        raise ValueError(
+            Message(
+                f"X has 0 feature(s) (shape=({table.n_rows}, 0)) while a minimum of 1 is required. "
+                "Pass covariates, or ",
+                Setting("include_mean", True),
+                " to split on the pair mean alone.",
+            )
+        )
+    return features, matrix
+
+
+def leaves_of_rows(tree: Tree, table: Columns, mean: Any) -> IntArray:
+    """Give each row's leaf; `mean` is a column of pair means, or None."""
+    columns = _used_columns(tree, table)
+    if mean is not None:
+        check_lengths(X=table.n_rows, mean=len(mean))
+        columns |= _mean_column(tree, as_numbers(mean, "mean"), is_single_precision(mean))
+    elif tree.splits_on_mean:
+        raise ValueError(
+            "This tree splits on the pair mean, so it needs mean=, the (M1 + M2) / 2 of each row."
+        )
+    return tree.apply(columns, table.n_rows)
+
+
+def leaves_of_observations(tree: Tree, table: Columns, data: Observations) -> IntArray:
+    """Give the leaf of each row that counts, with the means taken from the readings."""
+    check_lengths(X=table.n_rows, y=data.n_rows)
+    fitted, new = tree.comparison, data.readings.comparison
+    if (new.m1, new.m2) == (fitted.m2, fitted.m1):
+        raise ValueError(
+            f"y holds {new.m1!r} and {new.m2!r} in the other order than in fit, which would turn "
+            f"the differences round. Pass y[[{fitted.m1!r}, {fitted.m2!r}]]."
+        )
+    columns = {
+        j: data.select(values[np.newaxis], [tree.features[j].name], "X")[0]
+        for j, values in _used_columns(tree, table).items()
+    }
+    if tree.splits_on_mean:
+        columns |= _mean_column(tree, _subject_means(data), data.readings.single_precision)
+    return tree.apply(columns, len(data.differences))
+
+
+def _subject_means(data: Observations, merged: bool = False) -> FloatArray:
+    """Give each row its subject's mean reading or, without subjects, its own."""
+    readings = data.subject_readings()
+    if readings.second is None:
+        raise ready_differences_error(Setting("include_mean", True))
+    means = readings.means()
+    if merged:
+        means = merge_rounding(means, readings.rounding_errors("difference"))
+    return means if data.subjects is None else means[data.subjects.codes]
+
+
+def _mean_column(tree: Tree, means: FloatArray, single_precision: bool) -> dict[int, FloatArray]:
+    if not tree.splits_on_mean:
+        return {}
+    single_precision = single_precision or tree.features[-1].single_precision
+    return {len(tree.features) - 1: round_means(means, single_precision)}
+
+
+def _used_columns(tree: Tree, table: Columns) -> dict[int, FloatArray]:
+    features = tree.features[: len(tree.features) - tree.has_mean]
+    _check_columns(table, [feature.name for feature in features])
+    used = [j for j in sorted(tree.used_features) if j < len(features)]
+    if table.is_plain:
+        matrix = encode(table, features)
+        columns = {j: matrix[j] for j in used}
+    else:
+        columns = {j: encode_column(pd.Series(table.columns[j]), features[j]) for j in used}
+    for j in used:
+        # Where either side is float32, so is the comparison: 0.7 then equals 0.7.
+        single = features[j].single_precision or is_single_precision(table.columns[j])
+        if single and features[j].kind == "numeric":
+            with np.errstate(over="ignore"):
+                columns[j] = columns[j].astype(np.float32)
+    return columns
+
+
+def _check_columns(table: Columns, names: list[str]) -> None:
+    """Catch what scikit-learn does not: it ignores column names that are not text."""
+    if len(table.names) != len(names):
+        raise ValueError(f"X has {len(table.names)} columns, but the tree had {len(names)} in fit.")
+    if table.named and table.names != names and set(table.names) == set(names):
+        raise ValueError(f"X has its columns in another order than in fit, which was {names}.")

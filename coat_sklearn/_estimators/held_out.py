@@ -1,0 +1,104 @@
+"""What a tree makes of rows that it has not seen: their score, and their own estimates."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coat_sklearn._agreement.analysis import LEAST_UNITS
+from coat_sklearn._agreement.designs import Design, design_of
+from coat_sklearn._agreement.outcome import Outcome
+from coat_sklearn._agreement.reporting import INCONCLUSIVE, Reporting, agreement_row
+from coat_sklearn._agreement.table import COUNT_TITLES, SubgroupTable, describe_reporting
+from coat_sklearn._estimators.group_test import compare_groups
+from coat_sklearn._inputs.observations import Observations
+from coat_sklearn._tree.rules import path_rules
+from coat_sklearn._tree.tree import Tree
+from coat_sklearn._typing import IntArray
+
+_SD_FLOOR = 1e-3
+_COUNTS = ("n", "n_subjects", *COUNT_TITLES)
+
+
+def mean_log_density(tree: Tree, leaves: IntArray, data: Observations) -> float:
+    """Average over units; a subject counts once, with the mean over its differences."""
+    outcome, rows = single_differences(data, crossed=False)
+    bias = np.array([node.estimate.bias for node in tree.nodes])[leaves[rows]]
+    sd = np.array(_usable_sds(tree))[leaves[rows]]
+    squares = (outcome.differences - bias) ** 2
+    if outcome.within is not None:
+        squares += outcome.within
+    return -outcome.average(np.log(sd) + squares / (2 * sd**2)) - math.log(2 * math.pi) / 2
+
+
+def single_differences(data: Observations, crossed: bool = True) -> tuple[Outcome, IntArray]:
+    """Give the differences to score, weighted so that a subject counts once, and a row for each.
+
+    Unpaired readings give all their `crossed` differences, or else each subject's summary.
+    """
+    subjects, rows = data.subjects, np.arange(len(data.differences))
+    if subjects is None:
+        return Outcome(data.differences, data.weights), rows
+    if data.replicates == "paired":
+        return Outcome(data.differences, 1 / subjects.counts[subjects.codes]), rows
+    outcome = design_of(data).outcome
+    if not crossed or outcome.replicates is None:
+        return outcome, subjects.starts
+    values, owners = outcome.replicates.single_differences()
+    return Outcome(values, 1 / np.bincount(owners)[owners]), subjects.starts[owners]
+
+
+def _usable_sds(tree: Tree) -> list[float]:
+    """Keep the score finite: an SD of 0 gets a floor, and an unknown one the root's."""
+    root = tree.nodes[0].estimate
+    unit = root.sd if root.sd > 0 else abs(root.bias) or 1.0
+    sds = [node.estimate.sd for node in tree.nodes]
+    return [unit if math.isnan(sd) else sd or _SD_FLOOR * unit for sd in sds]
+
+
+def confirmation_table(
+    tree: Tree, data: Observations, leaves: IntArray, reporting: Reporting
+) -> SubgroupTable:
+    """Give each leaf's new estimates, and the test between the leaves with enough units."""
+    design, comparison = design_of(data), data.readings.comparison
+    rules, index = path_rules(tree), pd.Index(tree.leaves, name="node")
+    rows = [
+        {"rule": rules[leaf], **_row(design, np.flatnonzero(leaves == leaf), reporting)}
+        for leaf in index
+    ]
+    table = SubgroupTable(rows, index=index)
+    notes = describe_reporting(comparison, reporting)
+    notes.append("Estimated on held-out rows: the intervals hold if fit saw none of these rows.")
+    if data.n_omitted:
+        notes.append(f"Incomplete rows omitted: {data.n_omitted}.")
+    tested = index[table["n"] >= LEAST_UNITS]
+    if len(tested) < 2:
+        notes.append(f"There is no test: it needs two subgroups of at least {LEAST_UNITS}.")
+    else:
+        table.test = compare_groups(data, design, tested.get_indexer(leaves), tested, reporting)
+    table.attrs["notes"] = notes
+    return table
+
+
+def _row(design: Design, members: IntArray, reporting: Reporting) -> dict[str, Any]:
+    # An empty leaf borrows the whole sample's row, for its columns alone.
+    row = agreement_row((design.take(members) if len(members) else design).estimate(), reporting)
+    if len(members) and row["n"] >= LEAST_UNITS:
+        return {**row, "note": ""}
+    counts = {name: row[name] if len(members) else 0 for name in _COUNTS if name in row}
+    verdict = {"agreement": INCONCLUSIVE} if "agreement" in row else {}
+    return {**dict.fromkeys(row, math.nan), **counts, **verdict, "note": "too few new rows"}
+
+
+def is_data_of_fit(tree: Tree, data: Observations, leaves: IntArray) -> bool:
+    """Tell whether rows give the estimates that the tree's leaves hold."""
+    design = design_of(data)
+    for leaf in tree.leaves:
+        rows, fitted = np.flatnonzero(leaves == leaf), tree.nodes[leaf].estimate
+        if not len(rows):
+            return False
+        found, rounding = design.take(rows).estimate(), 1e-9 * np.nan_to_num(fitted.sd)
+        if not np.allclose(found[:3], fitted[:3], rtol=1e-9, atol=rounding, equal_nan=True):
+            return False
+    return True

@@ -1,0 +1,91 @@
+"""Finding a tree: by the name that it was stored under, or inside a pipeline or a search."""
+
+from typing import Any
+
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from coat_sklearn._estimators.base import BaseAgreementTree
+from coat_sklearn._estimators.ctree import CTreeBaseline, CTreeTrafoAgreement, DistTreeAgreement
+from coat_sklearn._estimators.mob import MOBAgreement
+from coat_sklearn._estimators.rank_scan import RankScanAgreement
+from coat_sklearn._storage.state import read_json
+
+_BUILT_IN = (CTreeTrafoAgreement, DistTreeAgreement, MOBAgreement, CTreeBaseline, RankScanAgreement)
+
+
+def from_json(
+    text: str | bytes, *, estimator_class: type[BaseAgreementTree] | None = None
+) -> BaseAgreementTree:
+    """Restore a fitted tree from what ``to_json()`` gave.
+
+    The text is data only: nothing that it names is imported or run.
+
+    Parameters
+    ----------
+    text : str or bytes
+        The JSON itself, not a file name.
+    estimator_class : type, optional
+        Your own subclass of `BaseAgreementTree`, if that wrote the text.
+
+    Returns
+    -------
+    BaseAgreementTree
+        A fitted estimator that predicts and summarises as the stored one did.
+
+    Raises
+    ------
+    ValueError
+        If the text is damaged, or in a format newer than this release.
+
+    Examples
+    --------
+    >>> from coat_sklearn import MOBAgreement, from_json
+    >>> from coat_sklearn.datasets import make_activity_study
+    >>> X, y, _ = make_activity_study(random_state=0)
+    >>> tree = MOBAgreement().fit(X, y)
+    >>> from_json(tree.to_json()).export_text() == tree.export_text()
+    True
+    """
+    classes = {cls.__name__: cls for cls in (*_BUILT_IN, estimator_class) if cls is not None}
+    return read_json(text, classes)
+
+
+def unwrap(model: Any, X: Any) -> tuple[BaseAgreementTree, Any]:
+    """Give the fitted tree in a model, and X as it reaches that tree."""
+    *wrappers, tree = _layers(model)
+    for wrapper in wrappers:
+        if _transformers(wrapper):
+            X = wrapper[:-1].transform(X)
+    return tree, X
+
+
+def wrappers_of(model: Any) -> list[str]:
+    """Say whether a "pipeline" transforms the covariates, and a "search" chose the parameters."""
+    layers = _layers(model)
+    searched = any(hasattr(layer, "best_estimator_") for layer in layers)
+    return ["pipeline"] * any(map(_transformers, layers)) + ["search"] * searched
+
+
+def _transformers(model: Any) -> list[Any]:
+    steps = model.steps[:-1] if isinstance(model, Pipeline) else []
+    return [step for _, step in steps if step not in (None, "passthrough")]
+
+
+def _layers(model: Any) -> list[Any]:
+    """List a model and those inside it, down to the tree."""
+    if isinstance(model, BaseAgreementTree):
+        return [model]
+    if isinstance(model, Pipeline):
+        return [model, *_layers(model[-1])]
+    if isinstance(model, FrozenEstimator):
+        return [model, *_layers(model.estimator)]
+    if hasattr(model, "best_estimator_"):
+        return [model, *_layers(model.best_estimator_)]
+    if hasattr(model, "refit"):
+        check_is_fitted(model)
+    raise ValueError(
+        "model must be an agreement tree, a Pipeline that ends in one, or a search "
+        f"fitted with refit=True; got {type(model).__name__}."
+    )

@@ -1,0 +1,1 @@
+"""The stored format, both ways, with its migrations."""

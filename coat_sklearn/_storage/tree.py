@@ -1,0 +1,219 @@
+"""A fitted tree as plain data, and back. docs/stored-trees.md describes the format."""
+
+import math
+from typing import Any
+
+from coat_sklearn._agreement.estimates import Components, Estimate
+from coat_sklearn._inputs.encoding import format_value
+from coat_sklearn._inputs.features import KINDS, Feature, is_timezone
+from coat_sklearn._inputs.readings import SCALES, Comparison
+from coat_sklearn._storage.fields import DamagedError, Fields, require, stored_number
+from coat_sklearn._tree.tree import Split, Tree, TreeNode
+from coat_sklearn.strategies import CovariateTest, Cut
+
+# Every key is spelled out here, so that renaming an attribute cannot change the format.
+_LARGEST_SD = 1e150
+
+
+def write_tree(tree: Tree) -> dict[str, Any]:
+    """Give the tree as dictionaries, lists, text, finite numbers and None."""
+    children = tree.children()
+    return {
+        "m1": tree.comparison.m1,
+        "m2": tree.comparison.m2,
+        "scale": tree.comparison.scale,
+        "replicates": tree.replicates,
+        "has_mean": tree.has_mean,
+        "features": [_write_feature(feature) for feature in tree.features],
+        "nodes": [_write_node(node, children.get(i, [])) for i, node in enumerate(tree.nodes)],
+    }
+
+
+def _write_feature(feature: Feature) -> dict[str, Any]:
+    return {
+        "name": str(feature.name),
+        "kind": feature.kind,
+        "categories": list(feature.categories),
+        "timezone": feature.timezone,
+        "single_precision": feature.single_precision,
+    }
+
+
+def _write_node(node: TreeNode, children: list[int]) -> dict[str, Any]:
+    found = node.estimate
+    return {
+        "n": float(found.n),
+        "bias": float(found.bias),
+        "sd": stored_number(found.sd),
+        "components": found.components and _write_components(found.components),
+        "tests": [_write_test(test) for test in node.tests],
+        "split": node.split and _write_split(node.split),
+        "children": children,
+        "stop_reason": node.stop_reason,
+    }
+
+
+def _write_components(components: Components) -> dict[str, Any]:
+    return {
+        "n_pairs": float(components.n_pairs),
+        "sd_between": stored_number(components.between_sd),
+        "sd_within": stored_number(components.within_sd),
+        "bias_se": stored_number(components.bias_se),
+        "variance_terms": list(map(stored_number, components.terms)),
+        "variance_dfs": list(map(float, components.dfs)),
+        "method_sds": list(map(stored_number, components.method_sds)),
+        "n_readings": list(map(float, components.n_readings)),
+    }
+
+
+def _write_test(test: CovariateTest) -> dict[str, Any]:
+    return {
+        "feature": int(test.feature),
+        "statistic": stored_number(test.statistic),
+        "df": stored_number(test.df),
+        "log_pvalue": stored_number(test.log_pvalue),
+        "pvalue_adjusted": float(test.pvalue_adjusted or 0.0),
+        "tiebreak": stored_number(test.tiebreak),
+    }
+
+
+def _write_split(split: Split) -> dict[str, Any]:
+    return {
+        "feature": int(split.feature),
+        "threshold": stored_number(split.cut.threshold),
+        "shown": stored_number(split.shown),
+        "left": list(map(int, split.cut.left)),
+        "right": list(map(int, split.cut.right)),
+        "missing_left": bool(split.missing_left),
+        "had_missing": bool(split.had_missing),
+    }
+
+
+def read_tree(stored: Fields) -> Tree:
+    """Rebuild what `write_tree` wrote."""
+    features = [
+        _read_feature(Fields(data, f"feature {j}"))
+        for j, data in enumerate(stored.get("features", list))
+    ]
+    stored.check(features and len({f.name for f in features}) == len(features), "features")
+    comparison = Comparison(
+        stored.get("m1", str), stored.get("m2", str, None), stored.choice("scale", SCALES)
+    )
+    has_mean = stored.get("has_mean", bool)
+    stored.check(not has_mean or features[-1][:2] == ("mean", "numeric"), "has_mean")
+    replicates = stored.choice("replicates", ("paired", "unpaired", None))
+    nodes = _read_nodes(stored.get("nodes", list), features, replicates)
+    tree = Tree(nodes, features, has_mean, comparison, replicates)
+    for parent, children in tree.children().items():
+        total = sum(nodes[child].estimate.n for child in children)
+        require(
+            math.isclose(total, nodes[parent].estimate.n), f"node {parent}'s sizes do not add up"
+        )
+    return tree
+
+
+def _read_nodes(
+    stored: list[Any], features: list[Feature], replicates: str | None
+) -> list[TreeNode]:
+    nodes: list[TreeNode] = []
+    # Walking depth first must meet the nodes in their own order. That excludes cycles,
+    # shared children and orphans at once.
+    waiting = [(0, -1, 0)]
+    for i, data in enumerate(stored):
+        require(waiting and waiting[-1][0] == i, f"the links to node {i} do not form a tree")
+        _, parent, depth = waiting.pop()
+        node = Fields(data, f"node {i}")
+        tests = tuple(
+            _read_test(Fields(test, f"a test of node {i}"), features)
+            for test in node.get("tests", list)
+        )
+        split = _read_split(fields, features) if (fields := node.child("split")) else None
+        children, reason = node.items("children", int), node.get("stop_reason", str, None)
+        node.check(len(children) == (2 if split else 0), "children")
+        node.check((reason is None) == bool(split), "stop_reason")
+        node.check(not split or any(test.feature == split.feature for test in tests), "tests")
+        waiting += [(child, i, depth + 1) for child in reversed(children)]
+        nodes.append(
+            TreeNode(_read_estimate(node, replicates), parent, depth, tests, split, reason)
+        )
+    require(not waiting, "the links between the nodes do not form a tree")
+    return nodes
+
+
+def _read_feature(stored: Fields) -> Feature:
+    categories = tuple(stored.items("categories", str, bool, int, float))
+    stored.check(len(set(categories)) == len(categories), "categories")
+    timezone, single = stored.get("timezone", str, None), stored.get("single_precision", bool)
+    stored.check(timezone is None or is_timezone(timezone), "timezone")
+    return Feature(
+        stored.get("name", str), stored.choice("kind", KINDS), categories, timezone, single
+    )
+
+
+def _read_estimate(node: Fields, replicates: str | None) -> Estimate:
+    n, sd = node.number("n", 1e-300, 1e100), node.number_or_nan("sd", 0, _LARGEST_SD)
+    node.check(math.isnan(sd) == (n <= 1), "sd")
+    stored = node.child("components")
+    node.check((stored is None) == (replicates is None), "components")
+    components = _read_components(stored, 2 if replicates == "unpaired" else 0) if stored else None
+    return Estimate(n, node.number("bias", -_LARGEST_SD, _LARGEST_SD), sd, components)
+
+
+def _read_components(stored: Fields, n_methods: int) -> Components:
+    n_terms = 3 if n_methods else 2
+    lengths = {
+        "variance_terms": n_terms,
+        "variance_dfs": n_terms,
+        "method_sds": n_methods,
+        "n_readings": n_methods,
+    }
+    lists = {key: stored.sizes(key) for key in lengths}
+    for key, length in lengths.items():
+        stored.check(len(lists[key]) == length, key)
+    for key in "variance_dfs", "n_readings":
+        stored.check(all(count.is_integer() for count in lists[key]), key)
+    return Components(
+        stored.number("n_pairs", 0),
+        stored.number_or_nan("sd_between", 0, _LARGEST_SD),
+        stored.number_or_nan("sd_within", 0, _LARGEST_SD),
+        stored.number_or_nan("bias_se", 0, _LARGEST_SD),
+        *lists.values(),
+    )
+
+
+def _read_test(stored: Fields, features: list[Feature]) -> CovariateTest:
+    return CovariateTest(
+        _position(stored, features),
+        stored.number_or_nan("statistic", -math.inf, math.inf),
+        stored.number_or_nan("df"),
+        stored.number("log_pvalue", -math.inf, 1e-9),
+        stored.number("pvalue_adjusted", 0, 1),
+        stored.number("tiebreak", -math.inf, math.inf),
+    )
+
+
+def _read_split(stored: Fields, features: list[Feature]) -> Split:
+    position = _position(stored, features)
+    feature = features[position]
+    left, right = tuple(stored.items("left", int)), tuple(stored.items("right", int))
+    threshold, shown = stored.number_or_nan("threshold"), stored.number_or_nan("shown")
+    if left or right:
+        levels = left + right
+        known = all(0 <= level < len(feature.categories) for level in levels)
+        stored.check(left and right and known and len(set(levels)) == len(levels), "left")
+        stored.check(math.isnan(threshold), "threshold")
+    else:
+        stored.check(threshold >= 0 or not feature.is_categorical, "threshold")
+        stored.check(abs(shown - threshold) <= 1e-4 * abs(threshold), "threshold")
+        try:
+            format_value(threshold, feature)
+        except (IndexError, OverflowError, ValueError, NotImplementedError) as error:
+            raise DamagedError(f"the threshold of {stored.where} is out of range") from error
+    flags = stored.get("missing_left", bool), stored.get("had_missing", bool)
+    return Split(position, Cut(threshold, left=left, right=right), shown, *flags)
+
+
+def _position(stored: Fields, features: list[Feature]) -> int:
+    position: int = stored.get("feature", int)
+    stored.check(0 <= position < len(features), "feature")
+    return position

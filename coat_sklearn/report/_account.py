@@ -1,0 +1,64 @@
+"""What was read, how, and by which software: the account that goes with every result."""
+
+import platform
+from collections.abc import Sequence
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from coat_sklearn._agreement.formatting import Block
+from coat_sklearn._inputs.messages import Message, joined, quote
+from coat_sklearn._version import __version__
+from coat_sklearn.io import Study
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "statsmodels", "matplotlib")
+
+
+def account_blocks(study: Study, origin: str, warned: Sequence[str]) -> list[Block]:
+    """List the rows read and omitted, the covariates' types, and the notes."""
+    counts = _row_counts(study)
+    used = f"{counts['rows_used']} used, {counts['rows_omitted']} omitted as incomplete"
+    others = f", {counts['rows_ignored']} of other methods" if counts["rows_ignored"] else ""
+    found: list[Block] = [f"Read {study.n_rows_read} rows of {origin}: {used}{others}."]
+    if study.covariate_types:
+        types = pd.DataFrame({"read as": study.covariate_types})
+        found.append(types.rename_axis("covariate"))
+    if study.left_out:
+        reasons = (Message(quote(name), " (", why, ")") for name, why in study.left_out.items())
+        found.append(Message("Left out of the covariates: ", joined(reasons, "; "), "."))
+    return [*found, *study.notes, *(Message("Warning: ", warning) for warning in warned)]
+
+
+def account_record(study: Study, notes: Sequence[str]) -> dict[str, Any]:
+    """Give the account of the rows for JSON, with further notes after the reader's."""
+    return {
+        **_row_counts(study),
+        "omitted_rows": study.omitted_rows,
+        "notes": [*study.notes, *notes],
+    }
+
+
+def file_settings(study: Study) -> dict[str, Any]:
+    """Give the columns' roles, and what was said about the file."""
+    settings = dict(zip(("m1", "m2"), study.y.columns, strict=True))
+    if study.subject is not None:
+        settings["subject"] = study.subject.name
+    return settings | {name: value for name, value in asdict(study.options).items() if value}
+
+
+def versions() -> dict[str, str]:
+    """Give the versions of the software behind the numbers."""
+    libraries = {name: version(name) for name in _LIBRARIES}
+    return {"coat-sklearn": __version__, "Python": platform.python_version(), **libraries}
+
+
+def _row_counts(study: Study) -> dict[str, int]:
+    used, omitted = int((study.positions >= 0).sum()), len(study.omitted_rows)
+    return {
+        "rows_read": study.n_rows_read,
+        "rows_used": used,
+        "rows_omitted": omitted,
+        "rows_ignored": study.n_rows_read - used - omitted,
+    }

@@ -1,0 +1,89 @@
+"""The finding in plain words."""
+
+from collections.abc import Callable
+from typing import Any
+
+from coat_sklearn._agreement.formatting import (
+    format_count,
+    format_percent,
+    format_pvalue,
+    number_format,
+    ratio_format,
+)
+from coat_sklearn._agreement.reporting import AGREES, DISAGREES, INCONCLUSIVE
+from coat_sklearn._estimators.ctree import CTreeBaseline
+from coat_sklearn._inputs.messages import Message, in_words
+from coat_sklearn._tree.tables import stop_in_words
+from coat_sklearn.report._analysis import Analysis
+
+_TARGETS = {"both": "agreement", "bias": "bias", "spread": "spread of the differences"}
+_VERDICTS = {
+    AGREES: "The methods agree within the margin.",
+    DISAGREES: "The methods do not agree within the margin.",
+    INCONCLUSIVE: "Whether the methods agree within the margin is inconclusive.",
+}
+
+
+def target_of(analysis: Analysis) -> str:
+    """Give what the tree tested. The baseline has no such parameter, and sees bias alone."""
+    return analysis.settings.get(
+        "target", "bias" if isinstance(analysis.estimator, CTreeBaseline) else "both"
+    )
+
+
+def headline(analysis: Analysis) -> str:
+    """Say whether the tree found subgroups, and by what."""
+    tree = analysis.tree
+    root = tree.nodes[0]
+    what = f"the {_TARGETS[target_of(analysis)]} between {' and '.join(analysis.methods)}"
+    if root.split is not None:
+        used = dict.fromkeys(tree.features[n.split.feature].name for n in tree.nodes if n.split)
+        return (
+            f"In these data, {what} varies with {in_words(list(used))}: the tree finds "
+            f"{len(tree.leaves)} subgroups."
+        )
+    if not root.tests:
+        return Message("The tree could not look for subgroups (", stop_in_words(root), ").")
+    adjusted = "" if analysis.estimator.correction == "none" else "adjusted "
+    pvalue = adjusted + format_pvalue(root.pvalue_adjusted)
+    if root.pvalue_adjusted < analysis.estimator.alpha:
+        return f"There is evidence that {what} varies ({pvalue}), but no admissible cut divides it."
+    tested = in_words([tree.features[test.feature].name for test in root.tests], "or")
+    return (
+        f"There is no evidence that {what} varies with {tested} (smallest {pvalue}). "
+        "That does not prove it to be the same for everyone."
+    )
+
+
+def subgroup_sentences(analysis: Analysis) -> list[str]:
+    """Say for each subgroup how far the methods lie apart."""
+    table = analysis.subgroups
+    write = number_format(table["sd"])
+    sentences = []
+    for row in table.to_dict("records"):
+        where = f"Where {row['rule']}" if len(table) > 1 else "Overall"
+        size = f"{format_count(row['n'])} {analysis.unit}"
+        verdict = f" {_VERDICTS[row['agreement']]}" if "agreement" in row else ""
+        sentences.append(f"{where} ({size}), {_distance(row, analysis, write)}.{verdict}")
+    return sentences
+
+
+def _distance(row: dict[str, Any], analysis: Analysis, write: Callable[[float], str]) -> str:
+    (m1, m2), scale = analysis.methods, analysis.reporting.scale
+    if scale == "log":
+        write = ratio_format(analysis.subgroups["bias"], analysis.subgroups["sd"])
+        average = f"{m1} reads {write(row['ratio_bias'])} times {m2} (geometric mean)"
+        kind, low, high = "ratios", write(row["ratio_loa_lower"]), write(row["ratio_loa_upper"])
+    else:
+        sign = "%" if scale == "percent" else ""
+        side = "lower" if row["bias"] < 0 else "higher"
+        average = f"{m1} reads on average {write(abs(row['bias']))}{sign} {side} than {m2}"
+        average += " (relative to the pair's mean)" if sign else ""
+        kind, low, high = (
+            "differences",
+            *(write(row[f"loa_{e}"]) + sign for e in ("lower", "upper")),
+        )
+    if row["n"] < 2:
+        return average
+    share = format_percent(analysis.reporting.coverage)
+    return f"{average}, and {share} of the {kind} are expected between {low} and {high}"

@@ -1,0 +1,71 @@
+"""The pieces of HTML. All text is escaped here, or by `blocks_as_html`."""
+
+import base64
+import io
+from collections.abc import Iterable
+from html import escape
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from coat_sklearn._agreement.formatting import Block, blocks_as_html
+from coat_sklearn._inputs.messages import Terms
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Below this many pixels an inch, a figure's labels cannot be read; it scrolls instead.
+_LEAST_RESOLUTION = 40
+_DPI = 200
+
+
+def element(tag: str, text: str, style: str = "") -> str:
+    """Put text in an element, of the class `style` if one is given."""
+    attribute = f' class="{style}"' if style else ""
+    return f"<{tag}{attribute}>{escape(text)}</{tag}>"
+
+
+def section(title: str, *parts: str) -> str:
+    """Put pieces of HTML under a heading."""
+    return "\n".join(["<section>", element("h2", title), *parts, "</section>"])
+
+
+def bullets(items: Iterable[str]) -> str:
+    """Make a list."""
+    return f"<ul>{''.join(element('li', item) for item in items)}</ul>"
+
+
+def flow(blocks: Iterable[Block], terms: Terms, style: str = "numbers") -> str:
+    """Lay out paragraphs, and tables that scroll on their own where the page is narrow."""
+    return "\n".join(
+        element("p", terms.render(block)) if isinstance(block, str) else _table(block, style)
+        for block in blocks
+    )
+
+
+def image(figure: "Figure", description: str) -> str:
+    """Embed a figure. As an image, its content can neither run nor restyle the page."""
+    data = base64.b64encode(image_file(figure, ".svg")).decode()
+    least = round(figure.get_figwidth() * _LEAST_RESOLUTION)
+    return (
+        f'<div class="scrolls"><img alt="{escape(description)}" style="--least: {least}px" '
+        f'src="data:image/svg+xml;base64,{data}"></div>'
+    )
+
+
+def image_file(figure: "Figure", suffix: str) -> bytes:
+    """Give the content of an image file with this ending."""
+    content = io.BytesIO()
+    figure.savefig(content, format=suffix.lower().removeprefix("."), dpi=_DPI)
+    return content.getvalue()
+
+
+def _table(table: pd.DataFrame, style: str) -> str:
+    # pandas gives the name of an index a header row of its own.
+    shown = table.rename_axis(index=None, columns=table.index.name)
+    for name in shown.columns[shown.columns.str.endswith("(CI)")]:
+        shown[name] = shown[name].str.replace(", ", ",\u00a0")
+    # A long column name in a heading must be able to break, or the table outgrows the paper.
+    shown = shown.rename(columns=lambda name: name.replace("_", "_\u200b"))
+    worded = " worded" if table.columns[0] in ("rule", "covariate", "read as") else ""
+    return f'<div class="scrolls {style}{worded}">{blocks_as_html([shown])}</div>'

@@ -1,0 +1,198 @@
+"""The methods paragraph. Each sentence follows from the settings that acted."""
+
+from typing import Any
+
+import pandas as pd
+
+from coat_sklearn._agreement.formatting import format_percent
+from coat_sklearn._agreement.limits import default_method, normal_quantile
+from coat_sklearn._agreement.table import describe_reporting
+from coat_sklearn._estimators.covariates import read_table
+from coat_sklearn._estimators.lookup import wrappers_of
+from coat_sklearn._inputs.messages import in_words
+from coat_sklearn._version import __version__
+from coat_sklearn.report._analysis import Analysis
+from coat_sklearn.report._finding import target_of
+from coat_sklearn.strategies._resampling.sketch import SKETCHED_FROM
+
+_PAPER = "Karapetyan, Zeileis, Henriksen and Hapfelmeier, 2023, arXiv:2306.04456"
+_TREES = {
+    "CTreeTrafoAgreement": "a conditional method agreement tree, using conditional inference "
+    f"with a transformation of the differences (CTreeTrafo; {_PAPER})",
+    "DistTreeAgreement": "a conditional method agreement tree, using conditional inference on "
+    f"the scores of a normal model (DistTree; {_PAPER})",
+    "MOBAgreement": "a conditional method agreement tree, using model-based recursive "
+    f"partitioning of a normal model (MOB; {_PAPER})",
+    "CTreeBaseline": "an ordinary conditional inference tree on the differences, which cannot "
+    f"detect changes in spread (the benchmark in {_PAPER})",
+    "RankScanAgreement": "a rank scan tree, which scans the normal scores of the differences "
+    "for a change. This method is coat-sklearn's own, and has not been peer reviewed",
+}
+_OWN_TREE = "a conditional method agreement tree with a test of the authors' own"
+_TARGETS = {"both": "bias and spread", "bias": "bias", "spread": "spread"}
+_DESIGNS = {
+    "paired": "paired, with a true value that may vary from pair to pair",
+    "unpaired": "unpaired, with a constant true value for each subject",
+}
+_INTERVALS = {
+    ("exact",): "the noncentral t distribution",
+    ("mover",): "the method of variance estimates recovery (MOVER; Zou, 2013)",
+    ("exact", "mover"): "the method of variance estimates recovery (MOVER; Zou, 2013) or, in "
+    "subgroups without replicates, the noncentral t distribution",
+}
+
+
+def methods_paragraph(analysis: Analysis) -> str:
+    """Describe the analysis for the methods section of a paper."""
+    settings = analysis.settings
+    sentences = [
+        *_data(analysis),
+        *_estimates(analysis),
+        f"Subgroups were sought with {_TREES.get(settings['estimator'], _OWN_TREE)}.",
+        *_wrappers(analysis),
+        *_covariates(analysis),
+        *_tests(analysis),
+        *_approximation(analysis),
+        _growth(settings, analysis.unit),
+        _outcome(analysis),
+        f"The analysis used coat-sklearn {__version__} ({settings['estimator']}).",
+    ]
+    return " ".join(sentences)
+
+
+def _data(analysis: Analysis) -> list[str]:
+    overall, design = analysis.overall, analysis.tree.replicates
+    n_omitted = analysis.data.n_omitted + (
+        0 if analysis.study is None else analysis.study.n_omitted
+    )
+    sample = f"{overall.n} {analysis.unit}"
+    if design == "paired":
+        sample = f"{overall.n_pairs} pairs from {sample}"
+    elif design == "unpaired":
+        sample = f"{overall._row['n_m1'] + overall._row['n_m2']} readings from {sample}"
+    sentences = ["The data were simulated."] if analysis.simulated else []
+    sentences.append(
+        f"Agreement between {' and '.join(analysis.methods)} was assessed in {sample} by "
+        f"Bland-Altman analysis (Bland and Altman, 1999) of the differences {overall.direction}."
+    )
+    if n_omitted:
+        kind = "row" if design == "unpaired" else "pair"
+        were = " was" if n_omitted == 1 else "s were"
+        sentences.append(f"Beforehand, {n_omitted} incomplete {kind}{were} omitted.")
+    if design is not None:
+        sentences.append(
+            f"Replicates were treated as {_DESIGNS[design]}; the SD combines the variation between "
+            "and within subjects (Bland and Altman, 2007), and the subject was the unit of "
+            "all tests."
+        )
+    return sentences
+
+
+def _estimates(analysis: Analysis) -> list[str]:
+    tree, reporting = analysis.tree, analysis.reporting
+    methods = {default_method(tree.nodes[i].estimate) for i in (0, *tree.leaves)}
+    sentences = [
+        f"The {format_percent(reporting.coverage)} limits of agreement are the bias \u00b1 "
+        f"{normal_quantile(reporting.coverage):.2f} SD. The {format_percent(reporting.confidence)} "
+        "confidence intervals come from the t distribution for the bias, and for the limits from "
+        f"{_INTERVALS[tuple(sorted(methods))]}."
+    ]
+    if reporting.scale == "log":
+        sentences.append("Results were also transformed back to ratios.")
+    if reporting.margin is not None:
+        sentences += [
+            describe_reporting(tree.comparison, reporting)[-1],
+            "The methods were taken to agree if the confidence intervals of both limits lay within "
+            "that range, and not to agree if one lay wholly outside it.",
+        ]
+    return sentences
+
+
+def _covariates(analysis: Analysis) -> list[str]:
+    tree, table = analysis.tree, read_table(analysis.X, analysis.data.n_rows)
+    names = list(table.names)
+    if tree.has_mean:
+        owner = "the" if analysis.subject is None else "each subject's"
+        names.append(f"{owner} mean of the two methods")
+    subject = "covariate was" if len(names) == 1 else "covariates were"
+    sentences = [f"The candidate {subject} {in_words(names)}."]
+    if any(pd.isna(column).any() for column in table.columns):
+        sentences.append(
+            "A covariate with missing values was tested and cut where it was observed, and "
+            f"{analysis.unit} without a value joined the larger side."
+        )
+    return sentences
+
+
+def _wrappers(analysis: Analysis) -> list[str]:
+    return [
+        "The covariates were first transformed by a scikit-learn pipeline."
+        if kind == "pipeline"
+        else "The parameters were chosen by cross-validation, which the p-values do not allow for."
+        for kind in wrappers_of(analysis.model)
+    ]
+
+
+def _tests(analysis: Analysis) -> list[str]:
+    settings = analysis.settings
+    if settings["estimator"] not in _TREES:
+        return []
+    return [
+        f"In each node, the covariates were tested for a change in {_TARGETS[target_of(analysis)]}"
+        f"{_test_options(settings)}, with {_pvalues(settings)}, {_correction(settings)}."
+    ]
+
+
+def _test_options(settings: dict[str, Any]) -> str:
+    if "statistic" in settings:
+        return f" by the {settings['statistic']} statistic"
+    return f" (trimming {format_percent(settings['trim'])} at each end of a numeric covariate)"
+
+
+def _pvalues(settings: dict[str, Any]) -> str:
+    if "n_resamples" not in settings:
+        return "asymptotic p-values"
+    return (
+        f"Monte Carlo p-values from up to {settings['n_resamples']} permutations "
+        f"(seed {settings['random_state']})"
+    )
+
+
+def _correction(settings: dict[str, Any]) -> str:
+    if settings["correction"] == "none":
+        return "not adjusted for the number of covariates"
+    method = "Westfall and Young's min-p" if "n_resamples" in settings else "\u0160id\u00e1k's"
+    if settings["correction"] == "bonferroni":
+        method = "Bonferroni's"
+    return f"adjusted across covariates by {method} method"
+
+
+def _approximation(analysis: Analysis) -> list[str]:
+    least = SKETCHED_FROM
+    if analysis.settings["estimator"] != "RankScanAgreement" or analysis.overall.n < least:
+        return []
+    # "Could": a covariate with many gaps, or differences that are nearly all equal, are permuted.
+    return [
+        f"In nodes of {least} {analysis.unit} or more, the permutations could be replaced by an "
+        "approximation: random draws for a subsample, scaled to the variance of the whole node."
+    ]
+
+
+def _growth(settings: dict[str, Any], unit: str) -> str:
+    least = f"at least {settings['min_samples_leaf']} {unit}"
+    if settings.get("min_child_fraction"):
+        least += f" and {format_percent(settings['min_child_fraction'])} of the node"
+    depth = f", up to a depth of {settings['max_depth']}" if settings["max_depth"] else ""
+    return (
+        f"Nodes of at least {settings['min_samples_split']} {unit} were split at "
+        f"p < {settings['alpha']:g}, leaving {least} on each side{depth}."
+    )
+
+
+def _outcome(analysis: Analysis) -> str:
+    if len(analysis.subgroups) == 1:
+        return "The tree made no split."
+    return (
+        f"The {len(analysis.subgroups)} subgroups were found and estimated in the same data, so "
+        "they are exploratory and their confidence intervals are too optimistic."
+    )

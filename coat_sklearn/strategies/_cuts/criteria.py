@@ -1,0 +1,123 @@
+"""How good a division of a node is, from sums over one side."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from coat_sklearn._agreement.outcome import Outcome
+from coat_sklearn._typing import FloatArray
+from coat_sklearn.strategies._statistics.scores import moment_scores
+
+# As a share of the node's variance, so that a side of equal values has a finite gain.
+_VARIANCE_FLOOR = 1e-9
+
+
+class Criterion(ABC):
+    """A gain that depends on the left side through its size and its sums of `terms` alone.
+
+    Attributes
+    ----------
+    terms : ndarray of shape (n_terms, n_units)
+        What each unit adds to its side, weights included.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from coat_sklearn.strategies import Covariate, Criterion, Outcome, best_cut
+    >>> class Cusum(Criterion):
+    ...     def __init__(self, outcome):
+    ...         self.terms = outcome.residuals[np.newaxis]
+    ...     def gain(self, left, n_left):
+    ...         return np.abs(left[0])
+    >>> outcome = Outcome(np.array([0.0, 0.0, 5.0, 5.0, 5.0]))
+    >>> best_cut(Covariate(0, "numeric", np.arange(5.0), outcome), Cusum(outcome), 1).threshold
+    1.0
+    """
+
+    terms: FloatArray
+
+    @abstractmethod
+    def gain(self, left: FloatArray, n_left: FloatArray) -> FloatArray:
+        """Rate cuts from their sums, shape (n_terms, n_cuts), and sizes. More is better."""
+
+
+class ScoreCriterion(Criterion):
+    """The score statistic of a cut: how far the left side's scores are from summing to 0.
+
+    Parameters
+    ----------
+    outcome : Outcome
+        The units.
+    scores : ndarray of shape (n_scores, n_units)
+        Centred scores, uncorrelated and of equal variance.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from coat_sklearn.strategies import Outcome, ScoreCriterion
+    >>> outcome = Outcome(np.array([-1.0, -1.0, 1.0, 1.0]))
+    >>> criterion = ScoreCriterion(outcome, outcome.residuals[np.newaxis])
+    >>> criterion.gain(np.array([[-2.0]]), np.array([2.0])).tolist()
+    [4.0]
+    """
+
+    def __init__(self, outcome: Outcome, scores: FloatArray) -> None:
+        self.terms, self._n = outcome.weighted(scores), outcome.n
+
+    def gain(self, left: FloatArray, n_left: FloatArray) -> FloatArray:
+        """Give the Lagrange multiplier statistic of each cut."""
+        return squared_norm(left) * scan_weights(n_left, self._n)
+
+
+class LikelihoodCriterion(Criterion):
+    """The likelihood ratio of a cut, under a normal law on each side.
+
+    Parameters
+    ----------
+    outcome : Outcome
+        The units.
+    common_mean : bool, default=False
+        Let the sides differ in spread only.
+    prior : float, default=0
+        Shrink each side's variance towards the node's, as if by this many more units.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from coat_sklearn.strategies import Covariate, LikelihoodCriterion, Outcome, best_cut
+    >>> outcome = Outcome(np.array([1.0, -1.0, 1.0, -1.0, 9.0, -9.0, 9.0]))
+    >>> x = Covariate(0, "numeric", np.arange(7.0), outcome)
+    >>> best_cut(x, LikelihoodCriterion(outcome), 2).threshold
+    3.0
+    """
+
+    def __init__(self, outcome: Outcome, *, common_mean: bool = False, prior: float = 0) -> None:
+        flat = outcome.residuals, outcome.residuals + 1
+        moments = moment_scores(outcome) if outcome.variance > 0 else flat
+        self.terms, self._n = outcome.weighted(np.array(moments)), outcome.n
+        self.common_mean, self._prior = common_mean, prior
+
+    def gain(self, left: FloatArray, n_left: FloatArray) -> FloatArray:
+        """Give n log v - n_left log v_left - n_right log v_right for each cut."""
+        # In these terms the node's sums are (0, n), and its variance is 1.
+        gain = self.side_gain(left[0], left[1], n_left)
+        gain += self.side_gain(left[0], self._n - left[1], self._n - n_left)
+        return gain
+
+    def side_gain(self, sums: FloatArray, squares: FloatArray, sizes: FloatArray) -> FloatArray:
+        """Give -n log v for groups with these sums of the two terms."""
+        if not self.common_mean:
+            squares = squares - sums * sums / sizes
+        if self._prior:
+            squares, sizes = np.maximum(squares, 0) + self._prior, sizes + self._prior
+        return np.log(np.maximum(squares / sizes, _VARIANCE_FLOOR)) * -sizes
+
+
+def scan_weights(n_left: FloatArray, n: float) -> FloatArray:
+    """Give 1 / the variance of a sum of `n_left` out of `n` standard scores."""
+    return n / (n_left * (n - n_left))
+
+
+def squared_norm(sums: FloatArray) -> FloatArray:
+    """Sum squares over the first axis, the scores."""
+    return np.einsum("q...,q...->...", sums, sums)

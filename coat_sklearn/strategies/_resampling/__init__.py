@@ -1,0 +1,1 @@
+"""P-values by drawing: the Monte Carlo test, and what it draws."""

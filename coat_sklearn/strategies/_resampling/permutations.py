@@ -1,0 +1,115 @@
+"""Permutation tests of a node's covariates."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from coat_sklearn._typing import FloatArray, IntArray
+from coat_sklearn.strategies._protocol import CovariateTest, GrowthRules
+from coat_sklearn.strategies._resampling.monte_carlo import (
+    Resampling,
+    check_reach,
+    monte_carlo,
+    node_generator,
+)
+from coat_sklearn.strategies._statistics.base import Battery, Statistic
+from coat_sklearn.strategies._statistics.tails import adjust
+
+# Given a generator and a size, gives null statistics of shape (size, covariates).
+Sampler = Callable[[np.random.Generator, int], FloatArray]
+
+# Larger batches leave the cache, and are slower.
+_MOST_DRAWS, _MOST_SCORES = 64, 2**15
+
+
+def resampled_tests(
+    batteries: list[Battery], sampler: Sampler, resampling: Resampling, rules: GrowthRules
+) -> list[CovariateTest]:
+    """Test the batteries' covariates against the null statistics that `sampler` draws."""
+    statistics = [(s, battery) for battery in batteries for s in battery.statistics]
+    observed = np.concatenate([s.compute(battery.scores) for s, battery in statistics])
+    tested = ~np.isnan(observed)
+    if not tested.any():
+        return []
+    check_reach(resampling.n_resamples, int(tested.sum()), rules)
+    edges = np.cumsum([len(s.features) for s, _ in statistics])[:-1]
+
+    def rough_log_pvalues(table: FloatArray) -> FloatArray:
+        full = np.zeros((len(table), len(tested)))
+        full[:, tested] = table
+        parts = zip(statistics, np.split(full, edges, axis=1), strict=True)
+        return np.hstack([s.rough_log_pvalues(part) for (s, _), part in parts])[:, tested]
+
+    generator = node_generator(resampling.seed, observed[tested].max())
+    joint = rules.correction == "sidak"
+    result = monte_carlo(
+        observed[tested],
+        lambda size: sampler(generator, size)[:, tested],
+        rough_log_pvalues,
+        resampling.n_resamples,
+        rules.alpha,
+        joint,
+    )
+    covariates = [(j + battery.offset, s.df) for s, battery in statistics for j in s.features]
+    tests = []
+    for i, p, min_p, rough in zip(tested.nonzero()[0], *(r.tolist() for r in result), strict=True):
+        # Adjusted here, from the exact fraction: exp(log(p)) could slip below an equal alpha.
+        adjusted = min_p if joint else adjust(p, len(result.pvalues), rules.correction)
+        feature, df = covariates[i]
+        tests.append(CovariateTest(feature, float(observed[i]), df, math.log(p), adjusted, rough))
+    return tests
+
+
+def permutation_sampler(batteries: list[Battery], n_units: int) -> Sampler:
+    """Permute the node's units, and with them each battery's scores."""
+    tables = [canonical_order(battery.scores) for battery in batteries]
+
+    def draw(generator: np.random.Generator, size: int) -> FloatArray:
+        keys = np.tile(np.arange(n_units), (size, 1))
+        generator.permuted(keys, axis=1, out=keys)
+        parts = []
+        for battery, table in zip(batteries, tables, strict=True):
+            positions = keys if battery.rows is None else ranks_of(keys[:, battery.rows])
+            parts += null_statistics(battery.statistics, table, positions)
+        return np.hstack(parts)
+
+    return in_batches(draw, n_units)
+
+
+def null_statistics(
+    statistics: Sequence[Statistic], table: FloatArray, positions: IntArray
+) -> list[FloatArray]:
+    """Give each unit the scores in one row of `table`, in each draw, and compute statistics."""
+    scores = table.take(positions.T, axis=0).T
+    return [statistic.compute(scores) for statistic in statistics]
+
+
+def in_batches(draw: Sampler, n_units: int) -> Sampler:
+    """Bound a sampler's memory, however many draws are asked for."""
+    step = max(1, min(_MOST_DRAWS, _MOST_SCORES // n_units))
+    return lambda generator, size: np.vstack(
+        [draw(generator, min(step, size - done)) for done in range(0, size, step)]
+    )
+
+
+def ranks_of(keys: np.ndarray) -> IntArray:
+    """Turn each row of random keys into the permutation that has the same order."""
+    return keys.argsort(axis=1).argsort(axis=1)
+
+
+def canonical_order(scores: FloatArray) -> FloatArray:
+    """List the scores one row a unit, sorted alike in any row order and with M1 and M2 swapped.
+
+    A seed then stands for the same permutations of the same values.
+    """
+    direction = _direction(scores[0])
+    order = np.lexsort((*np.round(scores[1:], 9), np.round(direction * scores[0], 9)))
+    return np.column_stack([score.take(order) for score in scores])
+
+
+def _direction(score: FloatArray) -> int:
+    """Give a sign that flips when the score does, unless its values are symmetric."""
+    lopsided = np.sort(score)
+    lopsided = lopsided + lopsided[::-1]
+    return -1 if lopsided[np.argmax(np.abs(lopsided) > 1e-6)] < -1e-6 else 1

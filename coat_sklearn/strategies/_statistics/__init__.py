@@ -1,0 +1,1 @@
+"""Scores, test statistics and their asymptotic laws."""

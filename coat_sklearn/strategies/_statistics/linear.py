@@ -1,0 +1,144 @@
+"""The linear statistics of conditional inference: the paper's c_quad and c_max."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from coat_sklearn._typing import FloatArray
+from coat_sklearn.strategies._cuts.criteria import squared_norm
+from coat_sklearn.strategies._node import Node, chunks
+from coat_sklearn.strategies._statistics.base import Levels, Statistic, weighted_sums
+from coat_sklearn.strategies._statistics.tails import log_chi2_tail
+
+
+class Correlation(Statistic):
+    """(n - 1) times the squared correlations of numeric covariates with the scores, summed."""
+
+    def __init__(self, node: Node, features: list[int], q: int) -> None:
+        self.features, self.df, self._node = features, q, node
+
+    def compute(self, scores: FloatArray) -> FloatArray:
+        return squared_norm(self._standardised_sums(scores))
+
+    def log_pvalues(self, statistics: FloatArray) -> FloatArray:
+        return log_chi2_tail(statistics, self.df)
+
+    def _standardised_sums(self, scores: FloatArray) -> FloatArray:
+        parts = []
+        for chunk in chunks(self.features, scores.shape[-1]):
+            values, scales = self._centred(chunk)
+            parts.append(weighted_sums(values, scores) * scales)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+
+    def _centred(self, features: list[int]) -> tuple[FloatArray, list[float]]:
+        outcome, values = self._node.outcome, self._node.columns(features)
+        means = np.add.reduce(outcome.weighted(values), axis=1, keepdims=True) / outcome.n
+        values -= means
+        sizes = np.einsum("jn,jn->j", outcome.weighted(values), values).tolist()
+        for j, mean in enumerate(means.ravel().tolist()):
+            # Constant but for the mean's rounding, or at the ends of the float range.
+            if not 1e-200 + 1e-20 * outcome.n * mean * mean < sizes[j] < 1e200:
+                sizes[j] = self._rescale(values[j])
+        # With a total weight of 1 or less there is no variance, and no evidence.
+        share = max(outcome.n - 1, 0) / outcome.n
+        return values, [math.sqrt(share / size) for size in sizes]
+
+    def _rescale(self, values: FloatArray) -> float:
+        outcome, extent = self._node.outcome, np.ptp(values)
+        if not extent:
+            return math.nan
+        values /= extent
+        values -= outcome.average(values)
+        return float(outcome.weighted(values) @ values)
+
+
+class LevelSums(Statistic):
+    """The sum over a category's levels of |sum of scores|^2 / size, times `factor`."""
+
+    def __init__(self, levels: Levels, feature: int, q: int, factor: float = 1.0) -> None:
+        self.features, self.df = [feature], q * (len(levels.sizes) - 1)
+        self._levels, self._weights = levels, factor / levels.sizes
+
+    def compute(self, scores: FloatArray) -> FloatArray:
+        return (squared_norm(self._levels.sums(scores)) @ self._weights)[..., np.newaxis]
+
+    def log_pvalues(self, statistics: FloatArray) -> FloatArray:
+        return log_chi2_tail(statistics, self.df)
+
+
+class MaximumCorrelation(Correlation):
+    """c_max for numeric covariates. `rho` is the scores' correlation, 1 for a single score."""
+
+    def __init__(self, node: Node, features: list[int], rho: float) -> None:
+        self.features, self.df, self._node, self._rho = features, math.nan, node, rho
+
+    def compute(self, scores: FloatArray) -> FloatArray:
+        return np.abs(self._standardised_sums(scores)).max(axis=0)
+
+    def log_pvalues(self, statistics: FloatArray) -> FloatArray:
+        return _log_pair_tail(statistics, self._rho)
+
+
+class MaximumLevelSum(Statistic):
+    """c_max for an unordered category."""
+
+    def __init__(self, levels: Levels, feature: int, rho: float) -> None:
+        self.features, self.df, self._levels, self._rho = [feature], math.nan, levels, rho
+        self._n = float(levels.sizes.sum())
+
+    def compute(self, scores: FloatArray) -> FloatArray:
+        sizes, n = self._levels.sizes, self._n
+        standardised = self._levels.sums(scores) * np.sqrt(max(n - 1, 0) / (sizes * (n - sizes)))
+        return np.abs(standardised).max(axis=(0, -1))[..., np.newaxis]
+
+    def log_pvalues(self, statistics: FloatArray) -> FloatArray:
+        if len(self._levels.sizes) == 2:
+            return _log_pair_tail(statistics, self._rho)
+        shares = np.sort(self._levels.sizes) / self._n
+        return np.array([_log_levels_tail(float(statistics[0]), shares, self._rho)])
+
+    def rough_log_pvalues(self, statistics: FloatArray) -> FloatArray:
+        levels = len(self._levels.sizes)
+        bound = _log_pair_tail(statistics, self._rho) + math.log(levels if levels > 2 else 1)
+        return np.minimum(bound, 0)
+
+
+def _log_pair_tail(bound: FloatArray, rho: float) -> FloatArray:
+    """Give log P(max |Z| > bound) for two standard normals with correlation rho."""
+    one = math.log(2) + special.log_ndtr(-bound)
+    if rho == 1:
+        return one
+    slope = math.sqrt((1 - rho) / (1 + rho))
+    tail = 4 * (special.owens_t(bound, slope) + special.owens_t(bound, 1 / slope))
+    # Where the tail underflows, the two events hardly overlap.
+    return np.where(tail > 1e-290, np.log(np.clip(tail, 1e-290, 1)), one + math.log(2))
+
+
+def _log_levels_tail(bound: float, shares: FloatArray, rho: float) -> float:
+    """Give log P(max |Z| > bound) over levels and scores, to about 1% of its value.
+
+    Each draw is made to exceed the bound in one coordinate, and is weighted by one over
+    the number in which it does (Owen, Maximov and Chertkov, 2019). Unlike general
+    integration, that stays accurate far in the tail and with many levels.
+    """
+    q, k = 1 if rho == 1 else 2, len(shares)
+    draws = min(20_000, max(500, 2_000_000 // (q * k)))
+    generator = np.random.default_rng(0)  # fixed, so that the p-value is a function of the data
+    free = generator.standard_normal((q, draws, k))
+    if q == 2:
+        free[1] = rho * free[0] + math.sqrt(1 - rho**2) * free[1]
+    roots = np.sqrt(shares)
+    z = (free - (free @ roots)[..., np.newaxis] * roots) / np.sqrt(1 - shares)
+
+    draw = np.arange(draws)
+    score, level = np.divmod(draw * (q * k) // draws, k)
+    log_tail = float(special.log_ndtr(-bound))
+    beyond = -special.ndtri_exp(log_tail + np.log1p(-generator.random(draws)))
+    odds = np.sqrt(shares / (1 - shares))
+    with_level = -np.outer(odds[level], odds)
+    with_level[draw, level] = 1
+    with_score = np.where(np.arange(q)[:, np.newaxis] == score, 1, rho)
+    z += (with_score * (beyond - z[score, draw, level]))[..., np.newaxis] * with_level
+    exceeded = np.maximum((np.abs(z) >= bound).sum(axis=(0, 2)), 1)
+    return min(0.0, math.log(2 * q * k * np.mean(1 / exceeded)) + log_tail)

@@ -1,0 +1,71 @@
+"""The sup-LM fluctuation statistic."""
+
+import math
+
+import numpy as np
+
+from coat_sklearn._typing import FloatArray
+from coat_sklearn.strategies._cuts.criteria import scan_weights
+from coat_sklearn.strategies._node import Node, chunks, select
+from coat_sklearn.strategies._statistics.base import Statistic
+from coat_sklearn.strategies._statistics.tails import log_suplm_tail
+
+
+def window_start(n: float, trim: float, min_samples_leaf: int) -> int:
+    """Give the least size of a side in a scan of n units."""
+    return max(min_samples_leaf, math.ceil(trim * n))
+
+
+class SupLM(Statistic):
+    """The largest score statistic over the cuts of numeric covariates with `least` a side.
+
+    Only cuts between distinct values count, so that the order of the rows does not.
+    """
+
+    def __init__(self, node: Node, features: list[int], q: int, least: int) -> None:
+        self.features, self.df, self._node, self._q, self._least = features, q, node, q, least
+        n = node.outcome.n
+        if node.outcome.weights is None:
+            self._cuts = slice(least - 1, int(n) - least)
+            self._weights = scan_weights(np.arange(float(least), n - least + 1), n)
+        else:
+            self._cuts = slice(0, len(node.outcome.weights) - 1)
+
+    def compute(self, scores: FloatArray) -> FloatArray:
+        # As one complex number, two scores cost one gather and one running sum.
+        packed: np.ndarray
+        if self._q == 1:
+            packed = np.ascontiguousarray(scores[0])
+        else:
+            packed = np.empty(scores.shape[1:], dtype=np.complex128)
+            packed.real, packed.imag = scores
+        parts = [self._scan(packed, chunk) for chunk in chunks(self.features, packed.size)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+
+    def log_pvalues(self, statistics: FloatArray) -> FloatArray:
+        return log_suplm_tail(statistics, self._q, self._least / self._node.outcome.n)
+
+    def _scan(self, packed: np.ndarray, features: list[int]) -> FloatArray:
+        order = select(self._node.order(), features)[:, : self._cuts.stop]
+        sums = packed.take(order, axis=-1)
+        sums.cumsum(axis=-1, out=sums)
+        parts = sums.view(np.float64)
+        parts *= parts
+        inside = sums[..., self._cuts]
+        statistics = inside.real + inside.imag if self._q == 2 else inside
+        weights = self._cut_weights(features)
+        statistics *= weights
+        best = statistics.max(axis=-1, initial=0)
+        return best if weights.ndim == 1 else np.where(weights.any(axis=-1), best, np.nan)
+
+    def _cut_weights(self, features: list[int]) -> FloatArray:
+        """Weigh each position by 1 / its variance, or by 0 where no cut can lie."""
+        outcome, steps = self._node.outcome, self._node.steps(features)
+        if outcome.weights is None:
+            weights = self._weights
+        else:
+            order = select(self._node.order(), features)[:, self._cuts]
+            sizes = outcome.weights.take(order).cumsum(axis=1)
+            inside = np.clip(sizes, self._least, outcome.n - self._least)
+            weights = scan_weights(inside, outcome.n) * (inside == sizes)
+        return weights if steps is None else weights * steps[:, self._cuts]

@@ -1,0 +1,61 @@
+"""The simulated studies behind the frozen files in format1/.
+
+Those files are what released users hold. Never write them again: a new format gets a new
+folder, with `python -m tests.storage.frozen FOLDER`.
+"""
+
+import pickle
+import sys
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+
+import coat_sklearn as coat
+
+N = 240
+
+
+def study():
+    """Give covariates of every kind, readings and subjects, from arithmetic alone."""
+    i = np.arange(N) // 2
+    X = pd.DataFrame(
+        {
+            "age": np.where(i % 11 == 0, np.nan, i * 37 % 61 + 20.5),
+            "site": np.array(["north", "süd", "east"])[i % 3],
+            "grade": pd.Categorical.from_codes(i // 3 % 3, ["low", "mid", "high"], ordered=True),
+            "day": pd.Timestamp("2024-01-01", tz="UTC") + pd.to_timedelta(i * 7 % 120, "D"),
+            "delay": pd.to_timedelta(i * 13 % 48, "h"),
+            "smoker": i % 7 < 3,
+        }
+    )
+    reference = 100.0 + i * 17 % 50 + np.arange(N) % 2
+    d = np.sin(np.arange(N) ** 2.0).round(2) + 8 * (X["site"] == "süd") + 6 * (X["age"] > 50)
+    d += 5 * (X["grade"] > "low") + 5 * (X["day"].dt.month > 2) + 4 * (reference > 125)
+    d += 4 * X["smoker"] + 4 * (X["delay"] > pd.Timedelta("1D"))
+    return X, pd.DataFrame({"new": reference + d, "reference": reference}), i
+
+
+def write(folder):
+    X, y, subject = study()
+    loose = {"alpha": 0.5, "min_samples_leaf": 8}
+    trees = {
+        "trafo": coat.CTreeTrafoAgreement(include_mean=True, **loose).fit(X, y),
+        "dist": coat.DistTreeAgreement(scale="log", max_depth=2).fit(X, y, subject=subject),
+        "mob": coat.MOBAgreement(replicates="unpaired", max_depth=2).fit(X, y, subject=subject),
+        "baseline": coat.CTreeBaseline(statistic="maximum", max_depth=1).fit(X, y @ [1, -1]),
+        "rank": coat.RankScanAgreement(scale="percent", max_depth=2).fit(X, y),
+    }
+    for name, tree in trees.items():
+        (folder / f"{name}.json").write_text(tree.to_json())
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(tree, protocol=4))
+        joblib.dump(tree, folder / f"{name}.joblib", protocol=4)
+        tree.summary("all").to_csv(folder / f"{name}-summary.csv")
+        tree.split_tests().to_csv(folder / f"{name}-tests.csv", index=False)
+    leaves = {name: tree.apply(X, mean=y.mean(axis=1)) for name, tree in trees.items()}
+    pd.DataFrame(leaves).to_csv(folder / "leaves.csv", index=False)
+
+
+if __name__ == "__main__":
+    write(Path(sys.argv[1]))
