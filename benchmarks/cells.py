@@ -3,11 +3,14 @@
 import argparse
 import hashlib
 import itertools
+import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from tqdm import tqdm
 
 from coat_sklearn import __version__
@@ -36,6 +39,16 @@ def run_parts(description: str | None, parts: dict[str, Callable[..., None]]) ->
     options = parser.parse_args()
     for name in options.only:
         parts[name](options)
+
+
+def repeat(
+    options: argparse.Namespace, run: Callable[..., Any], n_runs: int, *cell: Any
+) -> np.ndarray:
+    """Stack ``run(generator, *cell)`` over runs whose seeds depend on the cell and ``--seed``."""
+    name = zlib.crc32(repr((run.__name__, cell)).encode())
+    seeds = np.random.SeedSequence([options.seed, name]).spawn(runs(options, n_runs))
+    jobs = (delayed(run)(np.random.default_rng(seed), *cell) for seed in seeds)
+    return np.array(Parallel(options.jobs)(jobs), dtype=float)
 
 
 def runs(options: argparse.Namespace, full: int) -> int:

@@ -1,26 +1,33 @@
 """Subgroup labels and scores for a tree, a `Pipeline` that ends in one, or a fitted search.
 
 Functions with the arguments ``(model, X, y)`` can be passed as ``scoring=`` as they are.
+For other limits than their default, use the ``make_..._scorer`` functions: `functools.partial`
+would hide from scikit-learn that they take weights and subjects.
 """
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from sklearn import get_config
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from coat_sklearn._agreement.outcome import Outcome
-from coat_sklearn._estimators.held_out import single_differences
-from coat_sklearn._estimators.lookup import unwrap
+from coat_sklearn._agreement.limits import LIMIT_METHODS
+from coat_sklearn._estimators.held_out import Performance, rate_limits, single_differences
+from coat_sklearn._estimators.lookup import tree_in, unwrap
 from coat_sklearn._inputs.alignment import check_lengths, check_order
 from coat_sklearn._inputs.labels import read_labels
-from coat_sklearn._typing import FloatArray, IntArray
+from coat_sklearn._inputs.parameters import check_choice, check_share
+from coat_sklearn._typing import IntArray
 
 __all__ = [
     "coverage_score",
     "make_ari_scorer",
+    "make_coverage_scorer",
+    "make_interval_scorer",
     "neg_interval_score",
     "subgroup_ari",
     "subgroup_labels",
@@ -35,7 +42,8 @@ def _scorer(*metadata: str) -> Callable[[Scorer], Scorer]:
 
     def request(scorer: Any) -> Any:
         scorer.get_metadata_routing = partial(_requests, metadata)
-        # Without routing, a search over several scorers asks each of them this.
+        # Nothing here needs this. But without routing, a weighted search over several scorers
+        # calls it on each, and fails on any that lacks it.
         scorer._accept_sample_weight = partial(bool, "sample_weight" in metadata)
         return scorer
 
@@ -190,8 +198,8 @@ def coverage_score(
     >>> 0.93 < coverage_score(MOBAgreement().fit(X[:2000], y[:2000]), X[2000:], y[2000:]) < 0.97
     True
     """
-    outcome, _, excess = _misses(model, X, y, sample_weight, subject, coverage, method)
-    return outcome.count(excess == 0) / outcome.n
+    _warn_if_wrapped(model, sample_weight, subject, coverage, method)
+    return _coverage(model, X, y, sample_weight, subject=subject, coverage=coverage, method=method)
 
 
 @_scorer("sample_weight", "subject")
@@ -230,21 +238,111 @@ def neg_interval_score(
     >>> neg_interval_score(mob, X, y) > neg_interval_score(baseline, X, y)
     True
     """
-    outcome, width, excess = _misses(model, X, y, sample_weight, subject, coverage, method)
-    return -outcome.average(width + 2 / (1 - coverage) * excess)
+    _warn_if_wrapped(model, sample_weight, subject, coverage, method)
+    return _neg_interval(
+        model, X, y, sample_weight, subject=subject, coverage=coverage, method=method
+    )
 
 
-def _misses(
-    model: Any, X: Any, y: Any, sample_weight: Any, subject: Any, coverage: float, method: str
-) -> tuple[Outcome, FloatArray, FloatArray]:
-    """Give the single differences, the width of their limits, and how far outside each lies."""
+def make_coverage_scorer(coverage: float = 0.95, method: str = "normal") -> Callable[..., float]:
+    """Make a scorer of `coverage_score` for other limits than the default.
+
+    Parameters
+    ----------
+    coverage, method
+        As in ``predict_interval``.
+
+    Returns
+    -------
+    callable
+        A scorer ``(model, X, y)`` that is routed its weights and subjects.
+
+    Examples
+    --------
+    >>> from coat_sklearn import MOBAgreement
+    >>> from coat_sklearn.datasets import make_scenario
+    >>> from coat_sklearn.metrics import make_coverage_scorer
+    >>> X, y, _ = make_scenario("stump2", 4000, random_state=0)
+    >>> 0.78 < make_coverage_scorer(0.8)(MOBAgreement().fit(X, y), X, y) < 0.82
+    True
+    """
+    return _with_limits(_coverage, coverage, method)
+
+
+def make_interval_scorer(coverage: float = 0.95, method: str = "normal") -> Callable[..., float]:
+    """Make a scorer of `neg_interval_score` for other limits than the default.
+
+    Parameters
+    ----------
+    coverage, method
+        As in ``predict_interval``.
+
+    Returns
+    -------
+    callable
+        A scorer ``(model, X, y)`` that is routed its weights and subjects.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import GridSearchCV
+    >>> from coat_sklearn import MOBAgreement
+    >>> from coat_sklearn.datasets import make_scenario
+    >>> from coat_sklearn.metrics import make_interval_scorer
+    >>> X, y, _ = make_scenario("stump2", 1000, random_state=0)
+    >>> grid, scorer = {"min_samples_leaf": [600, 50]}, make_interval_scorer(coverage=0.9)
+    >>> GridSearchCV(MOBAgreement(), grid, scoring=scorer).fit(X, y).best_params_
+    {'min_samples_leaf': 50}
+    """
+    return _with_limits(_neg_interval, coverage, method)
+
+
+def _with_limits(score: Callable[..., float], coverage: float, method: str) -> Callable[..., float]:
+    # Checked now: in a search, a scorer that raises only makes every score NaN.
+    check_share("coverage", coverage)
+    check_choice("method", method, LIMIT_METHODS)
+    return _scorer("sample_weight", "subject")(partial(score, coverage=coverage, method=method))
+
+
+def _warn_if_wrapped(
+    model: Any, sample_weight: Any, subject: Any, coverage: float, method: str
+) -> None:
+    """Notice the marks of `functools.partial`: options are set, and routed data is not."""
+    if (coverage, method) == (0.95, "normal") or not get_config()["enable_metadata_routing"]:
+        return
+    tree = tree_in(model)
+    weighted = tree.get_metadata_routing().consumes("fit", ["sample_weight"])
+    if (weighted and sample_weight is None) or (tree._fitted_tree().replicates and subject is None):
+        warnings.warn(
+            "The tree takes weights or subjects, but its scorer was given none. If that is because "
+            "of functools.partial, use make_interval_scorer or make_coverage_scorer instead.",
+            stacklevel=3,
+        )
+
+
+def _coverage(model: Any, X: Any, y: Any, sample_weight: Any = None, **options: Any) -> float:
+    return _performance(model, X, y, sample_weight, **options).coverage
+
+
+def _neg_interval(model: Any, X: Any, y: Any, sample_weight: Any = None, **options: Any) -> float:
+    return -_performance(model, X, y, sample_weight, **options).interval_score
+
+
+def _performance(
+    model: Any,
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    *,
+    subject: Any = None,
+    coverage: float,
+    method: str,
+) -> Performance:
     check_order(X=X, y=y, sample_weight=sample_weight, subject=subject)
     tree, X = unwrap(model, X)
     data, leaves = tree._locate(X, y, sample_weight, subject)
     outcome, rows = single_differences(data)
-    low, high = tree._node_limits(coverage, method)[leaves[rows]].T
-    differences = outcome.differences
-    return outcome, high - low, np.abs(differences - np.clip(differences, low, high))
+    bounds = tree._node_limits(coverage, method)[leaves[rows]]
+    return Performance(*map(outcome.average, rate_limits(outcome.differences, bounds, coverage)))
 
 
 def _score_ari(model: Any, X: Any, y: Any, *, labels: Any, subject: Any = None) -> float:

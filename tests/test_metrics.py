@@ -1,3 +1,6 @@
+import pickle
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +8,7 @@ import sklearn
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.compose import ColumnTransformer
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LinearRegression
@@ -120,3 +124,45 @@ def test_unpaired_subjects_are_scored_on_all_their_differences():
     assert metrics.coverage_score(tree, X, y, subject=subject, coverage=0.5) == approx(
         np.mean(shares)
     )
+
+
+class Stateless(TransformerMixin, BaseEstimator):
+    def fit(self, X, y=None):
+        return self
+
+    def transform(self, X):
+        return 2 * X
+
+
+def test_a_pipeline_whose_last_transformer_is_stateless():
+    model = make_pipeline(StandardScaler(), Stateless(), MOBAgreement()).fit(X, Y)
+    assert metrics.subgroup_labels(model, X).tolist() == TREE.apply(X).tolist()
+    grid = {"mobagreement__min_samples_leaf": [400, 20]}
+    search = GridSearchCV(model, grid, scoring=metrics.neg_interval_score).fit(X, Y)
+    assert search.best_index_ == 1
+
+
+@pytest.mark.parametrize(
+    ("make", "score"),
+    [
+        (metrics.make_interval_scorer, metrics.neg_interval_score),
+        (metrics.make_coverage_scorer, metrics.coverage_score),
+    ],
+)
+def test_scorers_of_another_coverage_get_their_weights_and_subjects(make, score):
+    X, y, _, subject = make_repeated_scenario("repeated_null_unbalanced", 60, 0)
+    data = {"subject": subject, "sample_weight": np.arange(len(X)) % 3 + 1}
+    everything = [(np.arange(len(X)),) * 2]
+    expected = score(MOBAgreement().fit(X, y, **data), X, y, coverage=0.6, **data)
+    with sklearn.config_context(enable_metadata_routing=True):
+        tree = MOBAgreement().set_fit_request(sample_weight=True)
+        scorer = pickle.loads(pickle.dumps(make(coverage=0.6)))
+        assert cross_val_score(tree, X, y, scoring=scorer, cv=everything, params=data) == approx(
+            expected
+        )
+        with pytest.warns(UserWarning, match="make_interval_scorer"):
+            cross_val_score(
+                tree, X, y, scoring=partial(score, coverage=0.6), cv=everything, params=data
+            )
+    with pytest.raises(ValueError, match="coverage"):
+        make(coverage=90)

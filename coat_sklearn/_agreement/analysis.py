@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from coat_sklearn._agreement.checks import Evidence
 from coat_sklearn._agreement.designs import design_of
 from coat_sklearn._agreement.estimates import Estimate
 from coat_sklearn._agreement.limits import default_method, limit_intervals
@@ -125,8 +126,7 @@ def analyse_rows(
         _row=row,
         _comparison=data.readings.comparison,
         _reporting=reporting,
-        _differences=differences,
-        _means=0 * differences if data.readings.second is None else data.subject_readings().means(),
+        _evidence=Evidence.of(design, data),
     )
 
 

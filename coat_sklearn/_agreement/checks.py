@@ -1,14 +1,22 @@
 """Checks of what a Bland-Altman analysis assumes, each said in one sentence."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
+from coat_sklearn._agreement.designs import Design, UnpairedReplicates
 from coat_sklearn._agreement.formatting import format_pvalue
-from coat_sklearn._inputs.messages import Either, Message, Setting
-from coat_sklearn._typing import FloatArray
+from coat_sklearn._agreement.regression import Regression
+from coat_sklearn._inputs.messages import Message, Setting, in_words, joined
+from coat_sklearn._inputs.observations import Observations
+from coat_sklearn._inputs.readings import other_scales
+from coat_sklearn._inputs.subjects import Subjects
+from coat_sklearn._inputs.weights import can_repeat
+from coat_sklearn._typing import FloatArray, IntArray
 
 _LEVEL = 0.05
 _SHAPIRO_LIMIT = 5000  # beyond it, SciPy's Shapiro-Wilk p-value is not reliable
@@ -29,94 +37,152 @@ class Check:
         return self.pvalue < _LEVEL
 
 
-def check_assumptions(
-    differences: FloatArray, means: FloatArray, scale: str, single_pairs: bool
-) -> dict[str, Check]:
+class Evidence(NamedTuple):
+    """What the checks examine: rows, their pair `means` if known, and the other `scales` possible.
+
+    With unpaired replicates, `means` has one entry a subject.
+    """
+
+    design: Design
+    means: FloatArray | None
+    scales: tuple[str, ...]
+
+    @classmethod
+    def of(cls, design: Design, data: Observations) -> "Evidence":
+        """Take the means and the scales from the readings."""
+        if data.readings.second is None:
+            return cls(design, None, ())
+        paired = data.replicates != "unpaired"
+        readings = data.readings if paired else data.subject_readings()
+        return cls(design, readings.means(), other_scales(data.readings, paired))
+
+
+def check_assumptions(evidence: Evidence) -> dict[str, Check]:
     """Check for proportional bias, spread that changes with the mean, and normality."""
-    relative = Message(Setting("scale", "log"), " or ", Setting("scale", "percent"))
-    other = relative if scale == "difference" else "another scale"
-    remedy = Message("try ", other, ", or a tree with ", Setting("include_mean", True))
-    trend = _proportional_bias(differences, means, remedy)
-    residuals = differences - (trend.intercept + trend.slope * means)
-    # On an exact line, the residuals are rounding error and say nothing about spread.
-    exact = not np.ptp(residuals) > 1e-9 * np.ptp(differences)
-    return {
-        "proportional_bias": trend,
-        "spread": _changing_spread(np.zeros_like(means) if exact else residuals, means, remedy),
-        "normality": _normality(
-            differences, Message(Either("limits='quantile' or "), other) if single_pairs else other
-        ),
-    }
+    design, means, scales = evidence
+    subjects, differences, examined = design.subjects, design.differences, "on the pairs"
+    if isinstance(design, UnpairedReplicates):
+        subjects, differences, examined = None, design.outcome.differences, "on the subjects' means"
+    elif design.outcome.is_repeated:
+        examined = "on the pairs, with errors clustered by subject"
+    others = [Setting("scale", scale) for scale in scales]
+    remedy = _try([*others, Message("a tree with ", Setting("include_mean", True))])
+    trend, spread = _not_checked("Proportional bias"), _not_checked("The spread")
+    if means is not None and np.ptp(means) > 0 and np.ptp(differences) > 0:
+        regression = Regression(means, design.weights, subjects)
+        trend = _proportional_bias(regression, differences, examined, remedy)
+        sizes = np.abs(differences - regression.fit(differences)[1])
+        # On an exact line, the residuals are rounding error and say nothing about spread.
+        if np.ptp(sizes) > 1e-9 * np.ptp(differences):
+            spread = _changing_spread(regression, sizes, examined, remedy)
+    return {"proportional_bias": trend, "spread": spread, "normality": _normality(design, others)}
 
 
-def _proportional_bias(differences: FloatArray, means: FloatArray, remedy: str) -> Check:
-    intercept, slope, pvalue = _regress(differences, means)
+def _proportional_bias(
+    regression: Regression, differences: FloatArray, examined: str, remedy: Message
+) -> Check:
+    pvalue, intercept, slope = _trend(regression, differences)
     if math.isnan(pvalue):
-        return Check(pvalue, _not_checked("Proportional bias"))
+        return _not_checked("Proportional bias")
     sign = "-" if slope < 0 else "+"
-    found = f"difference = {intercept:.3g} {sign} {abs(slope):.3g} x mean, {format_pvalue(pvalue)}"
+    line = f"difference = {intercept:.3g} {sign} {abs(slope):.3g} x mean"
+    found = f"{line}, {format_pvalue(pvalue)}, {examined}"
+    sentence = f"There is no sign that the bias changes with the measurement's size ({found})."
     if pvalue < _LEVEL:
-        sentence: str = Message(
-            f"The bias changes with the size of the measurement ({found}): ", remedy, "."
-        )
-    else:
-        sentence = f"There is no sign that the bias changes with the measurement's size ({found})."
+        sentence = Message(f"The bias changes with the size of the measurement ({found}): ", remedy)
     return Check(pvalue, sentence, intercept, slope)
 
 
-def _changing_spread(residuals: FloatArray, means: FloatArray, remedy: str) -> Check:
+def _changing_spread(
+    regression: Regression, sizes: FloatArray, examined: str, remedy: Message
+) -> Check:
     """Regress the absolute residuals on the mean (Bland and Altman, 1999)."""
-    intercept, slope, pvalue = _regress(np.abs(residuals), means)
+    pvalue, intercept, slope = _trend(regression, sizes)
     if math.isnan(pvalue):
-        return Check(pvalue, _not_checked("The spread"))
-    found = format_pvalue(pvalue)
-    if pvalue >= _LEVEL:
-        sentence = f"There is no sign that the spread changes with the mean ({found})."
-    elif slope > 0:
-        sentence = Message(f"The spread grows with the mean ({found}): ", remedy, ".")
-    else:
-        sentence = Message(
-            f"The spread shrinks as the mean grows ({found}): try another scale, or a tree with ",
-            Setting("include_mean", True),
-            ".",
-        )
+        return _not_checked("The spread")
+    found = f"{format_pvalue(pvalue)}, {examined}"
+    sentence = f"There is no sign that the spread changes with the mean ({found})."
+    if pvalue < _LEVEL:
+        change = "grows with the mean" if slope > 0 else "shrinks as the mean grows"
+        sentence = Message(f"The spread {change} ({found}): ", remedy)
     return Check(pvalue, sentence, intercept, slope)
 
 
-def _normality(differences: FloatArray, remedy: str) -> Check:
-    if not np.ptp(differences) > 0:
-        return Check(math.nan, _not_checked("Normality"))
-    small = len(differences) <= _SHAPIRO_LIMIT
-    name, test = ("Shapiro-Wilk", stats.shapiro) if small else ("D'Agostino", stats.normaltest)
-    pvalue = float(test(_standardise(differences)).pvalue)
-    found = f"{name}, {format_pvalue(pvalue)}"
+def _trend(regression: Regression, values: FloatArray) -> tuple[float, float, float]:
+    level, slope = regression.fit(values)[0].tolist()
+    return regression.slope_pvalue(values), level - slope * regression.centre, slope
+
+
+def _normality(design: Design, other_scales: list[Setting]) -> Check:
+    """Test each part of a difference: their sum is normal only if all of them are."""
+    parts = {what: v for what, v in _independent_parts(design) if len(v) > 2 and np.ptp(v) > 0}
+    if not parts:
+        return _not_checked("Normality")
+    tests = {what: _test_normality(values) for what, values in parts.items()}
+    worst = min(tests, key=tests.__getitem__)
+    lowest, name = tests[worst]
+    pvalue = -math.expm1(len(tests) * math.log1p(-lowest)) if lowest < 1 else 1.0
+    found = f"{name}, {format_pvalue(pvalue)}, on {in_words(list(parts))}"
     if pvalue >= _LEVEL:
         return Check(pvalue, f"There is no sign that the differences are not normal ({found}).")
+    where = f"; the departure is in {worst}" if len(parts) > 1 else ""
+    remedies = [Setting("limits", "quantile")] * (not design.outcome.is_repeated) + other_scales
+    advice = Message(", or ", _try(remedies)) if remedies else "."
     return Check(
         pvalue,
-        Message(
-            f"The differences do not look normal ({found}): look for outliers, or try ", remedy, "."
-        ),
+        Message(f"The differences do not look normal ({found}{where}): look for outliers", advice),
     )
 
 
-def _regress(values: FloatArray, means: FloatArray) -> tuple[float, float, float]:
-    from statsmodels.regression.linear_model import OLS
+def _independent_parts(design: Design) -> Iterator[tuple[str, FloatArray]]:
+    """Yield samples that are independent, and each normal, if single differences are normal."""
+    outcome, weights = design.outcome, design.weights
+    replicates = outcome.replicates
+    if replicates is None or not outcome.is_repeated:
+        if weights is None:
+            yield "the pairs", outcome.differences
+        elif can_repeat(weights):
+            yield "the pairs", np.repeat(outcome.differences, weights.astype(np.intp))
+        return
+    # A mean of fewer replicates is noisier, and a mixture of variances would not look normal.
+    dfs = np.maximum((replicates.counts - 1).sum(axis=1), 1)
+    noise = replicates.squares.sum(axis=1) / dfs @ (1 / replicates.counts)
+    variances = noise + max(float(outcome.residuals.var() - noise.mean()), 0)
+    if variances.min() > 0:
+        yield "the subjects' means", outcome.residuals / np.sqrt(variances)
+    names = ["the"] if replicates.paired else ["the first method's", "the second method's"]
+    for name, values, starts in zip(names, replicates.values, replicates.starts, strict=True):
+        yield f"{name} deviations within subjects", _contrasts(values, starts)
 
-    if not (np.ptp(values) > 0 and np.ptp(means) > 0):
-        return math.nan, math.nan, math.nan
-    # Standardised, the fit is as precise in any unit.
-    design = np.column_stack([np.ones(len(means)), _standardise(means)])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        fit = OLS(_standardise(values), design).fit()
-        pvalue = float(fit.pvalues[1])
-    slope = float(fit.params[1] * values.std() / means.std())
-    return float(values.mean() - slope * means.mean()), slope, pvalue
+
+def _contrasts(values: FloatArray, starts: IntArray) -> FloatArray:
+    """Turn each subject's m deviations from its mean into m - 1 independent ones.
+
+    A reflection does that, and spends one row of each subject. The rows are sorted, so that
+    one must be drawn; a seed from the subject's own digits keeps it free of order and units.
+    """
+    subjects = Subjects(np.bincount(starts, minlength=len(values)) > 0)
+    values = values[np.lexsort((values, subjects.codes))]
+    means, squares = subjects.moments(values)
+    digits = (1e4 * np.sqrt(squares / (squares.mean() or 1)) + 1 / math.pi).astype(np.intp)
+    spent = starts + digits % subjects.counts
+    shifts = means + (values[spent] - means) / (np.sqrt(subjects.counts) + 1)
+    return np.delete(values - shifts[subjects.codes], spent)
 
 
-def _standardise(values: FloatArray) -> FloatArray:
-    return (values - values.mean()) / values.std()
+def _test_normality(values: FloatArray) -> tuple[float, str]:
+    small = len(values) <= _SHAPIRO_LIMIT
+    name, test = ("Shapiro-Wilk", stats.shapiro) if small else ("D'Agostino", stats.normaltest)
+    return float(test((values - values.mean()) / values.std()).pvalue), name
 
 
-def _not_checked(what: str) -> str:
-    return f"{what} could not be checked, since the values that it needs do not vary."
+def _try(remedies: Sequence[Any]) -> Message:
+    listed = [joined(remedies[:-1], ", "), " or "] if len(remedies) > 1 else []
+    return Message("try ", *listed, remedies[-1], ".")
+
+
+def _not_checked(what: str) -> Check:
+    return Check(
+        math.nan,
+        f"{what} could not be checked: the values that it needs are not known, or do not vary.",
+    )

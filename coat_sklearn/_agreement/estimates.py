@@ -50,7 +50,9 @@ def estimate(outcome: Outcome) -> Estimate:
     """Estimate the bias and the SD of one difference."""
     if outcome.replicates is None:
         n = outcome.n
-        return Estimate(n, outcome.mean, math.sqrt(_ratio(outcome.variance * n, n - 1)))
+        # Fractional weights can total a hair above 1, which would blow the SD up.
+        variance = outcome.variance * n / (n - 1) if n > 2 - 1e-9 else math.nan
+        return Estimate(n, outcome.mean, math.sqrt(variance))
     if outcome.replicates.paired:
         return _paired(outcome, outcome.replicates)
     return _unpaired(outcome, outcome.replicates)

@@ -7,6 +7,7 @@ from scipy import special, stats
 
 from coat_sklearn._agreement.estimates import Estimate
 
+LIMIT_METHODS = ("normal", "t")
 Interval = tuple[float, float]
 UNKNOWN: Interval = (math.nan, math.nan)
 
@@ -71,7 +72,7 @@ def _approximate(estimate: Estimate, z: float, confidence: float) -> Interval:
 
 
 def _mover(estimate: Estimate, z: float, confidence: float) -> Interval:
-    """Recover the variance's interval from its terms', and the limit's from that (Zou, 2013)."""
+    """Recover the variance's interval from its terms', and the limit's from that (after Zou)."""
     terms, dfs = _variance_terms(estimate)
     tail, sd = (1 - confidence) / 2, estimate.sd
     below = np.linalg.norm(terms * (1 - dfs / special.chdtri(dfs, tail)))

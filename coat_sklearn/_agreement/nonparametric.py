@@ -16,8 +16,8 @@ _LARGEST_RESAMPLE = 20_000
 
 
 def quantile_limits(differences: FloatArray, coverage: float) -> Interval:
-    """Give the sample quantiles that enclose `coverage` of the differences."""
-    low, high = np.quantile(differences, [(1 - coverage) / 2, (1 + coverage) / 2])
+    """Give the quantiles at ranks (n + 1) p: on average they enclose `coverage` of new ones."""
+    low, high = np.quantile(differences, [(1 - coverage) / 2, (1 + coverage) / 2], method="weibull")
     return float(low), float(high)
 
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from coat_sklearn._agreement.checks import Check, check_assumptions
+from coat_sklearn._agreement.checks import Check, Evidence, check_assumptions
+from coat_sklearn._agreement.designs import IndependentPairs
 from coat_sklearn._agreement.formatting import (
     Block,
     Printable,
@@ -23,14 +24,15 @@ from coat_sklearn._agreement.table import (
     COUNT_TITLES,
     TITLES,
     describe_reporting,
+    describe_rows,
 )
+from coat_sklearn._inputs.messages import joined
 from coat_sklearn._inputs.readings import Comparison
-from coat_sklearn._typing import FloatArray
 
 _INTERVALS = {
     "exact": "exact (noncentral t)",
     "approximate": "the approximation of Bland and Altman (1999)",
-    "mover": "by MOVER (Zou, 2013)",
+    "mover": "by MOVER, adapted from Zou (2013)",
     "bootstrap": "by the bootstrap-t",
     "order": "distribution-free, from order statistics",
 }
@@ -87,8 +89,15 @@ class BlandAltmanResult(Printable):
     _row: dict[str, Any]
     _comparison: Comparison
     _reporting: Reporting
-    _differences: FloatArray
-    _means: FloatArray
+    _evidence: Evidence
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_differences" in state:  # pickled by a release that kept one difference a unit
+            design = IndependentPairs(state.pop("_differences"))
+            state["_evidence"] = Evidence(
+                design, state.pop("_means") if state["n_pairs"] is None else None, ()
+            )
+        vars(self).update(state)
 
     @property
     def direction(self) -> str:
@@ -100,10 +109,20 @@ class BlandAltmanResult(Printable):
         """The checks "proportional_bias", "spread" and "normality".
 
         Each has `pvalue`, `violated` and `sentence`; the first two also the `intercept`
-        and `slope` of their line. With ``subject=`` they use one mean a subject.
+        and `slope` of their line. Each sentence says what was examined.
         """
-        scale, single = self._comparison.scale, self.n_pairs is None
-        return check_assumptions(self._differences, self._means, scale, single)
+        return check_assumptions(self._evidence)
+
+    @property
+    def notes(self) -> list[str]:
+        """The sentences that belong with the numbers."""
+        verdict = [] if self.agreement is None else [f"Against that margin: {self.agreement}."]
+        return [
+            *describe_reporting(self._comparison, self._reporting),
+            self._method_note(),
+            *describe_rows([self._row]),
+            *verdict,
+        ]
 
     def to_frame(self) -> pd.DataFrame:
         """Give one row with the columns of a tree's ``summary()``, indexed by the direction."""
@@ -111,11 +130,8 @@ class BlandAltmanResult(Printable):
 
     def blocks(self) -> list[Block]:
         """List the paragraphs and tables that the result prints as."""
-        notes = [*describe_reporting(self._comparison, self._reporting), self._method_note()]
-        if self.agreement is not None:
-            notes.append(f"Against that margin: {self.agreement}.")
         checks = [check.sentence for check in self.checks.values()]
-        return [self._heading(), self._estimates(), " ".join(notes), *checks]
+        return [self._heading(), self._estimates(), joined(self.notes), *checks]
 
     def _heading(self) -> str:
         counts = [f"{self.n} {'pairs' if self.n_pairs is None else 'subjects'}"]
@@ -151,6 +167,13 @@ class BlandAltmanResult(Printable):
     def _method_note(self) -> str:
         kind = "sample quantiles" if self.ci_method == "order" else "bias -/+ z SD"
         note = f"The limits are {kind}; their intervals are {_INTERVALS[self.ci_method]}."
+        reach = (self.n - 1) / (self.n + 1)
+        if self.ci_method == "order" and reach < self._reporting.coverage - 1e-12:
+            needed = math.ceil(2 / (1 - self._reporting.coverage) - 1 - 1e-9)
+            note += (
+                f" The sample is too small for this coverage, which needs {needed} pairs: the "
+                f"limits are its extremes, and on average hold {reach:.1%} of new differences."
+            )
         if math.isinf(self.loa_upper_ci[1]):
             note += " There are too few pairs to bound them on the outside."
         if self.ci_method == "bootstrap" and self.n < 30:

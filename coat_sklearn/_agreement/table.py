@@ -1,7 +1,7 @@
 """Tables of subgroups: the numbers as a DataFrame, and laid out for reading."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -16,6 +16,7 @@ from coat_sklearn._agreement.formatting import (
     ratio_format,
 )
 from coat_sklearn._agreement.reporting import QUANTITIES, Reporting
+from coat_sklearn._inputs.messages import listing
 from coat_sklearn._inputs.readings import Comparison
 
 TITLES = dict(zip(QUANTITIES, ("bias", "lower limit", "upper limit"), strict=True))
@@ -26,6 +27,15 @@ COMPONENT_TITLES = {
     "repeatability_m1": "repeatability of {m1}",
     "repeatability_m2": "repeatability of {m2}",
 }
+
+_REMARKS: list[tuple[Callable[[dict[str, Any]], bool], str]] = [
+    (
+        lambda row: "n_m1" in row and row["sd"] < row["sd_within"] * (1 - 1e-9),
+        "The SD is below its own within-subject part{where}: the subjects' mean differences vary "
+        "less than their replicates imply. It follows the published formula, but the limits are "
+        "probably too narrow. If the true value varies between a subject's rows, they are paired.",
+    ),
+]
 
 
 class SubgroupTable(pd.DataFrame):
@@ -80,6 +90,16 @@ def describe_reporting(comparison: Comparison, reporting: Reporting) -> list[str
         as_ratios = comparison.scale == "log" and high < 700
         ratios = f" (ratios {math.exp(low):.4g} to {math.exp(high):.4g})" if as_ratios else ""
         notes.append(f"The acceptable difference is {low:.6g} to {high:.6g}{ratios}.")
+    return notes
+
+
+def describe_rows(rows: Sequence[dict[str, Any]], labels: Iterable[Any] = ()) -> list[str]:
+    """Point out what is unusual in the rows of a table, by their labels if there are several."""
+    notes, labels = [], list(labels)
+    for applies, note in _REMARKS:
+        if found := [i for i, row in enumerate(rows) if applies(row)]:
+            where = f" in subgroup {listing([labels[i] for i in found])}" if len(rows) > 1 else ""
+            notes.append(note.format(where=where))
     return notes
 
 

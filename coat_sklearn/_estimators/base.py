@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from coat_sklearn._agreement.designs import design_of
-from coat_sklearn._agreement.limits import limits, prediction_limits
+from coat_sklearn._agreement.limits import LIMIT_METHODS, limits, prediction_limits
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._agreement.table import SubgroupTable
 from coat_sklearn._estimators.covariates import (
@@ -26,7 +26,7 @@ from coat_sklearn._inputs.columns import Columns, as_column, has_text_names
 from coat_sklearn._inputs.messages import Message, Setting
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_count, check_flag, check_share
-from coat_sklearn._inputs.weights import warn_of_fractions
+from coat_sklearn._inputs.weights import check_total, warn_of_fractions
 from coat_sklearn._storage.state import read_pickle_state, write_json, write_pickle_state
 from coat_sklearn._tree.grower import grow
 from coat_sklearn._tree.samples import Growth, root_sample
@@ -120,6 +120,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         self.__dict__.pop("tree_", None)
         growth, conventions = self._check_parameters()
         data = read_observations(y, conventions, sample_weight, subject, X=X)
+        check_total(data.weights)
         table = self._read_table(X, data.n_rows, reset=True)
         include_mean = bool(self.include_mean)
         features, matrix = read_covariates(table, data, self.categorical_features, include_mean)
@@ -300,6 +301,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
                 )
             )
         data, leaves = self._locate(X, y, sample_weight, subject)
+        check_total(data.weights)
         return confirmation_table(tree, data, leaves, reporting)
 
     def split_tests(self) -> pd.DataFrame:
@@ -377,7 +379,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _node_limits(self, coverage: float, method: str) -> FloatArray:
         check_share("coverage", coverage)
-        check_choice("method", method, ("normal", "t"))
+        check_choice("method", method, LIMIT_METHODS)
         rule = limits if method == "normal" else prediction_limits
         return np.array([rule(node.estimate, coverage) for node in self._fitted_tree().nodes])
 

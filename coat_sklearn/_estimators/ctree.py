@@ -56,7 +56,7 @@ class _TwoScoreTree(BaseAgreementTree):
 class CTreeTrafoAgreement(_TwoScoreTree):
     """A conditional inference tree on the differences and their squared residuals.
 
-    This is the paper's CTreeTrafo (Karapetyan and others, 2023, arXiv:2306.04456).
+    This is the paper's CTreeTrafo (Karapetyan and others, 2025, doi:10.1093/jrsssc/qlae077).
 
     {parameters}
 

@@ -8,7 +8,7 @@ import pandas as pd
 from coat_sklearn._agreement.analysis import LEAST_UNITS
 from coat_sklearn._agreement.designs import Design, design_of
 from coat_sklearn._agreement.reporting import Reporting, agreement_row
-from coat_sklearn._agreement.table import SubgroupTable, describe_reporting
+from coat_sklearn._agreement.table import SubgroupTable, describe_reporting, describe_rows
 from coat_sklearn._estimators.group_result import CORRECTIONS, BlandAltmanTestResult, GroupTest
 from coat_sklearn._inputs.columns import name_of
 from coat_sklearn._inputs.labels import quote_some, read_labels
@@ -72,7 +72,7 @@ def bland_altman_test(
 
     References
     ----------
-    Karapetyan, Zeileis, Henriksen and Hapfelmeier (2023), arXiv:2306.04456.
+    Karapetyan, Zeileis, Henriksen and Hapfelmeier (2025), J. R. Stat. Soc. C 74(3), 775-799.
 
     Examples
     --------
@@ -137,10 +137,12 @@ def compare_groups(
     """Estimate and test the groups; rows with the code -1 are left out."""
     comparison = data.readings.comparison
     members = [np.flatnonzero(codes == code) for code in range(len(labels))]
-    groups = SubgroupTable(
-        [agreement_row(design.take(rows).estimate(), reporting) for rows in members], index=labels
-    )
-    groups.attrs["notes"] = describe_reporting(comparison, reporting)
+    rows = [agreement_row(design.take(own).estimate(), reporting) for own in members]
+    groups = SubgroupTable(rows, index=labels)
+    groups.attrs["notes"] = [
+        *describe_reporting(comparison, reporting),
+        *describe_rows(rows, labels),
+    ]
     kept = np.flatnonzero(codes >= 0)
     design, codes = design.take(kept), codes[kept]
     results = [_test(design, codes, target, resampling) for target in ("both", "bias", "spread")]

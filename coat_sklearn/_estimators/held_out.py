@@ -1,7 +1,7 @@
 """What a tree makes of rows that it has not seen: their score, and their own estimates."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,35 @@ from coat_sklearn._agreement.analysis import LEAST_UNITS
 from coat_sklearn._agreement.designs import Design, design_of
 from coat_sklearn._agreement.outcome import Outcome
 from coat_sklearn._agreement.reporting import INCONCLUSIVE, Reporting, agreement_row
-from coat_sklearn._agreement.table import COUNT_TITLES, SubgroupTable, describe_reporting
+from coat_sklearn._agreement.table import (
+    COUNT_TITLES,
+    SubgroupTable,
+    describe_reporting,
+    describe_rows,
+)
 from coat_sklearn._estimators.group_test import compare_groups
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._tree.rules import path_rules
 from coat_sklearn._tree.tree import Tree
-from coat_sklearn._typing import IntArray
+from coat_sklearn._typing import FloatArray, IntArray
 
 _SD_FLOOR = 1e-3
 _COUNTS = ("n", "n_subjects", *COUNT_TITLES)
+
+
+class Performance(NamedTuple):
+    """How limits fare on differences: the share within them, their width, and the two in one."""
+
+    coverage: float
+    width: float
+    interval_score: float
+
+
+def rate_limits(differences: FloatArray, bounds: FloatArray, coverage: float) -> FloatArray:
+    """Give each of n differences its `Performance`, shape (3, n), under bounds of shape (n, 2)."""
+    low, high = bounds.T
+    excess = np.abs(differences - np.clip(differences, low, high))
+    return np.array([excess == 0, high - low, high - low + 2 / (1 - coverage) * excess])
 
 
 def mean_log_density(tree: Tree, leaves: IntArray, data: Observations) -> float:
@@ -68,7 +88,7 @@ def confirmation_table(
         for leaf in index
     ]
     table = SubgroupTable(rows, index=index)
-    notes = describe_reporting(comparison, reporting)
+    notes = [*describe_reporting(comparison, reporting), *describe_rows(rows, index)]
     notes.append("Estimated on held-out rows: the intervals hold if fit saw none of these rows.")
     if data.n_omitted:
         notes.append(f"Incomplete rows omitted: {data.n_omitted}.")

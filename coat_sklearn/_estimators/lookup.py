@@ -1,5 +1,6 @@
 """Finding a tree: by the name that it was stored under, or inside a pipeline or a search."""
 
+import itertools
 from typing import Any
 
 from sklearn.frozen import FrozenEstimator
@@ -55,10 +56,15 @@ def from_json(
 def unwrap(model: Any, X: Any) -> tuple[BaseAgreementTree, Any]:
     """Give the fitted tree in a model, and X as it reaches that tree."""
     *wrappers, tree = _layers(model)
-    for wrapper in wrappers:
-        if _transformers(wrapper):
-            X = wrapper[:-1].transform(X)
+    # One by one: a Pipeline of them takes itself for unfitted if its last step is stateless.
+    for step in itertools.chain.from_iterable(map(_transformers, wrappers)):
+        X = step.transform(X)
     return tree, X
+
+
+def tree_in(model: Any) -> BaseAgreementTree:
+    """Give the tree in a fitted model."""
+    return _layers(model)[-1]
 
 
 def wrappers_of(model: Any) -> list[str]:
@@ -70,7 +76,7 @@ def wrappers_of(model: Any) -> list[str]:
 
 def _transformers(model: Any) -> list[Any]:
     steps = model.steps[:-1] if isinstance(model, Pipeline) else []
-    return [step for _, step in steps if step not in (None, "passthrough")]
+    return [step for _, step in steps if hasattr(step, "transform")]
 
 
 def _layers(model: Any) -> list[Any]:

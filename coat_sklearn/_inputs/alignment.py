@@ -1,5 +1,7 @@
 """Rows are matched by position, so inputs must agree in length and order."""
 
+import itertools
+import warnings
 from typing import Any
 
 import pandas as pd
@@ -13,21 +15,32 @@ def check_lengths(**lengths: int) -> None:
 
 
 def check_order(**inputs: Any) -> None:
-    """Refuse pandas objects that hold the same index labels in another order.
+    """Object to pandas inputs whose index labels say that their rows do not match.
 
-    One of them was sorted or shuffled alone, and matching by position would pair the
-    wrong rows. Unrelated labels, as after ``reset_index``, say nothing about the order.
+    The same labels in another order are refused: one input was sorted or shuffled alone. Some
+    shared labels at other positions, as after a ``dropna`` of each, get a warning. Unrelated
+    labels say nothing about the order, and nor do those of an X that a transformer has reset.
     """
     indexed = [(k, v.index) for k, v in inputs.items() if isinstance(v, pd.Series | pd.DataFrame)]
-    for position, (name, index) in enumerate(indexed):
-        for other_name, other in indexed[:position]:
-            if len(index) == len(other) and not index.equals(other) and _same_labels(index, other):
-                raise ValueError(
-                    f"{other_name} and {name} hold the same index labels in another order, and "
-                    f"rows are matched by position. Use {name}.loc[{other_name}.index], or "
-                    "reset_index(drop=True) on both if the positions are right."
-                )
-
-
-def _same_labels(first: pd.Index, second: pd.Index) -> bool:
-    return first.nlevels == second.nlevels and first.isin(second).all() and second.isin(first).all()
+    for (first, a), (second, b) in itertools.combinations(indexed, 2):
+        if len(a) != len(b) or a.nlevels != b.nlevels or a.equals(b):
+            continue
+        in_b = a.isin(b)
+        if in_b.all() and b.isin(a).all():
+            raise ValueError(
+                f"{first} and {second} hold the same index labels in another order, and "
+                f"rows are matched by position. Use {second}.loc[{first}.index], or "
+                "reset_index(drop=True) on both if the positions are right."
+            )
+        if not in_b.any() or (first == "X" and a.equals(pd.RangeIndex(len(a)))):
+            continue
+        codes = pd.factorize(a.append(b))[0].reshape(2, -1)
+        if (moved := in_b & (codes[0] != codes[1])).any():
+            warnings.warn(
+                f"{first} and {second} share index labels at different positions, such as "
+                f"{a[moved].tolist()[0]!r}, and rows are matched by position: different cases may "
+                "have been paired. Drop or select rows in both together, or use "
+                "reset_index(drop=True) on both if the positions are right.",
+                stacklevel=4,
+            )
+            return

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-_ARROW_OBJECTS = ("dictionary", "null", "string_view")
+_ARROW_OBJECTS = ("dictionary", "null", "string_view", "time32", "time64")
 
 
 class Columns(NamedTuple):
@@ -127,7 +127,7 @@ def _from_pandas(frame: pd.DataFrame, role: str) -> Columns:
 
 
 def _without_arrow(column: pd.Series) -> pd.Series:
-    """Give Arrow's dictionaries, text and empty columns the types that pandas has for them."""
+    """Give Arrow's dictionaries, text, times and empty columns pandas's own types."""
     if isinstance(column.dtype, pd.ArrowDtype) and str(column.dtype).startswith(_ARROW_OBJECTS):
         return column.array.__arrow_array__().to_pandas()
     return column

@@ -13,13 +13,18 @@ from coat_sklearn._typing import FloatArray
 
 # float64 holds whole microseconds exactly for 285 years either side of 1970.
 _MICROSECOND = np.timedelta64(1, "us")
+_CONVERTERS = {
+    "date": "pandas.to_datetime",
+    "duration": "pandas.to_timedelta",
+    "time": "pandas.to_datetime(column).dt.time",
+}
 
 
 def encode(table: Columns, features: Sequence[Feature]) -> FloatArray:
     """Code the covariates as an array of shape (features, rows).
 
-    Categories become level numbers, dates and durations microseconds, and missing
-    values and unseen categories NaN. The result may be a view of the user's data.
+    Categories become level numbers, dates, times and durations microseconds, and
+    missing values and unseen categories NaN. The result may be a view of the user's data.
     """
     if table.is_plain and all(feature.kind == "numeric" for feature in features):
         matrix = np.asarray(table.columns, dtype=np.float64)
@@ -32,7 +37,7 @@ def encode(table: Columns, features: Sequence[Feature]) -> FloatArray:
 
 
 def decode(value: float, feature: Feature) -> object:
-    """Give the number, label, date or duration that a coded value stands for."""
+    """Give the number, label, date, time or duration that a coded value stands for."""
     if feature.is_categorical:
         return feature.categories[int(value)]
     if feature.kind == "numeric":
@@ -40,6 +45,8 @@ def decode(value: float, feature: Feature) -> object:
     if feature.kind == "duration":
         return pd.Timedelta(np.timedelta64(int(np.ceil(value)), "us"))
     moment = pd.Timestamp(np.datetime64(int(np.ceil(value)), "us"))
+    if feature.kind == "time":
+        return moment.time()
     return moment.tz_localize("UTC").tz_convert(feature.timezone) if feature.timezone else moment
 
 
@@ -50,6 +57,8 @@ def format_value(value: float, feature: Feature) -> str:
         return format_moment(decoded)
     if feature.kind == "duration":
         return str(decoded).removesuffix(" 00:00:00")
+    if feature.kind == "time":
+        return str(decoded).removesuffix(":00")
     if feature.single_precision and abs(value) < 1e38:
         decoded = float(str(np.float32(value)))
     return str(decoded).removesuffix(".0") if feature.kind == "numeric" else str(decoded)
@@ -66,11 +75,23 @@ def encode_column(column: pd.Series, feature: Feature) -> FloatArray:
     if kind_of(column) != feature.kind:
         raise ValueError(
             f"Column {feature.name!r} held {feature.kind}s in fit, but now has type "
-            f"{column.dtype}. Convert it with pandas.to_datetime or pandas.to_timedelta."
+            f"{column.dtype}. Convert it with {_CONVERTERS[feature.kind]}."
         )
+    if feature.kind == "time":
+        return _encode_times(column, feature)
     if feature.kind == "duration":
         return pd.TimedeltaIndex(column).to_numpy() / _MICROSECOND
     return _encode_dates(column, feature)
+
+
+def _encode_times(column: pd.Series, feature: Feature) -> FloatArray:
+    codes, times = pd.factorize(column)
+    if len({time.utcoffset() for time in column.dropna() if time.tzinfo is not None}) > 1:
+        raise ValueError(
+            f"Column {feature.name!r} holds times of several zones. Convert them to one."
+        )
+    clock = [((t.hour * 60 + t.minute) * 60 + t.second) * 10**6 + t.microsecond for t in times]
+    return np.array([*clock, np.nan])[codes]
 
 
 def _encode_dates(column: pd.Series, feature: Feature) -> FloatArray:

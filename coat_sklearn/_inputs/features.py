@@ -13,7 +13,7 @@ from coat_sklearn._inputs.columns import Columns
 from coat_sklearn._inputs.labels import Label, factorize, plain_label, quote_some
 from coat_sklearn._inputs.numbers import is_number, is_single_precision
 
-KINDS = ("numeric", "date", "duration", "ordered", "unordered")
+KINDS = ("numeric", "date", "duration", "time", "ordered", "unordered")
 
 _KIND_OF_DTYPE = {
     **dict.fromkeys("fiuc", "numeric"),
@@ -25,7 +25,8 @@ _KIND_OF_OBJECTS = {
     **dict.fromkeys(["floating", "integer", "mixed-integer-float", "decimal", "empty"], "numeric"),
     **dict.fromkeys(["date", "datetime", "datetime64", "period"], "date"),
     **dict.fromkeys(["timedelta", "timedelta64"], "duration"),
-    **dict.fromkeys(["string", "bytes", "boolean", "interval", "time"], "unordered"),
+    **dict.fromkeys(["string", "bytes", "boolean", "interval"], "unordered"),
+    "time": "time",
 }
 
 
@@ -45,7 +46,7 @@ class Feature(NamedTuple):
 
     @property
     def tested_as(self) -> str:
-        """The kind that a strategy sees: to it, dates and durations are numbers."""
+        """The kind that a strategy sees: to it, dates, times and durations are numbers."""
         return self.kind if self.is_categorical else "numeric"
 
 

@@ -1,6 +1,7 @@
 """The two methods' readings, and their differences on a scale."""
 
 import warnings
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,7 +72,7 @@ class Readings(NamedTuple):
             return self.first
         first, second = self.on_scale()
         if self.comparison.scale == "percent":
-            return 100 * (first - second) / self.means()
+            return 100 * (first - second) / np.abs(self.means())
         return first - second
 
     def means(self) -> FloatArray:
@@ -184,6 +185,17 @@ def _read_column(column: Any, name: str) -> FloatArray:
     return numbers
 
 
+def other_scales(readings: Readings, paired: bool) -> tuple[str, ...]:
+    """List the scales that the readings could be analysed on instead."""
+    possible = []
+    for scale in ("difference", "log", "percent")[: 2 + paired]:
+        other = readings._replace(comparison=readings.comparison._replace(scale=scale))
+        with suppress(ValueError):
+            check_scale(other, np.ones(len(readings.first), dtype=bool))
+            possible.append(scale)
+    return tuple(scale for scale in possible if scale != readings.comparison.scale)
+
+
 def check_scale(readings: Readings, counts: BoolArray) -> None:
     """Require that each row that counts has a difference on the chosen scale."""
     m1, m2, scale = readings.comparison
@@ -202,13 +214,27 @@ def check_scale(readings: Readings, counts: BoolArray) -> None:
                     )
                 )
     elif scale == "percent":
-        zero = np.abs(readings.means()) <= readings.precision * np.abs(readings.first)
+        means = readings.means()
+        zero = np.abs(means) <= readings.precision * np.abs(readings.first)
         if (wrong := counts & zero).any():
             raise ValueError(
                 Message(
                     Setting("scale", "percent"),
                     " divides by the pair mean, which is zero in ",
                     Rows.where(wrong),
+                    ". Use ",
+                    Setting("scale", "difference"),
+                    ".",
+                )
+            )
+        signs = counts & (means > 0), counts & (means < 0)
+        if (rarer := min(signs, key=np.count_nonzero)).any():
+            raise ValueError(
+                Message(
+                    Setting("scale", "percent"),
+                    " needs pair means of one sign, since "
+                    "percentages explode around zero, but the sign differs in ",
+                    Rows.where(rarer),
                     ". Use ",
                     Setting("scale", "difference"),
                     ".",

@@ -11,6 +11,7 @@ from coat_sklearn._inputs.numbers import as_numbers
 from coat_sklearn._typing import FloatArray, IntArray
 
 _MOST_REPEATED_ROWS = 20_000_000
+_LEAST_TOTAL = 3
 _LARGEST_WEIGHT = 1e9  # totals must stay exact to a single row
 
 
@@ -42,6 +43,21 @@ def read_weights(sample_weight: Any) -> FloatArray:
 def _are_whole(weights: FloatArray) -> bool:
     """Whether every weight is a count."""
     return bool((weights == np.rint(weights)).all())
+
+
+def check_total(weights: FloatArray | None) -> None:
+    """Refuse shares in place of frequencies, wherever their total serves as a sample size."""
+    if weights is not None and weights.sum() < _LEAST_TOTAL - 1e-9 and not _are_whole(weights):
+        raise ValueError(
+            f"sample_weight sums to {weights.sum():.3g}, which is too small to be a sample size. "
+            "Weights are frequencies: rescale them to sum to the number of pairs, as in "
+            "w * len(w) / w.sum()."
+        )
+
+
+def can_repeat(weights: FloatArray) -> bool:
+    """Tell whether `repeat_rows` takes these weights."""
+    return _are_whole(weights) and weights.sum() <= _MOST_REPEATED_ROWS
 
 
 def warn_of_fractions(weights: FloatArray | None) -> None:

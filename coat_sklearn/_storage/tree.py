@@ -152,7 +152,7 @@ def _read_feature(stored: Fields) -> Feature:
 
 def _read_estimate(node: Fields, replicates: str | None) -> Estimate:
     n, sd = node.number("n", 1e-300, 1e100), node.number_or_nan("sd", 0, _LARGEST_SD)
-    node.check(math.isnan(sd) == (n <= 1), "sd")
+    node.check(n < 2 if math.isnan(sd) else n > 1, "sd")
     stored = node.child("components")
     node.check((stored is None) == (replicates is None), "components")
     components = _read_components(stored, 2 if replicates == "unpaired" else 0) if stored else None

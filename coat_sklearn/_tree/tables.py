@@ -8,7 +8,7 @@ import pandas as pd
 from coat_sklearn._agreement.formatting import format_count, format_pvalue, number_format
 from coat_sklearn._agreement.limits import limits
 from coat_sklearn._agreement.reporting import Reporting, agreement_row
-from coat_sklearn._agreement.table import SubgroupTable, describe_reporting
+from coat_sklearn._agreement.table import SubgroupTable, describe_reporting, describe_rows
 from coat_sklearn._inputs.encoding import decode
 from coat_sklearn._inputs.messages import Either, Message, Parameter, joined
 from coat_sklearn._tree.rules import edge_conditions, path_rules
@@ -40,7 +40,11 @@ def summary_table(tree: Tree, reporting: Reporting, with_inner_nodes: bool) -> S
     ]
     table = SubgroupTable(rows, index=pd.Index(list(ids), name="node"))
     caution = [EXPLORATORY] if len(tree.nodes) > 1 else []
-    table.attrs["notes"] = [*describe_reporting(tree.comparison, reporting), *caution]
+    table.attrs["notes"] = [
+        *describe_reporting(tree.comparison, reporting),
+        *describe_rows(rows, ids),
+        *caution,
+    ]
     return table
 
 

@@ -15,7 +15,10 @@ from coat_sklearn.report._analysis import Analysis
 from coat_sklearn.report._finding import target_of
 from coat_sklearn.strategies._resampling.sketch import SKETCHED_FROM
 
-_PAPER = "Karapetyan, Zeileis, Henriksen and Hapfelmeier, 2023, arXiv:2306.04456"
+_PAPER = (
+    "Karapetyan, Zeileis, Henriksen and Hapfelmeier, 2025, J. R. Stat. Soc. C 74(3), 775-799, "
+    "doi:10.1093/jrsssc/qlae077"
+)
 _TREES = {
     "CTreeTrafoAgreement": "a conditional method agreement tree, using conditional inference "
     f"with a transformation of the differences (CTreeTrafo; {_PAPER})",
@@ -36,9 +39,9 @@ _DESIGNS = {
 }
 _INTERVALS = {
     ("exact",): "the noncentral t distribution",
-    ("mover",): "the method of variance estimates recovery (MOVER; Zou, 2013)",
-    ("exact", "mover"): "the method of variance estimates recovery (MOVER; Zou, 2013) or, in "
-    "subgroups without replicates, the noncentral t distribution",
+    ("mover",): "the method of variance estimates recovery (MOVER; adapted from Zou, 2013)",
+    ("exact", "mover"): "the method of variance estimates recovery (MOVER; adapted from Zou, 2013) "
+    "or, in subgroups without replicates, the noncentral t distribution",
 }
 
 

@@ -1,4 +1,5 @@
 import dataclasses
+import re
 
 import numpy as np
 import pandas as pd
@@ -87,7 +88,7 @@ def test_margin_verdicts():
 def test_quantile_limits():
     d = np.arange(1001.0)
     result = bland_altman(d, 0 * d, limits="quantile")
-    assert (result.loa_lower, result.loa_upper) == approx((25, 975))
+    assert (result.loa_lower, result.loa_upper) == approx((24.05, 975.95))  # ranks 1002 p, from 1
     low, high = result.loa_lower_ci  # value i is order statistic i + 1
     assert stats.binom.cdf(high, 1001, 0.025) - stats.binom.cdf(low, 1001, 0.025) >= 0.95
     assert result.loa_upper_ci == (1000 - high, 1000 - low)
@@ -165,3 +166,38 @@ def test_invalid_options_are_named(options):
 def test_too_little_data(m1, m2):
     with pytest.raises(ValueError, match=r"at least|column of readings"):
         bland_altman(m1, m2)
+
+
+@pytest.mark.parametrize(("n", "expected"), [(20, 19 / 21), (40, 0.95), (60, 0.95)])
+def test_quantile_limits_hold_their_share_of_new_differences(n, expected):
+    # The k-th of n uniform values has the mean k / (n + 1), and the limits are linear in them.
+    d = np.arange(1, n + 1) / (n + 1)
+    result = bland_altman(d, 0 * d, limits="quantile")
+    assert result.loa_upper - result.loa_lower == approx(expected)
+    assert ("needs 39 pairs" in " ".join(result.notes)) == (n < 39)
+
+
+def test_percentages_of_negative_readings_keep_their_sign():
+    result = bland_altman(-NEW, -REFERENCE, scale="percent")
+    assert result.bias == approx(-(200 * (NEW - REFERENCE) / (NEW + REFERENCE)).mean())
+    assert result.bias < 0
+    with pytest.raises(ValueError, match=r"one sign.*row 1 .*scale='difference'"):
+        bland_altman([5, -4, 6], [4, -3, 7], scale="percent")
+
+
+@pytest.mark.parametrize(
+    ("shift", "options", "advised"),
+    [
+        (0, {}, {"log", "percent"}),
+        (-1000, {}, {"percent"}),
+        (-100, {}, set()),
+        (0, {"scale": "log"}, {"difference", "percent"}),
+        (0, {"subject": np.arange(200) // 2, "replicates": "unpaired"}, {"log"}),
+    ],
+)
+def test_checks_advise_only_scales_that_the_data_can_take(shift, options, advised):
+    checks = bland_altman(NEW**1.1 + shift, REFERENCE + shift, **options).checks
+    assert checks["proportional_bias"].violated
+    assert (
+        set(re.findall(r"scale='(\w+)'", " ".join(c.sentence for c in checks.values()))) == advised
+    )
