@@ -19,6 +19,7 @@ from coat_sklearn._agreement.limits import LIMIT_METHODS
 from coat_sklearn._estimators.held_out import Performance, rate_limits, single_differences
 from coat_sklearn._estimators.lookup import tree_in, unwrap
 from coat_sklearn._inputs.alignment import check_lengths, check_order
+from coat_sklearn._inputs.features import Feature
 from coat_sklearn._inputs.labels import read_labels
 from coat_sklearn._inputs.parameters import check_choice, check_share
 from coat_sklearn._typing import IntArray
@@ -356,14 +357,17 @@ def _score_ari(model: Any, X: Any, y: Any, *, labels: Any, subject: Any = None) 
 
 
 def _ari_of_units(model: Any, X: Any, y: Any, labels: Any, subject: Any) -> float:
-    """Take any pair means from y, and count each subject once."""
+    """Take any pair means from y, and count subjects if both groupings keep them whole."""
     tree, X = unwrap(model, X)
     if subject is None and not tree._fitted_tree().splits_on_mean:
         return subgroup_ari(tree, X, labels)
     data, leaves = tree._locate(X, y, subject=subject)
-    true = data.select(read_labels(labels, "labels")[0][np.newaxis], ["labels"], "labels")[0]
-    if data.subjects is not None:
-        leaves, true = leaves[data.subjects.starts], true[data.subjects.starts]
+    true = data.select(
+        read_labels(labels, "labels")[0][np.newaxis], [Feature("labels", "unordered")], "labels"
+    )[0]
+    subjects = data.subjects
+    if subjects is not None and not any(subjects.changes(v).any() for v in (leaves, true)):
+        leaves, true = leaves[subjects.starts], true[subjects.starts]
     return _adjusted_rand_index(leaves, true)
 
 

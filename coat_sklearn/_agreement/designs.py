@@ -24,6 +24,11 @@ class Design(ABC):
     def take(self, rows: IntArray, weighted: bool = True) -> "Design":
         """Select rows by position; unless `weighted`, each then counts once."""
 
+    @property
+    def tested(self) -> FloatArray:
+        """What the tests take for each row's difference."""
+        return self.differences
+
     def estimate(self) -> Estimate:
         """Give the bias and the SD of one difference."""
         return estimate(self.outcome)

@@ -41,6 +41,11 @@ class Estimate(NamedTuple):
         return self.components is not None and any(self.components.dfs[1:])
 
     @property
+    def n_pairs(self) -> float:
+        """The number of pairs."""
+        return self.components.n_pairs if self.components else self.n
+
+    @property
     def bias_se(self) -> float:
         """The standard error of the bias."""
         return self.components.bias_se if self.components else self.sd / math.sqrt(self.n)

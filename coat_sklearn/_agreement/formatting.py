@@ -43,6 +43,11 @@ def format_count(n: float) -> str:
     return f"{n:.0f}" if n == round(n) else f"{n:.2f}"
 
 
+def format_df(df: float) -> str:
+    """Write degrees of freedom, which some tests lack."""
+    return "-" if math.isnan(df) else f"{df:g}"
+
+
 def format_pvalue(pvalue: float) -> str:
     """Write "p = 0.034" or "p < 0.001"."""
     return "p < 0.001" if round(pvalue, 12) < 0.001 else f"p = {pvalue:.3f}"

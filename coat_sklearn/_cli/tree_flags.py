@@ -57,6 +57,14 @@ def add_tree_arguments(parser: argparse.ArgumentParser) -> None:
     )
     for name, (options, meaning) in _PARAMETERS.items():
         group.add_argument(flag_of(name), **options, help=meaning + _default_and_owners(name))
+    group.add_argument(
+        "--include-pair-mean",
+        dest="include_mean",
+        action="store_const",
+        const="pair",
+        help="with --subject: offer each pair's own mean, where --include-mean offers the "
+        "subject's",
+    )
     add_resampling_arguments(group, CTreeTrafoAgreement().get_params())
 
 
@@ -70,7 +78,7 @@ def build_tree(arguments: argparse.Namespace) -> BaseAgreementTree:
                 f"that flag is for {', '.join(owners)}"
             )
     tree = ESTIMATORS[arguments.estimator](**chosen)
-    refuse_idle_resampling(tree.get_params(), chosen)
+    refuse_idle_resampling(tree.get_params(), chosen, arguments.subject)
     with in_command_terms():
         tree._check_parameters()
     return tree
@@ -100,12 +108,14 @@ def add_resampling_arguments(group: Any, defaults: dict[str, Any]) -> None:
         help="permutation p-values hold their level in any sample (default: asymptotic)",
     )
     for name, meaning in zip(_OF_PERMUTATIONS, ("number", "seed"), strict=True):
-        help_text = f"{meaning} of the permutations (default: {defaults[name]})"
+        help_text = f"{meaning} of the permutations or sign flips (default: {defaults[name]})"
         group.add_argument(flag_of(name), type=int, metavar="N", help=help_text)
 
 
-def refuse_idle_resampling(settings: dict[str, Any], given: Collection[str]) -> None:
+def refuse_idle_resampling(
+    settings: dict[str, Any], given: Collection[str], subject: str | None
+) -> None:
     """Refuse the flags of the permutations if none are drawn."""
     for name in _OF_PERMUTATIONS:
-        if name in given and name not in acting_parameters(settings):
+        if name in given and name not in acting_parameters(settings, flips=subject is not None):
             raise UsageError(f"{flag_of(name)} needs --pvalue-method permutation")

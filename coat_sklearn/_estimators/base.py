@@ -1,6 +1,7 @@
 """The base class of the agreement trees."""
 
 import math
+import warnings
 from abc import ABCMeta, abstractmethod
 from typing import Any, ClassVar, TypeVar
 
@@ -9,7 +10,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from coat_sklearn._agreement.designs import design_of
+from coat_sklearn._agreement.designs import Design, design_of
 from coat_sklearn._agreement.limits import LIMIT_METHODS, limits, prediction_limits
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._agreement.table import SubgroupTable
@@ -23,17 +24,20 @@ from coat_sklearn._estimators.docstrings import with_parameters
 from coat_sklearn._estimators.held_out import confirmation_table, is_data_of_fit, mean_log_density
 from coat_sklearn._inputs.alignment import check_order
 from coat_sklearn._inputs.columns import Columns, as_column, has_text_names
+from coat_sklearn._inputs.features import Feature
 from coat_sklearn._inputs.messages import Message, Setting
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_count, check_flag, check_share
 from coat_sklearn._inputs.weights import check_total, warn_of_fractions
 from coat_sklearn._storage.state import read_pickle_state, write_json, write_pickle_state
 from coat_sklearn._tree.grower import grow
-from coat_sklearn._tree.samples import Growth, root_sample
-from coat_sklearn._tree.tables import summary_table, tests_table, tree_text
+from coat_sklearn._tree.samples import TOO_FEW_SUBJECTS, Growth, Sample, root_sample
+from coat_sklearn._tree.tables import summary_table, tests_table, too_few_subjects, tree_text
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import FloatArray, IntArray
 from coat_sklearn.strategies import GrowthRules, SplitStrategy
+from coat_sklearn.strategies._resampling.monte_carlo import read_permutations
+from coat_sklearn.strategies._sign_flip import least_subjects
 from coat_sklearn.strategies._statistics.tails import CORRECTIONS
 
 Self = TypeVar("Self", bound="BaseAgreementTree")
@@ -76,7 +80,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         min_samples_leaf: int = 10,
         min_samples_split: int | None = None,
         max_depth: int | None = None,
-        include_mean: bool = False,
+        include_mean: bool | str = False,
         scale: str = "difference",
         categorical_features: Any = "from_dtype",
         nan_policy: str = "raise",
@@ -110,7 +114,8 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             Frequencies: a weight of 2 is the row given twice.
         subject : array-like of shape (n_rows,), optional
             The subject of each row, where subjects were measured several times. Subjects
-            are then the units of the tests and of ``min_samples_leaf``.
+            are then the units of the tests and of ``min_samples_leaf``. A covariate that varies
+            within them gets a sign-flip test, which is this project's own.
 
         Returns
         -------
@@ -122,14 +127,18 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         data = read_observations(y, conventions, sample_weight, subject, X=X)
         check_total(data.weights)
         table = self._read_table(X, data.n_rows, reset=True)
-        include_mean = bool(self.include_mean)
-        features, matrix = read_covariates(table, data, self.categorical_features, include_mean)
+        mean_of = (
+            ("pair" if self.include_mean == "pair" else "subject") if self.include_mean else None
+        )
+        features, matrix = read_covariates(table, data, self.categorical_features, mean_of)
         if growth.strategy.takes_weights:
             warn_of_fractions(data.weights)
-        nodes = grow(root_sample(matrix, [f.tested_as for f in features], design_of(data), growth))
-        tree = Tree(nodes, features, include_mean, data.readings.comparison, data.replicates)
+        nodes = grow(self._root(matrix, features, design_of(data), growth))
+        tree = Tree(nodes, features, mean_of, data.readings.comparison, data.replicates)
         self.tree_ = tree.without_unused_labels()
         self.n_omitted_ = data.n_omitted
+        if nodes[0].stop_reason == TOO_FEW_SUBJECTS:
+            warnings.warn(too_few_subjects(nodes[0].estimate.n), stacklevel=2)
         return self
 
     def apply(self, X: Any, mean: Any = None) -> IntArray:
@@ -311,7 +320,8 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         -------
         DataFrame
             One row for each node and tested covariate: ``node, feature, statistic, df,
-            pvalue, pvalue_adjusted``.
+            pvalue, pvalue_adjusted``. Where covariates vary within subjects, ``test`` says
+            which test each got.
         """
         return tests_table(self._fitted_tree())
 
@@ -360,7 +370,8 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _check_parameters(self) -> tuple[Growth, Conventions]:
         strategy = self.make_strategy()
-        check_flag("include_mean", self.include_mean)
+        if not isinstance(self.include_mean, bool | np.bool_):
+            self._check_pair_mean()
         conventions = Conventions.read(self.scale, self.nan_policy, self.replicates)
         check_share("alpha", self.alpha, 1, "(]")
         check_choice("correction", self.correction, CORRECTIONS)
@@ -370,7 +381,31 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         leaf = int(self.min_samples_leaf)
         split = self.min_samples_split or math.ceil(strategy.split_factor * leaf)
         rules = GrowthRules(self.alpha, self.correction, leaf, split, self.max_depth)
-        return Growth(strategy, rules), conventions
+        flips_from = max(self.min_samples_split or leaf, least_subjects(self.alpha))
+        return Growth(strategy, rules, flips_from=flips_from), conventions
+
+    def _check_pair_mean(self) -> None:
+        if not (isinstance(self.include_mean, str) and self.include_mean == "pair"):
+            raise ValueError(
+                f"include_mean must be True, False or 'pair'; got {self.include_mean!r}."
+            )
+        if self.replicates == "unpaired":
+            raise ValueError(
+                Message(
+                    Setting("replicates", "unpaired"),
+                    " has no pairs to take the mean of. Use ",
+                    Setting("include_mean", True),
+                    " for each subject's mean.",
+                )
+            )
+
+    def _root(
+        self, matrix: FloatArray, features: list[Feature], design: Design, growth: Growth
+    ) -> Sample:
+        if design.subjects is not None:  # a subclass need not have these parameters
+            draws = getattr(self, "n_resamples", 999), getattr(self, "random_state", 0)
+            growth = growth._replace(flips=read_permutations(*draws))
+        return root_sample(matrix, [feature.tested_as for feature in features], design, growth)
 
     def _fitted_tree(self) -> Tree:
         if not self.__sklearn_is_fitted__():

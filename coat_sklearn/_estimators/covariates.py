@@ -24,12 +24,12 @@ def read_table(X: Any, n_rows: int) -> Columns:
 
 
 def read_covariates(
-    table: Columns, data: Observations, categorical_features: Any, include_mean: bool
+    table: Columns, data: Observations, categorical_features: Any, mean_of: str | None
 ) -> tuple[list[Feature], FloatArray]:
     """Give the features, and their coded values with one column a row."""
     features = infer_features(table, categorical_features)
-    matrix = data.select(encode(table, features), table.names, "X")
-    if include_mean:
+    matrix = data.select(encode(table, features), features, "X")
+    if mean_of is not None:
         if "mean" in table.names:
             raise ValueError(
                 Message(
@@ -39,7 +39,7 @@ def read_covariates(
                     " gives to the pair mean. Rename or drop that column.",
                 )
             )
-        means, single = _subject_means(data, merged=True), data.readings.single_precision
+        means, single = _means(data, mean_of, merged=True), data.readings.single_precision
         mean = Feature("mean", single_precision=single)
         return [*features, mean], np.vstack([matrix, round_means(means, single)])
     if not features:
@@ -77,23 +77,24 @@ def leaves_of_observations(tree: Tree, table: Columns, data: Observations) -> In
             f"the differences round. Pass y[[{fitted.m1!r}, {fitted.m2!r}]]."
         )
     columns = {
-        j: data.select(values[np.newaxis], [tree.features[j].name], "X")[0]
+        j: data.select(values[np.newaxis], [tree.features[j]], "X")[0]
         for j, values in _used_columns(tree, table).items()
     }
     if tree.splits_on_mean:
-        columns |= _mean_column(tree, _subject_means(data), data.readings.single_precision)
+        columns |= _mean_column(tree, _means(data, tree.mean_of), data.readings.single_precision)
     return tree.apply(columns, len(data.differences))
 
 
-def _subject_means(data: Observations, merged: bool = False) -> FloatArray:
-    """Give each row its subject's mean reading or, without subjects, its own."""
-    readings = data.subject_readings()
+def _means(data: Observations, mean_of: str | None, merged: bool = False) -> FloatArray:
+    """Give each row its own mean reading, or its subject's."""
+    subjects = data.subjects if mean_of == "subject" else None
+    readings = data.readings if subjects is None else data.subject_readings()
     if readings.second is None:
         raise ready_differences_error(Setting("include_mean", True))
     means = readings.means()
     if merged:
         means = merge_rounding(means, readings.rounding_errors("difference"))
-    return means if data.subjects is None else means[data.subjects.codes]
+    return means if subjects is None else means[subjects.codes]
 
 
 def _mean_column(tree: Tree, means: FloatArray, single_precision: bool) -> dict[int, FloatArray]:

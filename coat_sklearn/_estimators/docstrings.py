@@ -18,10 +18,14 @@ _PARAMETERS = {
     "min_samples_split": (
         "int or None",
         "The least size of a node that is tested. None is 2.5 times `min_samples_leaf`, rounded "
-        "up; for MOB, twice.",
+        "up; for MOB, twice; for covariates that vary within subjects, once.",
     ),
     "max_depth": ("int or None", "The most splits on any path; 1 is a stump."),
-    "include_mean": ("bool", 'Offer (M1 + M2) / 2 as a covariate named "mean".'),
+    "include_mean": (
+        'bool or "pair"',
+        'Offer (M1 + M2) / 2 as a covariate named "mean". With ``subject=``, True offers the '
+        'mean of each subject, and "pair" that of each pair.',
+    ),
     "scale": (
         '{"difference", "percent", "log"}',
         "M1 - M2, that as a percentage of the pair's mean, or ln(M1 / M2).",
@@ -46,10 +50,10 @@ _PARAMETERS = {
     ),
     "n_resamples": (
         "int",
-        "The most permutations drawn in a node. No permutation p-value is below "
+        "The most permutations, or sign flips, drawn in a node. No such p-value is below "
         "1 / (`n_resamples` + 1).",
     ),
-    "random_state": ("int, Generator, RandomState or None", "The seed of the permutations."),
+    "random_state": ("int, Generator, RandomState or None", "The seed of those draws."),
 }
 
 _ATTRIBUTES = """\

@@ -1,12 +1,14 @@
 """The result of a Bland-Altman test."""
 
+import math
 from dataclasses import asdict, dataclass
 
 import pandas as pd
 
-from coat_sklearn._agreement.formatting import Block, Printable, format_pvalue
+from coat_sklearn._agreement.formatting import Block, Printable, format_df, format_pvalue
 from coat_sklearn._agreement.table import SubgroupTable, readable_tables
 from coat_sklearn._inputs.readings import Comparison
+from coat_sklearn.strategies._sign_flip import least_subjects
 
 _CORRECTIONS = {
     "sequential": "The parts count only if the joint test is significant.",
@@ -22,7 +24,7 @@ class GroupTest:
     """One of the three tests. `significant` compares `pvalue_adjusted` with alpha."""
 
     statistic: float
-    df: int
+    df: float
     pvalue: float
     pvalue_adjusted: float
     significant: bool
@@ -40,7 +42,7 @@ class BlandAltmanTestResult(Printable):
     groups : SubgroupTable
         Each group's estimates, with the columns of a tree's ``summary()``.
     alpha, correction, pvalue_method
-        As passed.
+        As passed, but `pvalue_method` is "sign-flip" if the groups vary within subjects.
     n_omitted : int
         The rows that ``nan_policy="omit"`` left out.
 
@@ -63,6 +65,7 @@ class BlandAltmanTestResult(Printable):
     pvalue_method: str
     n_omitted: int
     _comparison: Comparison
+    _n_units: float = math.inf
 
     @property
     def direction(self) -> str:
@@ -78,6 +81,12 @@ class BlandAltmanTestResult(Printable):
             return f"{level}, the groups differ in {' and in '.join(parts)}."
         if self.joint.significant:
             return f"{level}, the groups differ in agreement, but not clearly in one part alone."
+        level_each = self.alpha / (3 if self.correction in ("bonferroni", "holm") else 1)
+        if self.pvalue_method == "sign-flip" and self._n_units < (
+            needed := least_subjects(level_each)
+        ):
+            few = f"{self._n_units:.0f} subjects are too few for any finding"
+            return f"{level}, {few}: measure at least {needed}."
         return f"{level}, there is no evidence that agreement differs between the groups."
 
     def to_frame(self) -> pd.DataFrame:
@@ -98,8 +107,16 @@ class BlandAltmanTestResult(Printable):
     def test_blocks(self) -> list[Block]:
         """List the table of the tests and their conclusion."""
         tests = self.to_frame()
-        shown = {"statistic": tests["statistic"].map("{:.3f}".format), "df": tests["df"]}
+        shown = {
+            "statistic": tests["statistic"].map("{:.3f}".format),
+            "df": tests["df"].map(format_df),
+        }
         for title, name in ("p", "pvalue"), ("adjusted p", "pvalue_adjusted"):
             shown[title] = [format_pvalue(p).removeprefix("p ").lstrip("= ") for p in tests[name]]
         method = f"The p-values are {self.pvalue_method} ones."
+        if self.pvalue_method == "sign-flip":
+            method = (
+                "The groups vary within subjects, so these are sign-flip tests, which are "
+                "coat-sklearn's own and are not peer reviewed."
+            )
         return [pd.DataFrame(shown), f"{self.conclusion} {method} {_CORRECTIONS[self.correction]}"]

@@ -1,5 +1,6 @@
 """The paper's Bland-Altman test of agreement between predefined groups."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,21 @@ from coat_sklearn._agreement.reporting import Reporting, agreement_row
 from coat_sklearn._agreement.table import SubgroupTable, describe_reporting, describe_rows
 from coat_sklearn._estimators.group_result import CORRECTIONS, BlandAltmanTestResult, GroupTest
 from coat_sklearn._inputs.columns import name_of
+from coat_sklearn._inputs.features import Feature
 from coat_sklearn._inputs.labels import quote_some, read_labels
 from coat_sklearn._inputs.messages import Either, Message
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_share
 from coat_sklearn._inputs.readings import as_pair
-from coat_sklearn._tree.samples import Growth, root_sample
+from coat_sklearn._tree.samples import Growth, Sample, root_sample
 from coat_sklearn._typing import IntArray
 from coat_sklearn.strategies import GrowthRules, PermutationStrategy, Resampling
-from coat_sklearn.strategies._resampling.monte_carlo import read_resampling
+from coat_sklearn.strategies._resampling.monte_carlo import (
+    PVALUE_METHODS,
+    read_permutations,
+)
+
+_DRAWS = Resampling(9999)
 
 
 def bland_altman_test(
@@ -63,7 +70,8 @@ def bland_altman_test(
     random_state : int, Generator, RandomState or None, default=0
         Their seed.
     scale, coverage, confidence, margin, nan_policy, subject, replicates
-        As in `bland_altman`. A subject must lie in one group.
+        As in `bland_altman`. If the groups vary within paired subjects, the three tests are
+        sign-flip tests, which are this project's own, with `n_resamples` flips.
 
     Returns
     -------
@@ -84,13 +92,14 @@ def bland_altman_test(
     """
     check_share("alpha", alpha)
     check_choice("correction", correction, CORRECTIONS)
-    resampling = read_resampling(pvalue_method, n_resamples, random_state)
+    check_choice("pvalue_method", pvalue_method, PVALUE_METHODS)
+    draws = read_permutations(n_resamples, random_state)
     conventions = Conventions.read(scale, nan_policy, replicates)
     reporting = Reporting.read(scale, coverage, confidence, margin)
     data = read_observations(as_pair(m1, m2), conventions, subject=subject, group=group)
     codes, labels = read_groups(group, data)
     return compare_groups(
-        data, design_of(data), codes, labels, reporting, alpha, correction, resampling
+        data, design_of(data), codes, labels, reporting, alpha, correction, pvalue_method, draws
     )
 
 
@@ -101,7 +110,7 @@ def read_groups(group: Any, data: Observations) -> tuple[IntArray, pd.Index]:
     # From the rows, so that a group of incomplete pairs is reported and does not vanish.
     used = np.unique(row_codes[row_codes >= 0])
     row_codes = used.searchsorted(row_codes)
-    codes = data.select(row_codes[np.newaxis], [name], "group")[0]
+    codes = data.select(row_codes[np.newaxis], [Feature(name, "unordered")], "group")[0]
     labels = pd.Index([all_labels[code] for code in used], object, name=name, tupleize_cols=False)
     labels = labels.infer_objects()
     if len(labels) < 2:
@@ -132,7 +141,8 @@ def compare_groups(
     reporting: Reporting,
     alpha: float = 0.05,
     correction: str = "sequential",
-    resampling: Resampling | None = None,
+    pvalue_method: str = "asymptotic",
+    draws: Resampling = _DRAWS,
 ) -> BlandAltmanTestResult:
     """Estimate and test the groups; rows with the code -1 are left out."""
     comparison = data.readings.comparison
@@ -145,26 +155,37 @@ def compare_groups(
     ]
     kept = np.flatnonzero(codes >= 0)
     design, codes = design.take(kept), codes[kept]
-    results = [_test(design, codes, target, resampling) for target in ("both", "bias", "spread")]
+    # At alpha = 1 no resampling stops early: these p-values are for publishing.
+    rules = GrowthRules(alpha=1, correction="none", min_samples_leaf=LEAST_UNITS)
+    resampling, results = draws if pvalue_method == "permutation" else None, []
+    for target in "both", "bias", "spread":
+        growth = Growth(PermutationStrategy(target=target, resampling=resampling), rules, draws)
+        sample = root_sample(codes[np.newaxis].astype(float), ["unordered"], design, growth)
+        results.append(_test(sample))
     adjusted = _adjust([pvalue for _, _, pvalue in results], correction)
     joint, bias, spread = (
         GroupTest(*result, pvalue, pvalue < alpha)
         for result, pvalue in zip(results, adjusted, strict=True)
     )
-    method = "asymptotic" if resampling is None else "permutation"
+    method = "sign-flip" if sample.varying else pvalue_method
     return BlandAltmanTestResult(
-        joint, bias, spread, groups, alpha, correction, method, data.n_omitted, comparison
+        joint,
+        bias,
+        spread,
+        groups,
+        alpha,
+        correction,
+        method,
+        data.n_omitted,
+        comparison,
+        design.outcome.n,
     )
 
 
-def _test(
-    design: Design, codes: IntArray, target: str, resampling: Resampling | None
-) -> tuple[float, int, float]:
-    strategy = PermutationStrategy(target=target, resampling=resampling)
-    # At alpha = 1 no permutation test stops early: these p-values are for publishing.
-    growth = Growth(strategy, GrowthRules(alpha=1, correction="none"))
-    for test in root_sample(codes[np.newaxis].astype(float), ["unordered"], design, growth).test():
-        return float(test.statistic), int(test.df), test.pvalue_adjusted or test.pvalue
+def _test(sample: Sample) -> tuple[float, float, float]:
+    for test in sample.test():
+        df = math.nan if sample.varying else int(test.df)
+        return float(test.statistic), df, test.pvalue_adjusted or test.pvalue
     return 0.0, 0, 1.0  # constant scores look the same in every permutation
 
 

@@ -38,7 +38,7 @@ class RankScanAgreement(BaseAgreementTree):
         min_samples_leaf: int = 10,
         min_samples_split: int | None = None,
         max_depth: int | None = None,
-        include_mean: bool = False,
+        include_mean: bool | str = False,
         scale: str = "difference",
         categorical_features: Any = "from_dtype",
         nan_policy: str = "raise",

@@ -7,8 +7,9 @@ import numpy as np
 
 from coat_sklearn._inputs.alignment import check_lengths, check_order
 from coat_sklearn._inputs.columns import as_column
+from coat_sklearn._inputs.features import Feature
 from coat_sklearn._inputs.labels import check_labelled, factorize, plain_label, quote_some
-from coat_sklearn._inputs.messages import Message, Rows, Setting
+from coat_sklearn._inputs.messages import Either, Message, Rows, Setting
 from coat_sklearn._inputs.parameters import check_choice
 from coat_sklearn._inputs.readings import (
     SCALES,
@@ -86,25 +87,37 @@ class Observations(NamedTuple):
         first, second = subjects.means(readings.first), subjects.means(readings.second)
         return readings._replace(first=first, second=second)
 
-    def select(self, values: Any, names: Sequence[str], role: str) -> Any:
-        """Reduce columns of shape (names, input rows) to the rows that count."""
+    def select(self, values: Any, features: Sequence[Feature], role: str) -> Any:
+        """Reduce columns of shape (features, input rows) to the rows that count."""
         check_lengths(**{role: values.shape[1], "y": self.n_rows})
         values = values if self.rows is None else values.take(self.rows, axis=1)
-        if self.subjects is not None:
-            for name, column in zip(names, values, strict=True):
-                self._require_constant(self.subjects, column, name)
+        if self.subjects is not None and self.replicates == "unpaired":
+            for feature, column in zip(features, values, strict=True):
+                self._require_constant(self.subjects, column, feature)
         return values
 
-    def _require_constant(self, subjects: Subjects, values: FloatArray, name: str) -> None:
-        if (changes := subjects.changes(values)).any():
-            row = int(changes.argmax())
-            gap = np.isnan(values[row - 1 : row + 1]).any()
-            raise ValueError(
-                f"{name!r} varies within subject {plain_label(self.labels[subjects.codes[row]])!r}"
-                f"{' (it is missing in some of its rows)' if gap else ''}, but a subject cannot "
-                "be in two subgroups. Give every row a summary per subject, such as its mean or "
-                "baseline value, or leave the column out."
+    def _require_constant(self, subjects: Subjects, values: FloatArray, feature: Feature) -> None:
+        if not (changes := subjects.changes(values)).any():
+            return
+        row, name = int(changes.argmax()), feature.name
+        gap = " (it is missing in some of its rows)" * int(
+            np.isnan(values[row - 1 : row + 1]).any()
+        )
+        summary = "mean" if feature.kind == "numeric" else "first"
+        raise ValueError(
+            Message(
+                f"{name!r} varies within subject "
+                f"{plain_label(self.labels[subjects.codes[row]])!r}{gap}, but ",
+                Setting("replicates", "unpaired"),
+                " has no pairs to put in different subgroups. If the rows are pairs, use ",
+                Setting("replicates", "paired"),
+                f". Otherwise give every row a summary per subject, such as its {summary} value",
+                Either(
+                    f": df.groupby(subject)[{name!r}].transform({summary!r}).",
+                    ", or leave the column out.",
+                ),
             )
+        )
 
 
 class _Labelled(NamedTuple):

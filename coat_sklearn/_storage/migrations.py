@@ -2,6 +2,9 @@
 
 import sys
 from importlib import import_module
+from typing import Any
+
+from coat_sklearn._storage.fields import Fields
 
 # Pickles name a class by its module. Trees name the package itself, but a pickled result or
 # strategy names one of these, which have since moved.
@@ -15,6 +18,16 @@ _MOVED = {
     "strategies._rank_scan_strategy": "strategies",
     "strategies._scores": "strategies",
 }
+
+
+def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Give a state of format 1 the entries that format 2 adds."""
+    if Fields(state, "the file").get("fit", dict, None) is None:
+        return state
+    fit = Fields(state["fit"], "the fit")
+    nodes = [{**node, "sign_flipped": []} for node in fit.items("nodes", dict)]
+    mean_of = "subject" if fit.get("has_mean", bool) else None
+    return {**state, "fit": {**state["fit"], "mean_of": mean_of, "nodes": nodes}}
 
 
 def keep_moved_modules() -> None:

@@ -7,11 +7,12 @@ from typing import Any, NoReturn
 import numpy as np
 
 from coat_sklearn._storage.fields import DamagedError, Fields, require
+from coat_sklearn._storage.migrations import from_format_1
 from coat_sklearn._storage.tree import read_tree, write_tree
 from coat_sklearn._version import __version__
 
 FORMAT = "coat_sklearn.tree"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _FITTED = ("tree_", "n_omitted_", "n_features_in_", "feature_names_in_")
 
 
@@ -65,7 +66,7 @@ def read_pickle_state(estimator: Any, state: Any) -> None:
 
 
 def _open_state(state: Any) -> Fields:
-    """Check the format and its version. Migrations from older versions belong here."""
+    """Check the format and its version, and bring an older one up to date."""
     if not isinstance(state, dict) or state.get("format") != FORMAT:
         raise ValueError(
             f"This is no stored tree, or a damaged one: it lacks 'format': {FORMAT!r}."
@@ -78,7 +79,7 @@ def _open_state(state: Any) -> Fields:
             f"{__version__} can read (up to {FORMAT_VERSION}). Upgrade coat_sklearn."
         )
     stored.check(version >= 1, "format_version")
-    return stored
+    return Fields(from_format_1(state), "the file") if version == 1 else stored
 
 
 def _read_fit(estimator: Any, fit: Fields) -> None:

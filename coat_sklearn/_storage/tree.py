@@ -23,7 +23,7 @@ def write_tree(tree: Tree) -> dict[str, Any]:
         "m2": tree.comparison.m2,
         "scale": tree.comparison.scale,
         "replicates": tree.replicates,
-        "has_mean": tree.has_mean,
+        "mean_of": tree.mean_of,
         "features": [_write_feature(feature) for feature in tree.features],
         "nodes": [_write_node(node, children.get(i, [])) for i, node in enumerate(tree.nodes)],
     }
@@ -50,6 +50,7 @@ def _write_node(node: TreeNode, children: list[int]) -> dict[str, Any]:
         "split": node.split and _write_split(node.split),
         "children": children,
         "stop_reason": node.stop_reason,
+        "sign_flipped": list(map(int, node.flipped)),
     }
 
 
@@ -99,16 +100,20 @@ def read_tree(stored: Fields) -> Tree:
     comparison = Comparison(
         stored.get("m1", str), stored.get("m2", str, None), stored.choice("scale", SCALES)
     )
-    has_mean = stored.get("has_mean", bool)
-    stored.check(not has_mean or features[-1][:2] == ("mean", "numeric"), "has_mean")
+    mean_of = stored.choice("mean_of", ("pair", "subject", None))
+    stored.check(not mean_of or features[-1][:2] == ("mean", "numeric"), "mean_of")
     replicates = stored.choice("replicates", ("paired", "unpaired", None))
     nodes = _read_nodes(stored.get("nodes", list), features, replicates)
-    tree = Tree(nodes, features, has_mean, comparison, replicates)
+    tree = Tree(nodes, features, mean_of, comparison, replicates)
     for parent, children in tree.children().items():
-        total = sum(nodes[child].estimate.n for child in children)
-        require(
-            math.isclose(total, nodes[parent].estimate.n), f"node {parent}'s sizes do not add up"
+        node = nodes[parent]
+        # Where a split divides subjects, only their pairs add up.
+        shared = node.split is not None and node.split.feature in node.flipped
+        whole, *parts = (
+            nodes[i].estimate.n_pairs if shared else nodes[i].estimate.n
+            for i in (parent, *children)
         )
+        require(math.isclose(sum(parts), whole), f"node {parent}'s sizes do not add up")
     return tree
 
 
@@ -132,9 +137,11 @@ def _read_nodes(
         node.check(len(children) == (2 if split else 0), "children")
         node.check((reason is None) == bool(split), "stop_reason")
         node.check(not split or any(test.feature == split.feature for test in tests), "tests")
+        flipped = tuple(node.items("sign_flipped", int))
+        node.check({*flipped} <= {test.feature for test in tests}, "sign_flipped")
         waiting += [(child, i, depth + 1) for child in reversed(children)]
         nodes.append(
-            TreeNode(_read_estimate(node, replicates), parent, depth, tests, split, reason)
+            TreeNode(_read_estimate(node, replicates), parent, depth, tests, split, reason, flipped)
         )
     require(not waiting, "the links between the nodes do not form a tree")
     return nodes

@@ -2,7 +2,7 @@
 
 import math
 
-from coat_sklearn._tree.samples import Sample
+from coat_sklearn._tree.samples import TOO_FEW_SUBJECTS, Sample
 from coat_sklearn._tree.tree import Split, TreeNode
 from coat_sklearn._typing import BoolArray
 from coat_sklearn.strategies import CovariateTest, Cut
@@ -29,14 +29,17 @@ def grow(root: Sample) -> list[TreeNode]:
                 waiting += [
                     (child, len(nodes), depth + 1) for child in sample.split(goes_left)[::-1]
                 ]
-        nodes.append(TreeNode(sample.design.estimate(), parent, depth, tuple(tests), split, reason))
+        flipped = tuple(test.feature for test in tests if test.feature in sample.varying)
+        nodes.append(
+            TreeNode(sample.design.estimate(), parent, depth, tuple(tests), split, reason, flipped)
+        )
     return nodes
 
 
 def _find_split(sample: Sample, tests: list[CovariateTest]) -> tuple[Split, BoolArray] | str:
     """Give the split with the side of each row, or the reason that there is none."""
     if not tests:
-        return "no covariate to test"
+        return TOO_FEW_SUBJECTS if sample.varying else "no covariate to test"
     significant = [t for t in tests if (t.pvalue_adjusted or 0.0) < sample.growth.rules.alpha]
     if not significant:
         return "not significant"

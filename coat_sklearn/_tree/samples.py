@@ -2,25 +2,41 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from coat_sklearn._agreement.designs import Design
-from coat_sklearn._inputs.rounding import slack
+from coat_sklearn._agreement.outcome import Outcome
+from coat_sklearn._inputs.rounding import first_best, slack
 from coat_sklearn._inputs.weights import repeat_rows
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
-from coat_sklearn.strategies import CovariateTest, Cut, GrowthRules, Node, SplitStrategy
+from coat_sklearn.strategies import CovariateTest, Cut, GrowthRules, Node, Resampling, SplitStrategy
+from coat_sklearn.strategies._sign_flip import RankedRows, RowCovariate, sign_flip_tests
+from coat_sklearn.strategies._statistics.scores import TARGETS
 from coat_sklearn.strategies._statistics.tails import adjust
+
+TOO_FEW_SUBJECTS = "too few subjects"
 
 
 class Growth(NamedTuple):
-    """All that decides how a tree grows."""
+    """All that decides how a tree grows.
+
+    Covariates that vary within subjects are tested by `flips`, in nodes of `flips_from` subjects.
+    """
 
     strategy: SplitStrategy
     rules: GrowthRules
+    flips: Resampling = Resampling()
+    flips_from: int = 0
+
+    @property
+    def target(self) -> str:
+        """What the strategy looks for, if it says."""
+        target = getattr(self.strategy, "target", None)
+        return target if isinstance(target, str) and target in TARGETS else "both"
 
 
 class Division(NamedTuple):
@@ -32,10 +48,11 @@ class Division(NamedTuple):
 
 
 class Sample(ABC):
-    """A node's rows: their `design`, and their covariates."""
+    """A node's rows: their `design`, and their covariates. Those in `varying` vary in subjects."""
 
     design: Design
     growth: Growth
+    varying: Sequence[int] = ()
 
     @property
     @abstractmethod
@@ -49,8 +66,10 @@ class Sample(ABC):
     def reason_not_to_test(self) -> str | None:
         """Say why the node is a leaf whatever its covariates hold, if it is one."""
         outcome = self.design.outcome
-        if outcome.n < self.growth.rules.min_samples_split:
+        if not self.varying and outcome.n < self.growth.rules.min_samples_split:
             return "smaller than min_samples_split"
+        if self.varying and outcome.n < self.growth.flips_from:
+            return TOO_FEW_SUBJECTS
         return None if outcome.variance > 0 else "constant differences"
 
     def test(self) -> list[CovariateTest]:
@@ -103,55 +122,108 @@ class PairSample(Sample):
 
 
 class SubjectSample(Sample):
-    """The subjects are the units, and are found anew among each node's `rows` of `matrix`."""
+    """The subjects are the units, and are found anew among each node's `rows`.
 
-    def __init__(
-        self,
-        design: Design,
-        matrix: FloatArray,
-        kinds: Sequence[str],
-        growth: Growth,
-        rows: IntArray,
-    ) -> None:
+    The strategy sees the covariates that are constant within these subjects. The others,
+    all among `suspects`, get the sign-flip test.
+    """
+
+    def __init__(self, design: Design, rows: Node, growth: Growth, suspects: Iterable[int]) -> None:
         assert design.subjects is not None
         self.design, self.subjects, self.growth = design, design.subjects, growth
-        self._matrix, self._kinds, self._rows = matrix, kinds, rows
+        self._rows, self._suspects = rows, suspects
+        self._covariates: dict[int, RowCovariate] = {}
+
+    @cached_property
+    def varying(self) -> list[int]:  # type: ignore[override]
+        return [j for j in self._suspects if self.subjects.changes(self._rows.column(j)).any()]
 
     @cached_property
     def node(self) -> Node:
-        matrix, outcome = self._matrix[:, self._rows[self.subjects.starts]], self.design.outcome
-        if self.growth.strategy.takes_weights:
-            return Node(matrix, self._kinds, outcome)
-        order = _order_by_covariates(matrix)
-        return Node(matrix[:, order], self._kinds, outcome.take(order))
+        matrix, outcome = self._rows._at(self.subjects.starts), self.design.outcome
+        matrix[self.varying] = 0  # so that they keep their place, and are not tested
+        if not self.growth.strategy.takes_weights:
+            order = _order_by_covariates(matrix)
+            matrix, outcome = matrix[:, order], outcome.take(order)
+        return Node(matrix, self._rows.kinds, outcome)
 
-    def column(self, feature: int) -> FloatArray:
-        """Give a covariate's value in each row."""
-        return self._matrix[feature].take(self._rows)
+    def row_covariate(self, feature: int) -> RowCovariate:
+        """Give a covariate with the ranks of the single differences."""
+        if feature not in self._covariates:
+            least = self.growth.rules.min_samples_leaf
+            self._covariates[feature] = RowCovariate(feature, self._rows, self._ranked, least)
+        return self._covariates[feature]
+
+    def test(self) -> list[CovariateTest]:
+        if not self.varying:
+            return super().test()
+        rules, own = self.growth.rules, []
+        if len(self.subjects) >= rules.min_samples_split and len(self.varying) < len(
+            self._rows.kinds
+        ):
+            own = [test for test in super().test() if test.feature not in self.varying]
+        flipped = sign_flip_tests(
+            list(map(self.row_covariate, self.varying)), self.growth.flips, rules
+        )
+        if not (own and flipped):
+            return own or flipped
+        # Each kind is adjusted among its own already, and gets its share of the level.
+        return sorted(
+            test._replace(
+                pvalue_adjusted=adjust(
+                    test.pvalue_adjusted or 0.0,
+                    (len(own) + len(flipped)) / len(kind),
+                    rules.correction,
+                )
+            )
+            for kind in (own, flipped)
+            for test in kind
+        )
+
+    def choose(self, significant: list[CovariateTest]) -> CovariateTest:
+        if len(significant) == 1 or not any(t.feature in self.varying for t in significant):
+            return super().choose(significant)
+        # Sign flips have a least p-value, which every strong effect reaches.
+        strengths = np.array([self.row_covariate(test.feature).strength for test in significant])
+        return significant[first_best(strengths)]
+
+    def cut(self, feature: int) -> Cut | None:
+        return (
+            self.row_covariate(feature).cut() if feature in self.varying else super().cut(feature)
+        )
 
     def divide(self, feature: int, cut: Cut) -> Division | None:
+        values = self._rows.column(feature)
+        if feature in self.varying:
+            return _divide(values, cut, len(values), np.count_nonzero)[0]
         if (found := super().divide(feature, cut)) is None:
             return None
-        return found._replace(goes_left=cut.goes_left(self.column(feature), found.missing_left))
+        return found._replace(goes_left=cut.goes_left(values, found.missing_left))
 
     def split(self, goes_left: BoolArray) -> list["SubjectSample"]:
+        sides = goes_left.nonzero()[0], (~goes_left).nonzero()[0]
+        designs = list(map(self.design.take, sides))
+        nodes = self._rows._children(sides, (Outcome(design.differences) for design in designs))
         return [
-            SubjectSample(
-                self.design.take(side), self._matrix, self._kinds, self.growth, self._rows[side]
-            )
-            for side in (goes_left.nonzero()[0], (~goes_left).nonzero()[0])
+            SubjectSample(*child, self.growth, self.varying)
+            for child in zip(designs, nodes, strict=True)
         ]
+
+    @cached_property
+    def _ranked(self) -> RankedRows:
+        return RankedRows(self.design.tested, self.subjects, self.growth.target)
 
 
 def root_sample(matrix: FloatArray, kinds: Sequence[str], design: Design, growth: Growth) -> Sample:
     """Gather coded covariates of shape (features, rows) and the design of those rows."""
     if design.subjects is not None:
-        return SubjectSample(design, matrix, kinds, growth, np.arange(matrix.shape[1]))
+        rows = Node(matrix, kinds, Outcome(design.differences))
+        return SubjectSample(design, rows, growth, range(len(kinds)))
     if not growth.strategy.takes_weights:
-        rows = _order_by_covariates(matrix)
+        order = _order_by_covariates(matrix)
         if design.weights is not None:
-            rows = rows[repeat_rows(design.weights[rows], "this method's test")]
-        matrix, design = matrix.take(rows, axis=1), design.take(rows, weighted=False)
+            order = order[repeat_rows(design.weights[order], "this method's test")]
+        matrix, design = matrix.take(order, axis=1), design.take(order, weighted=False)
     return PairSample(design, Node(matrix, kinds, design.outcome), growth)
 
 

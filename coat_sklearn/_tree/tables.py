@@ -10,8 +10,9 @@ from coat_sklearn._agreement.limits import limits
 from coat_sklearn._agreement.reporting import Reporting, agreement_row
 from coat_sklearn._agreement.table import SubgroupTable, describe_reporting, describe_rows
 from coat_sklearn._inputs.encoding import decode
-from coat_sklearn._inputs.messages import Either, Message, Parameter, joined
+from coat_sklearn._inputs.messages import Either, Message, Parameter, joined, listing
 from coat_sklearn._tree.rules import edge_conditions, path_rules
+from coat_sklearn._tree.samples import TOO_FEW_SUBJECTS
 from coat_sklearn._tree.tree import Tree, TreeNode
 
 EXPLORATORY = Message(
@@ -19,6 +20,10 @@ EXPLORATORY = Message(
     "them as exploratory, and re-estimate them ",
     Either("on held-out rows with confirm(X_new, y_new)", "in new data, with coat-sklearn test"),
     ".",
+)
+SIGN_FLIPS = (
+    "Covariates that vary within subjects got a sign-flip test, which is coat-sklearn's own and is "
+    "not peer reviewed. A subject can be in several subgroups."
 )
 _STOPS = {
     "max_depth reached": Message(Parameter("max_depth"), " reached"),
@@ -43,9 +48,42 @@ def summary_table(tree: Tree, reporting: Reporting, with_inner_nodes: bool) -> S
     table.attrs["notes"] = [
         *describe_reporting(tree.comparison, reporting),
         *describe_rows(rows, ids),
+        *tree_notes(tree),
         *caution,
     ]
     return table
+
+
+def tree_notes(tree: Tree) -> list[str]:
+    """Say what a reader could not guess about the tests."""
+    root, notes = tree.nodes[0], [SIGN_FLIPS] * tree.has_flips
+    tested = {test.feature for test in root.tests}
+    untested = [feature.name for j, feature in enumerate(tree.features) if j not in tested]
+    if tree.replicates and root.stop_reason in (TOO_FEW_SUBJECTS, "smaller than min_samples_split"):
+        notes.append(too_few_subjects(root.estimate.n))
+    elif tree.has_flips and untested:
+        notes.append(
+            Message(
+                f"Not tested, since they do not vary or the subjects are too few: "
+                f"{listing(untested)}. Lower ",
+                Parameter("min_samples_leaf"),
+                ", which counts subjects, to test more.",
+            )
+        )
+    return notes
+
+
+def too_few_subjects(n: float) -> Message:
+    """Explain why nothing was tested."""
+    return Message(
+        f"With {n:.0f} subjects, there are too few to look for subgroups, which says nothing "
+        f"about whether there are any. Lower ",
+        Parameter("min_samples_leaf"),
+        " and ",
+        Parameter("min_samples_split"),
+        ", which count subjects, or measure more: at the 5% level, no test within subjects can "
+        "succeed with fewer than 6.",
+    )
 
 
 def tests_table(tree: Tree) -> pd.DataFrame:
@@ -56,9 +94,14 @@ def tests_table(tree: Tree) -> pd.DataFrame:
         for t in node.tests
     ]
     numbers = dict.fromkeys(["statistic", "df", "pvalue", "pvalue_adjusted"], float)
-    return pd.DataFrame(rows, columns=["node", "feature", *numbers]).astype(
-        {"node": int, **numbers}
-    )
+    table = pd.DataFrame(rows, columns=["node", "feature", *numbers])
+    if tree.has_flips:
+        table["test"] = [_test_name(node, t.feature) for node in tree.nodes for t in node.tests]
+    return table.astype({"node": int, **numbers})
+
+
+def _test_name(node: TreeNode, feature: int) -> str:
+    return "sign-flip" if feature in node.flipped else "estimator's"
 
 
 def tree_text(tree: Tree, coverage: float) -> Message:
@@ -74,6 +117,8 @@ def tree_text(tree: Tree, coverage: float) -> Message:
             if tree.replicates
             else f"n = {format_count(found.n)}"
         )
+        if tree.has_flips:
+            size += f", {format_count(found.n_pairs)} pairs"
         if node.split is None:
             low, high = map(write, limits(found, coverage))
             rest: str = Message(
@@ -84,7 +129,8 @@ def tree_text(tree: Tree, coverage: float) -> Message:
             )
         else:
             name = tree.features[node.split.feature].name
-            rest = f"split on {name} ({format_pvalue(node.pvalue_adjusted)})"
+            test = f", {_test_name(node, node.split.feature)} test" if tree.has_flips else ""
+            rest = f"split on {name} ({format_pvalue(node.pvalue_adjusted)}{test})"
         lines.append(Message(f"{branch}[{i}] {edges[i].text() if i else 'all'}: {size}, ", rest))
     return joined([*lines, ""], "\n")
 

@@ -26,7 +26,10 @@ class Split(NamedTuple):
 
 
 class TreeNode(NamedTuple):
-    """A node's estimate and tests, and either its split or why it has none."""
+    """A node's estimate and tests, and either its split or why it has none.
+
+    The features in `flipped` vary within the node's subjects, and got the sign-flip test.
+    """
 
     estimate: Estimate
     parent: int
@@ -34,6 +37,7 @@ class TreeNode(NamedTuple):
     tests: tuple[CovariateTest, ...]
     split: Split | None
     stop_reason: str | None
+    flipped: tuple[int, ...] = ()
 
     @property
     def pvalue_adjusted(self) -> float:
@@ -45,15 +49,25 @@ class TreeNode(NamedTuple):
 class Tree(NamedTuple):
     """All that a fit leaves behind. It holds no row of the data.
 
-    If `has_mean`, the last feature is the pair mean. `replicates` is None where no
-    subjects were given.
+    If `mean_of` is "pair" or "subject", the last feature is that mean reading. `replicates`
+    is None where no subjects were given.
     """
 
     nodes: list[TreeNode]
     features: list[Feature]
-    has_mean: bool
+    mean_of: str | None
     comparison: Comparison
     replicates: str | None
+
+    @property
+    def has_mean(self) -> bool:
+        """Whether the last feature is the mean reading."""
+        return self.mean_of is not None
+
+    @property
+    def has_flips(self) -> bool:
+        """Whether any covariate got the sign-flip test."""
+        return any(node.flipped for node in self.nodes)
 
     @property
     def leaves(self) -> list[int]:

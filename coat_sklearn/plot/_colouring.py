@@ -6,6 +6,7 @@ import numpy as np
 
 from coat_sklearn._inputs.alignment import check_lengths
 from coat_sklearn._inputs.columns import name_of
+from coat_sklearn._inputs.features import Feature
 from coat_sklearn._inputs.labels import plain_label, read_labels
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._typing import IntArray
@@ -38,13 +39,13 @@ class Colouring(NamedTuple):
 
 
 def read_colouring(group: Any, data: Observations, points: Points) -> Colouring:
-    """Read ``group=``. Unlike in a test, a subject's pairs may lie in different groups."""
+    """Read ``group=``. A subject's pairs may lie in different groups."""
     if group is None:
         return Colouring(np.zeros(len(points.y), dtype=np.intp), [], [])
     name, (codes, labels) = name_of(group, "group"), read_labels(group, "group")
     check_lengths(m1=data.n_rows, group=len(codes))
     if data.replicates == "unpaired":
-        data.select(codes[np.newaxis], [name], "group")
+        data.select(codes[np.newaxis], [Feature(name, "unordered")], "group")
     used, codes = np.unique(codes[data.positions[points.rows]], return_inverse=True)
     if len(used) > MAX_PANELS:
         raise ValueError(

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from coat_sklearn._agreement.formatting import format_pvalue
+from coat_sklearn._agreement.formatting import format_df, format_pvalue
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._estimators.group_result import BlandAltmanTestResult
 from coat_sklearn._estimators.group_test import bland_altman_test, read_groups
@@ -89,9 +89,10 @@ def _describe_tests(result: BlandAltmanTestResult) -> str:
     lines = [f"Bland-Altman test by {result.groups.index.name}"]
     for name, test in result.to_frame().iterrows():
         statistic = f"\N{GREEK SMALL LETTER CHI}\N{SUPERSCRIPT TWO} = {test['statistic']:.2f}"
-        line = (
-            f"{name.capitalize()}: {statistic}, df = {test['df']}, {format_pvalue(test['pvalue'])}"
-        )
+        statistic += f", df = {format_df(test['df'])}"
+        if result.pvalue_method == "sign-flip":
+            statistic = "sign-flip test"
+        line = f"{name.capitalize()}: {statistic}, {format_pvalue(test['pvalue'])}"
         adjusted = format_pvalue(test["pvalue_adjusted"])
         lines.append(line if result.correction == "none" else f"{line} (adjusted {adjusted})")
     return "\n".join(lines)

@@ -9,6 +9,7 @@ from coat_sklearn._estimators.held_out import is_data_of_fit
 from coat_sklearn._estimators.lookup import unwrap
 from coat_sklearn._inputs.messages import Either, Message, Setting
 from coat_sklearn._inputs.readings import Comparison
+from coat_sklearn._tree.tables import tree_notes
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn.plot._branches import Branches
 from coat_sklearn.plot._grid import MAX_PANELS, Grid
@@ -85,10 +86,15 @@ def plot_tree(
     _check_direction(fitted.comparison, data.readings.comparison)
     reporting = Reporting.read(fitted.comparison.scale, coverage, confidence, margin)
     has_splits = len(table) > 1
-    names = [f"Node {leaf}" for leaf in table.index] if has_splits else ["No subgroups found"]
+    names = (
+        [f"Node {leaf}" for leaf in table.index]
+        if has_splits
+        else ["No subgroups found" if fitted.nodes[0].tests else "Not tested"]
+    )
     codes = np.searchsorted(fitted.leaves, leaves)
     grid = Grid(table, names, read_points(data, x_axis), codes, reporting)
     notes = [] if is_data_of_fit(fitted, data, leaves) else [_OTHER_ROWS]
+    notes += tree_notes(fitted)
     if has_splits:
         notes += [_EXPLORATORY] if model.correction == "none" else [_ADJUSTED, _EXPLORATORY]
     return _draw(fitted, grid, notes, fig, resize)

@@ -83,7 +83,7 @@ class Analysis:
     def settings(self) -> dict[str, Any]:
         """The settings that acted."""
         rules = self.estimator._check_parameters()[0].rules
-        settings = acting_parameters(self.estimator.get_params())
+        settings = acting_parameters(self.estimator.get_params(), self.tree.has_flips)
         # These only say how the input was typed, which the account of the data shows.
         for name in "categorical_features", "nan_policy", *["replicates"] * (self.subject is None):
             settings.pop(name, None)
@@ -124,7 +124,9 @@ class Analysis:
         )
 
 
-def acting_parameters(parameters: dict[str, Any]) -> dict[str, Any]:
+def acting_parameters(parameters: dict[str, Any], flips: bool) -> dict[str, Any]:
     """Leave out the number and the seed of the draws, if nothing is drawn."""
-    idle = ("n_resamples", "random_state") * (parameters.get("pvalue_method") == "asymptotic")
+    if flips or parameters.get("pvalue_method") != "asymptotic":
+        return parameters
+    idle = ("n_resamples", "random_state")
     return {name: value for name, value in parameters.items() if name not in idle}

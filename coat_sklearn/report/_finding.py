@@ -13,7 +13,7 @@ from coat_sklearn._agreement.formatting import (
 from coat_sklearn._agreement.reporting import AGREES, DISAGREES, INCONCLUSIVE
 from coat_sklearn._estimators.ctree import CTreeBaseline
 from coat_sklearn._inputs.messages import Message, in_words
-from coat_sklearn._tree.tables import stop_in_words
+from coat_sklearn._tree.tables import stop_in_words, tree_notes
 from coat_sklearn.report._analysis import Analysis
 
 _TARGETS = {"both": "agreement", "bias": "bias", "spread": "spread of the differences"}
@@ -42,6 +42,8 @@ def headline(analysis: Analysis) -> str:
             f"In these data, {what} varies with {in_words(list(used))}: the tree finds "
             f"{len(tree.leaves)} subgroups."
         )
+    if not root.tests and tree_notes(tree):
+        return tree_notes(tree)[0]
     if not root.tests:
         return Message("The tree could not look for subgroups (", stop_in_words(root), ").")
     adjusted = "" if analysis.estimator.correction == "none" else "adjusted "

@@ -56,7 +56,7 @@ def methods_paragraph(analysis: Analysis) -> str:
         *_covariates(analysis),
         *_tests(analysis),
         *_approximation(analysis),
-        _growth(settings, analysis.unit),
+        _growth(analysis),
         _outcome(analysis),
         f"The analysis used coat-sklearn {__version__} ({settings['estimator']}).",
     ]
@@ -115,7 +115,7 @@ def _covariates(analysis: Analysis) -> list[str]:
     tree, table = analysis.tree, read_table(analysis.X, analysis.data.n_rows)
     names = list(table.names)
     if tree.has_mean:
-        owner = "the" if analysis.subject is None else "each subject's"
+        owner = "the" if analysis.subject is None else f"each {tree.mean_of}'s"
         names.append(f"{owner} mean of the two methods")
     subject = "covariate was" if len(names) == 1 else "covariates were"
     sentences = [f"The candidate {subject} {in_words(names)}."]
@@ -138,12 +138,37 @@ def _wrappers(analysis: Analysis) -> list[str]:
 
 def _tests(analysis: Analysis) -> list[str]:
     settings = analysis.settings
-    if settings["estimator"] not in _TREES:
-        return []
-    return [
-        f"In each node, the covariates were tested for a change in {_TARGETS[target_of(analysis)]}"
-        f"{_test_options(settings)}, with {_pvalues(settings)}, {_correction(settings)}."
-    ]
+    tree, target, sentences = analysis.tree, _TARGETS[target_of(analysis)], []
+    if settings["estimator"] in _TREES:
+        which = (
+            "covariates that were constant within subjects" if tree.has_flips else "the covariates"
+        )
+        sentences.append(
+            f"In each node, {which} were tested for a change in {target}{_test_options(settings)}, "
+            f"with {_pvalues(settings)}, {_correction(settings, _permutes(settings))}."
+        )
+    if not tree.has_flips:
+        return sentences
+    sentences.append(
+        f"Covariates that varied within subjects were tested for a change in {target} of the "
+        "differences' normal scores, by flipping the signs of whole subjects' contributions (up to "
+        f"{settings.get('n_resamples', 999)} flips), {_correction(settings, True)}. That test is "
+        "coat-sklearn's own, and has not been peer reviewed. A node with covariates of both kinds "
+        "was adjusted for all of them, and a subject could be in several subgroups."
+    )
+    for test, flipped in ("sign-flip test", True), ("tree's own test", False):
+        splits = [
+            n.split.feature
+            for n in tree.nodes
+            if n.split and (n.split.feature in n.flipped) == flipped
+        ]
+        if names := list(dict.fromkeys(tree.features[j].name for j in splits)):
+            sentences.append(f"The {test} gave splits on {in_words(names)}.")
+    return sentences
+
+
+def _permutes(settings: dict[str, Any]) -> bool:
+    return settings.get("pvalue_method") != "asymptotic"
 
 
 def _test_options(settings: dict[str, Any]) -> str:
@@ -153,7 +178,7 @@ def _test_options(settings: dict[str, Any]) -> str:
 
 
 def _pvalues(settings: dict[str, Any]) -> str:
-    if "n_resamples" not in settings:
+    if not _permutes(settings):
         return "asymptotic p-values"
     return (
         f"Monte Carlo p-values from up to {settings['n_resamples']} permutations "
@@ -161,10 +186,10 @@ def _pvalues(settings: dict[str, Any]) -> str:
     )
 
 
-def _correction(settings: dict[str, Any]) -> str:
+def _correction(settings: dict[str, Any], resampled: bool) -> str:
     if settings["correction"] == "none":
         return "not adjusted for the number of covariates"
-    method = "Westfall and Young's min-p" if "n_resamples" in settings else "\u0160id\u00e1k's"
+    method = "Westfall and Young's min-p" if resampled else "\u0160id\u00e1k's"
     if settings["correction"] == "bonferroni":
         method = "Bonferroni's"
     return f"adjusted across covariates by {method} method"
@@ -181,11 +206,15 @@ def _approximation(analysis: Analysis) -> list[str]:
     ]
 
 
-def _growth(settings: dict[str, Any], unit: str) -> str:
+def _growth(analysis: Analysis) -> str:
+    settings, unit = analysis.settings, analysis.unit
     least = f"at least {settings['min_samples_leaf']} {unit}"
     if settings.get("min_child_fraction"):
         least += f" and {format_percent(settings['min_child_fraction'])} of the node"
     depth = f", up to a depth of {settings['max_depth']}" if settings["max_depth"] else ""
+    if analysis.tree.has_flips:
+        flips_from = analysis.estimator._check_parameters()[0].flips_from
+        depth += f"; for covariates that varied within subjects, nodes of at least {flips_from}"
     return (
         f"Nodes of at least {settings['min_samples_split']} {unit} were split at "
         f"p < {settings['alpha']:g}, leaving {least} on each side{depth}."

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from coat_sklearn._agreement.formatting import format_pvalue
+from coat_sklearn._agreement.formatting import format_df, format_pvalue
 from coat_sklearn._inputs.messages import Terms, message_of
 from coat_sklearn._tree.tables import EXPLORATORY
 from coat_sklearn.io import Study
@@ -149,13 +149,14 @@ def _tests(analysis: Analysis, terms: Terms) -> str:
     shown = {
         "covariate": tests["feature"],
         "statistic": tests["statistic"].map("{:.3f}".format),
-        "df": tests["df"].map("{:g}".format).replace("nan", "-"),
+        "df": tests["df"].map(format_df),
         "p": tests["pvalue"].map(_unbroken_pvalue),
         "adjusted p": tests["pvalue_adjusted"].map(_unbroken_pvalue),
     }
+    shown |= {"test": tests["test"]} if "test" in tests else {}
     note = f"A node is split only if an adjusted p-value is below {analysis.estimator.alpha:g}."
     if "n_resamples" in analysis.settings:
-        note += " Permutations stop early where that is out of reach, so large p-values are rough."
+        note += " Resampling stops early where that is out of reach, so large p-values are rough."
     return section(title, flow([pd.DataFrame(shown), note], terms))
 
 

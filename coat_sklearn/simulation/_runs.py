@@ -13,6 +13,11 @@ from coat_sklearn._estimators.lookup import unwrap
 from coat_sklearn._tree.samples import best_test
 from coat_sklearn._typing import FloatArray
 from coat_sklearn.datasets import REPEATED_SCENARIOS, make_repeated_scenario, make_scenario
+from coat_sklearn.datasets._conditions import (
+    CONDITION_COVARIATES,
+    CONDITION_SCENARIOS,
+    make_condition_scenario,
+)
 from coat_sklearn.datasets._scenarios import DEFINITIONS, MIXED_COVARIATES, NORMAL_COVARIATES
 from coat_sklearn.metrics import _ari_of_units
 
@@ -27,13 +32,15 @@ class Cell(NamedTuple):
     @property
     def covariates(self) -> tuple[str, ...]:
         """The names of the simulated covariates."""
+        if self.scenario in CONDITION_SCENARIOS:
+            return CONDITION_COVARIATES
         repeated = self.scenario in REPEATED_SCENARIOS
         return NORMAL_COVARIATES if repeated else DEFINITIONS[self.scenario].covariates
 
     @property
     def informative(self) -> tuple[int, ...]:
         """The positions of the covariates that matter."""
-        if self.scenario in REPEATED_SCENARIOS:
+        if self.scenario not in DEFINITIONS:
             return () if "null" in self.scenario else (0,)
         return DEFINITIONS[self.scenario].informative
 
@@ -70,7 +77,7 @@ def run_batch(estimators: list[Any], cell: Cell, study_seed: int, runs: range) -
             if unseeded:
                 model.set_params(**dict.fromkeys(unseeded, (seed + 1) % 2**32))
             # Pipelines must keep the column names, and pass on the subjects.
-            routing = cell.scenario in REPEATED_SCENARIOS or None
+            routing = cell.scenario not in DEFINITIONS or None
             with config_context(transform_output="pandas", enable_metadata_routing=routing):
                 results.append(_run(model, cell, seed, designs[0] if designs else "paired"))
     return np.array(results, dtype=np.float64).reshape(len(estimators), len(runs), -1)
@@ -80,7 +87,12 @@ def _run(model: Any, cell: Cell, seed: int, replicates: str) -> Run:
     # Arrays are faster; pipelines and categories need frames.
     as_frame = not isinstance(model, BaseAgreementTree) or cell.covariates == MIXED_COVARIATES
     options: dict[str, Any] = {"noise": cell.noise, "as_frame": as_frame}
-    if cell.scenario in REPEATED_SCENARIOS:
+    if cell.scenario in CONDITION_SCENARIOS:
+        X, y, labels, subject = make_condition_scenario(
+            cell.scenario, cell.n, seed, noise=cell.noise
+        )
+        model.fit(X, y, subject=subject)
+    elif cell.scenario in REPEATED_SCENARIOS:
         X, y, labels, subject = make_repeated_scenario(
             cell.scenario, cell.n, seed, replicates=replicates, **options
         )

@@ -21,6 +21,7 @@ from coat_sklearn._inputs.parameters import (
 )
 from coat_sklearn._typing import FloatArray
 from coat_sklearn.datasets import NOISES, PAPER_SCENARIOS, REPEATED_SCENARIOS, SCENARIOS
+from coat_sklearn.datasets._conditions import CONDITION_SCENARIOS
 from coat_sklearn.simulation._runs import Cell, run_batch
 
 _RUNS_A_TASK = 100
@@ -49,8 +50,9 @@ def run_study(
     estimators : estimator, list of estimators, or dict of name to estimator
         Agreement trees, or pipelines or searches around them.
     scenarios : str or iterable of str, default: the paper's six
-        Names from `datasets.SCENARIOS` or `datasets.REPEATED_SCENARIOS`. The latter are
-        simulated in the design that the estimator's ``replicates`` names.
+        Names from `datasets.SCENARIOS`, `datasets.CONDITION_SCENARIOS` or
+        `datasets.REPEATED_SCENARIOS`. The last are simulated
+        in the design that the estimator's ``replicates`` names.
     sample_sizes : int or iterable of int, default=(100, 500)
         Numbers of pairs, or of subjects.
     noises : str or iterable of str, default="normal"
@@ -144,7 +146,7 @@ def _cells(scenarios: Any, noises: Any, sample_sizes: Any) -> list[Cell]:
     if not all(axes):
         raise ValueError("scenarios, noises and sample_sizes must each have at least one entry.")
     for scenario, noise, n in itertools.product(*axes):
-        check_choice("scenarios", scenario, SCENARIOS + REPEATED_SCENARIOS)
+        check_choice("scenarios", scenario, SCENARIOS + REPEATED_SCENARIOS + CONDITION_SCENARIOS)
         check_choice("noises", noise, NOISES)
         check_count("sample_sizes", n, 1)
     return [Cell(scenario, noise, int(n)) for scenario, noise, n in itertools.product(*axes)]

@@ -164,6 +164,9 @@ class Node:
         child._rows = positions if self._rows is None else self._rows.take(positions)
         return child
 
+    def _at(self, positions: IntArray) -> FloatArray:
+        return self._matrix[:, positions if self._rows is None else self._rows.take(positions)]
+
     def _present(self, feature: int) -> IntArray | None:
         if feature not in self._with_gaps:
             return None

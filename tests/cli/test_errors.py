@@ -32,7 +32,7 @@ TEST = "test study.csv --m1 new --m2 reference --group"
         (f"{FIT} --random-state 0", "--random-state needs --pvalue-method permutation"),
         (f"{FIT} --replicates paired", "--replicates needs --subject"),
         (f"{FIT} --subject age --replicates unpaired --scale percent", "--replicates unpaired has"),
-        (f"{FIT} --subject age", "baseline value, or leave the column out."),
+        (f"{FIT} --subject age --replicates unpaired", "first value, or leave the column out."),
         (f"{TEST} sex --n-resamples 99", "needs --pvalue-method permutation"),
         (f"{TEST} sex --categorical sex", "unrecognized arguments: --categorical"),
         (f"{TEST} bmi", "of 'bmi' is too small"),

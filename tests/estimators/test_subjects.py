@@ -88,11 +88,11 @@ def test_the_mean_is_the_subjects():
 
 
 @pytest.mark.parametrize(("value", "hint"), [(9.0, "summary per subject"), (np.nan, "missing")])
-def test_a_covariate_must_not_vary_within_a_subject(value, hint):
-    X, y, subject = study()
+def test_unpaired_covariates_must_not_vary_within_a_subject(value, hint):
+    X, y, subject = study("unpaired")
     X.loc[np.flatnonzero(subject == 17)[-1], "x3"] = value
     with pytest.raises(ValueError, match=f"'x3' varies within subject 'P17'.*{hint}"):
-        MOBAgreement().fit(X, y, subject=[f"P{code}" for code in subject])
+        MOBAgreement(replicates="unpaired").fit(X, y, subject=[f"P{code}" for code in subject])
 
 
 def test_confirm_does_not_forget_the_subjects():

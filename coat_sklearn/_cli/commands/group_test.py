@@ -79,8 +79,8 @@ def _figure(m1: Any, m2: Any, group: Any, **options: Any) -> Any:
 
 def _read_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     given = study_flags.given(arguments, _DEFAULTS)
-    refuse_idle_resampling(_DEFAULTS | given, given)
-    settings = acting_parameters(_DEFAULTS | given)
+    refuse_idle_resampling(_DEFAULTS | given, given, arguments.subject)
+    settings = acting_parameters(_DEFAULTS | given, flips=arguments.subject is not None)
     if arguments.subject is None:
         del settings["replicates"]
     return settings | study_flags.read_reporting(arguments)._asdict()

@@ -1,13 +1,14 @@
 """The search for the best cut of one covariate: a threshold, or two sets of levels."""
 
 import math
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from coat_sklearn._inputs.rounding import first_best, slack
 from coat_sklearn._inputs.sorting import sort_order
-from coat_sklearn._typing import BoolArray, FloatArray
+from coat_sklearn._typing import BoolArray, FloatArray, IntArray
 from coat_sklearn.strategies._cuts.criteria import Criterion
 from coat_sklearn.strategies._node import CHUNK_SIZE, Covariate
 from coat_sklearn.strategies._statistics.base import Levels
@@ -15,6 +16,8 @@ from coat_sklearn.strategies._statistics.base import Levels
 MOST_LEVELS_SEARCHED = 16  # 32,767 partitions
 
 Sides = tuple[tuple[int, ...], tuple[int, ...]]
+# The left sums of some partitions, and a function that gives tied ones in their order of merit.
+Partitions = tuple[FloatArray, Callable[[IntArray], Iterable[BoolArray]]]
 
 
 class Cut(NamedTuple):
@@ -127,31 +130,39 @@ def scan_thresholds(covariate: Covariate, criterion: Criterion, least: float) ->
     return Scan(gains, values)
 
 
-def best_partition(covariate: Covariate, criterion: Criterion, least: float) -> Sides | None:
-    """Give the level numbers of the two sides; the lowest level is on the left."""
+def best_partition(
+    covariate: Covariate,
+    criterion: Criterion,
+    least: float,
+    admits: Callable[[BoolArray], bool] | None = None,
+) -> Sides | None:
+    """Give the level numbers of the two sides; the lowest level is on the left.
+
+    `admits` may refuse a partition, given a flag on each level that goes left.
+    """
     levels = Levels(covariate.values, covariate.outcome.weights)
     # One column a level: its size, then its sums.
     cells = np.vstack([levels.sizes, levels.sums(criterion.terms)])
-    search = _search_all if len(levels.sizes) <= MOST_LEVELS_SEARCHED else _search_orders
-    is_left = search(cells, criterion, least)
-    if is_left is None:
-        return None
-    return tuple(levels.numbers[is_left].tolist()), tuple(levels.numbers[~is_left].tolist())
-
-
-def _search_all(cells: FloatArray, criterion: Criterion, least: float) -> BoolArray | None:
-    # Doubling the list for each level makes partition i hold the levels of i's set bits.
-    left = cells[:, :1]
-    for level in range(1, cells.shape[1]):
-        left = np.hstack([left, left + cells[:, level : level + 1]])
+    search = _all_partitions if len(levels.sizes) <= MOST_LEVELS_SEARCHED else _ordered_partitions
+    left, in_turn = search(cells)
     gains = _admissible_gains(left, cells[0].sum(), criterion, least)
-    if gains.max() == -np.inf:
-        return None
-    members = 2 * first_best(gains) + 1
-    return (members >> np.arange(cells.shape[1])) & 1 == 1
+    while (best := float(gains.max())) > -np.inf:
+        tied = np.flatnonzero(gains >= best - slack(best))
+        for is_left in filter(admits or np.any, in_turn(tied)):
+            return tuple(levels.numbers[is_left].tolist()), tuple(levels.numbers[~is_left].tolist())
+        gains[tied] = -np.inf
+    return None
 
 
-def _search_orders(cells: FloatArray, criterion: Criterion, least: float) -> BoolArray | None:
+def _all_partitions(cells: FloatArray) -> Partitions:
+    # Doubling the list for each level makes partition i hold the levels of i's set bits.
+    left, levels = cells[:, :1], np.arange(cells.shape[1])
+    for level in range(1, len(levels)):
+        left = np.hstack([left, left + cells[:, level : level + 1]])
+    return left, lambda tied: ((2 * i + 1 >> levels) & 1 == 1 for i in tied)
+
+
+def _ordered_partitions(cells: FloatArray) -> Partitions:
     sizes = cells[0]
     means = cells[1:] / sizes
     means -= (means @ sizes / sizes.sum())[:, np.newaxis]
@@ -159,17 +170,13 @@ def _search_orders(cells: FloatArray, criterion: Criterion, least: float) -> Boo
     keys = np.round([*means, principal], 9)
     # Both directions, so that levels with equal keys fall alike when M1 and M2 swap.
     orders = np.argsort([*keys, *-keys], axis=1, kind="stable")
-    left = cells[:, orders].cumsum(axis=2).reshape(len(cells), -1)
-    gains = _admissible_gains(left, sizes.sum(), criterion, least)
-    best = float(gains.max())
-    if best == -np.inf:
-        return None
-    candidates = []
-    for index in np.flatnonzero(gains >= best - slack(best)):
-        order, last = divmod(index, len(sizes))
-        chosen = np.isin(np.arange(len(sizes)), orders[order, : last + 1])
-        candidates.append(chosen == chosen[0])
-    return min(candidates, key=np.ndarray.tobytes)
+
+    def in_turn(tied: IntArray) -> list[BoolArray]:
+        ends = zip(*np.divmod(tied, len(sizes)), strict=True)
+        sides = [np.isin(np.arange(len(sizes)), orders[order, : last + 1]) for order, last in ends]
+        return sorted((side == side[0] for side in sides), key=np.ndarray.tobytes)
+
+    return cells[:, orders].cumsum(axis=2).reshape(len(cells), -1), in_turn
 
 
 def _admissible_gains(left: FloatArray, n: float, criterion: Criterion, least: float) -> FloatArray:

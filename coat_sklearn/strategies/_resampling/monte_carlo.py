@@ -13,7 +13,9 @@ from coat_sklearn._inputs.parameters import check_choice, check_count, check_see
 from coat_sklearn._inputs.rounding import slack
 from coat_sklearn._typing import FloatArray
 from coat_sklearn.strategies._protocol import GrowthRules
+from coat_sklearn.strategies._statistics.tails import adjust
 
+PVALUE_METHODS = ("asymptotic", "permutation")
 _FIRST_LOOK = 32
 # Stop early only if a node on the edge of significance would look this bad this rarely.
 _STOPPING_RISK = 1e-3
@@ -39,6 +41,12 @@ class MonteCarloResult(NamedTuple):
     pvalues: FloatArray
     adjusted: FloatArray
     rough: FloatArray
+
+    def under(self, correction: str) -> list[float]:
+        """Adjust from the exact fractions: exp(log(p)) could slip below an equal alpha."""
+        if correction == "sidak":
+            return self.adjusted.tolist()
+        return [adjust(p, len(self.pvalues), correction) for p in self.pvalues.tolist()]
 
 
 def monte_carlo(
@@ -116,7 +124,7 @@ def check_reach(n_resamples: int, n_tests: int, rules: GrowthRules) -> None:
 
 def read_resampling(pvalue_method: str, n_resamples: int, random_state: Any) -> Resampling | None:
     """Give the permutations to draw, or None for asymptotic p-values."""
-    check_choice("pvalue_method", pvalue_method, ("asymptotic", "permutation"))
+    check_choice("pvalue_method", pvalue_method, PVALUE_METHODS)
     if pvalue_method == "permutation":
         return read_permutations(n_resamples, random_state)
     check_count("n_resamples", n_resamples, 1)

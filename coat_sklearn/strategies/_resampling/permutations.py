@@ -14,7 +14,6 @@ from coat_sklearn.strategies._resampling.monte_carlo import (
     node_generator,
 )
 from coat_sklearn.strategies._statistics.base import Battery, Statistic
-from coat_sklearn.strategies._statistics.tails import adjust
 
 # Given a generator and a size, gives null statistics of shape (size, covariates).
 Sampler = Callable[[np.random.Generator, int], FloatArray]
@@ -53,9 +52,8 @@ def resampled_tests(
     )
     covariates = [(j + battery.offset, s.df) for s, battery in statistics for j in s.features]
     tests = []
-    for i, p, min_p, rough in zip(tested.nonzero()[0], *(r.tolist() for r in result), strict=True):
-        # Adjusted here, from the exact fraction: exp(log(p)) could slip below an equal alpha.
-        adjusted = min_p if joint else adjust(p, len(result.pvalues), rules.correction)
+    found = result.pvalues.tolist(), result.under(rules.correction), result.rough.tolist()
+    for i, p, adjusted, rough in zip(tested.nonzero()[0], *found, strict=True):
         feature, df = covariates[i]
         tests.append(CovariateTest(feature, float(observed[i]), df, math.log(p), adjusted, rough))
     return tests

@@ -78,7 +78,7 @@ class CellStatistic(Statistic):
             parts += zip((_BIAS_LM, _SPREAD_LM), by_score, strict=True)
         for likelihood, ratio in zip(self._likelihoods, ratios, strict=True):
             parts.append((_SPREAD_LR if likelihood.common_mean else _JOINT_LR, ratio))
-        return _log_mean_evidence(parts, n_cuts)
+        return log_mean_evidence(parts, n_cuts)
 
     def log_pvalues(self, statistics: FloatArray) -> FloatArray:
         """Give a scale on which covariates compare; the real p-values are drawn."""
@@ -141,7 +141,8 @@ class UnorderedScan(CellStatistic):
         return by_score, ratios, np.ones(1, dtype=np.intp)
 
 
-def _log_mean_evidence(parts: list[tuple[int, FloatArray]], n_cuts: IntArray) -> FloatArray:
+def log_mean_evidence(parts: list[tuple[int, FloatArray]], n_cuts: IntArray) -> FloatArray:
+    """Give the log of the mean of exp(T / 2), over weighted parts and each covariate's cuts."""
     weights = np.array([weight for weight, _ in parts], dtype=np.float64)
     halves = np.array([statistics for _, statistics in parts])
     halves *= 0.5

@@ -8,6 +8,7 @@ from scipy import special
 
 from coat_sklearn._agreement.outcome import Outcome
 from coat_sklearn._inputs.rounding import merge_rounding
+from coat_sklearn._inputs.sorting import sort_order
 from coat_sklearn._typing import FloatArray
 
 ScoreFunction = Callable[[Outcome], Sequence[FloatArray]]
@@ -112,17 +113,17 @@ def normal_scores(outcome: Outcome) -> Outcome:
     does not. Each subject has the same weight in the ranking.
     """
     if outcome.replicates is None or not outcome.is_repeated:
-        scores, variances = _slices_of_the_normal(outcome.differences, None)
+        scores, variances = slices_of_the_normal(outcome.differences, None)
         return Outcome(scores, within=variances)
     values, subjects = outcome.replicates.single_differences()
     counts = np.bincount(subjects)
-    scores, variances = _slices_of_the_normal(values, 1 / counts[subjects])
+    scores, variances = slices_of_the_normal(values, 1 / counts[subjects])
     means = np.bincount(subjects, scores) / counts
     within = np.bincount(subjects, (scores - means[subjects]) ** 2 + variances) / counts
     return Outcome(merge_rounding(means, np.full(1, 1e-12)), within=within)
 
 
-def _slices_of_the_normal(
+def slices_of_the_normal(
     values: FloatArray, weights: FloatArray | None
 ) -> tuple[FloatArray, FloatArray]:
     """Give each value the mean and variance of the slice of N(0, 1) that its ranks cover.
@@ -130,7 +131,9 @@ def _slices_of_the_normal(
     The variance is what rounding took from tied values. Without it, a run of equal
     readings would look infinitely precise, and drown all other evidence.
     """
-    codes = np.unique(values, return_inverse=True)[1]
+    order, codes = sort_order(values), np.empty(len(values), dtype=np.intp)
+    ordered = values.take(order)
+    codes[order] = np.append(0, (ordered[1:] != ordered[:-1]).cumsum())
     reached = np.bincount(codes, weights).cumsum()
     shares = np.diff(reached, prepend=0) / reached[-1]
     edges = special.ndtri(reached[:-1] / reached[-1])

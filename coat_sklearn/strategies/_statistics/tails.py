@@ -43,7 +43,7 @@ def log_suplm_tail(statistics: FloatArray, q: int, trim: float) -> FloatArray:
     return np.logaddexp(tails[0], tails[1]) if len(tails) == 2 else tails[0]
 
 
-def adjust(pvalue: float, n_tests: int, correction: str) -> float:
+def adjust(pvalue: float, n_tests: float, correction: str) -> float:
     """Adjust one p-value for the number of covariates tested."""
     if correction == "none":
         return pvalue
