@@ -1,27 +1,18 @@
 """The flags that say how to read a file."""
 
 import argparse
-from dataclasses import fields
 from typing import Any
 
-from coat_sklearn.io.options import DATE_ORDERS, ReadOptions
-
-_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
-_DECIMALS = {"point": ".", "comma": ","}
+from coat_sklearn.io._request import DATE_ORDERS, DECIMALS, SETTINGS
 
 
 def file_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Collect the flags of `add_file_arguments`, as keywords for `read_study`."""
-    given = {field.name: getattr(arguments, field.name) for field in fields(ReadOptions)}
-    for name in ("na", "categorical", "item_columns"):
-        given[name] = tuple(given[name] or ())
-    given["delimiter"] = _DELIMITERS.get(given["delimiter"], given["delimiter"])
-    given["decimal"] = _DECIMALS.get(given["decimal"])
-    return given
+    return {name: getattr(arguments, name) for name in SETTINGS}
 
 
 def add_file_arguments(parser: argparse.ArgumentParser, *, covariates: bool = True) -> None:
-    """Declare the flags of `ReadOptions`; without `covariates`, not those that type them."""
+    """Declare the flags for `read_study`; without `covariates`, not those that type them."""
     _add_layout_arguments(parser, covariates)
     _add_long_arguments(parser)
 
@@ -30,10 +21,10 @@ def _add_layout_arguments(parser: argparse.ArgumentParser, covariates: bool) -> 
     add = parser.add_argument_group(
         "reading the file", "The layout is detected; an ambiguous file asks for one of these."
     ).add_argument
-    add("--sheet", metavar="NAME", help="xlsx sheet, by name or by number from 1")
+    add("--sheet", metavar="NAME", help="a workbook's sheet, by name or by number from 1")
     add("--encoding", metavar="NAME", help="text encoding, such as cp1250 or shift_jis")
     add("--delimiter", metavar="CHAR", help="comma, semicolon, tab, space or any one character")
-    add("--decimal", choices=list(_DECIMALS), help="decimal mark: with point, 1,234 is 1234")
+    add("--decimal", choices=list(DECIMALS), help="decimal mark: with point, 1,234 is 1234")
     add("--header-row", type=int, metavar="N", help="row that holds the column names, from 1")
     add(
         "--na",
@@ -41,6 +32,13 @@ def _add_layout_arguments(parser: argparse.ArgumentParser, covariates: bool) -> 
         action="extend",
         metavar="TEXT",
         help="further spellings of a missing value, such as 999 or refused",
+    )
+    add(
+        "--exclude",
+        nargs="+",
+        action="extend",
+        metavar="WHAT",
+        help="rows or values to leave out: 13, 13-20, COLUMN=VALUE, subject=1 or method=NAME",
     )
     if not covariates:
         parser.set_defaults(date_order=None, categorical=None)

@@ -1,9 +1,8 @@
 import pytest
 
-from coat_sklearn._inputs.messages import UsageError
+from coat_sklearn._inputs.messages import UsageError, message_of
 from coat_sklearn.io import read_study
-
-STUDY_ARGUMENTS = ("m1", "m2", "covariates", "group", "subject", "unpaired")
+from tests.io.files import as_flags
 
 
 @pytest.fixture
@@ -13,19 +12,18 @@ def read(tmp_path):
     def read(content, **settings):
         path = tmp_path / "study"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        given = {name: settings.pop(name) for name in STUDY_ARGUMENTS if name in settings}
-        return read_study(path, **{"m1": "a", "m2": "b"} | given, **settings)
+        return read_study(path, **{"m1": "a", "m2": "b"} | settings)
 
     return read
 
 
 @pytest.fixture
 def refusal(read):
-    """Give the message with which a file is refused."""
+    """Give the message with which a file is refused, with its parameters as flags."""
 
     def refusal(content, **settings):
         with pytest.raises(UsageError) as caught:
             read(content, **settings)
-        return str(caught.value)
+        return as_flags(message_of(caught.value))
 
     return refusal

@@ -5,6 +5,24 @@ import zipfile
 
 import openpyxl
 
+from coat_sklearn._inputs.messages import Terms
+
+LONG = {"method_column": "meth", "value_column": "y", "item_columns": ("item",)}
+
+
+class _Flags(Terms):
+    def parameter(self, name):
+        return "--" + name.replace("_", "-").removesuffix("s" * (name == "item_columns"))
+
+    def setting(self, name, value):
+        values = [] if value is None else value if isinstance(value, list) else [value]
+        return " ".join([self.parameter(name), *map(str, values)])
+
+
+def as_flags(message):
+    """Render a message as a command would, which shows that it has kept its parts."""
+    return _Flags().render(message)
+
 
 def with_column(*cells, delimiter=";"):
     """Give a file whose column x holds the cells, from row 2."""
@@ -26,18 +44,27 @@ def workbook(formats=(), **sheets):
     return data.getvalue()
 
 
-def edit_sheet(data, old, new):
-    """Replace a piece of the first sheet's XML."""
+def edit_parts(data, edit):
+    """Pass the name and the content of each part of a workbook through a function."""
     edited = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as source, zipfile.ZipFile(edited, "w") as target:
         for name in source.namelist():
-            part = source.read(name).replace(b" />", b"/>").replace(b"<v></v>", b"<v/>")
-            if name.endswith("sheet1.xml"):
-                assert old in part
-                part = part.replace(old, new)
-            target.writestr(name, part, zipfile.ZIP_DEFLATED)
+            target.writestr(*edit(name, source.read(name)), zipfile.ZIP_DEFLATED)
     return edited.getvalue()
 
 
+def edit_sheet(data, old, new):
+    """Replace a piece of the first sheet's XML."""
+
+    def edit(name, part):
+        if not name.endswith("sheet1.xml"):
+            return name, part
+        part = part.replace(b" />", b"/>").replace(b"<v></v>", b"<v/>")
+        assert old in part
+        return name, part.replace(old, new)
+
+    return edit_parts(data, edit)
+
+
 def noted(study, text):
-    return any(text in note for note in study.notes)
+    return any(text in as_flags(note) for note in study.notes)

@@ -20,7 +20,17 @@ labels = st.text('xyzäß,;|" ', max_size=6).map(lambda text: f"L{text}.")
 fragments = st.sampled_from(
     [
         *("a", "b", "1", "2", "1.5", '"1,234"', "1e308", "7%", "", "NA", "-", "+", "<1", '"'),
-        *("Total", "#REF!", "01/02/03", "9999-12-31 24:00", "3 May 20", "\0", "\u0663", "mg"),
+        *(
+            "Total",
+            "#REF!",
+            "01/02/03",
+            "9999-12-31 24:00",
+            "3 May 20",
+            "6:40",
+            "\0",
+            "\u0663",
+            "mg",
+        ),
     ]
 )
 tables = st.lists(st.tuples(*[fragments | st.sampled_from("ab12")] * 3).map(",".join), max_size=8)
@@ -29,9 +39,11 @@ requests = st.sampled_from(
         {},
         {"covariates": ["x"], "decimal": ","},
         {"group": "x"},
-        {"subject": "x", "unpaired": True},
+        {"subject": "x", "replicates": "unpaired"},
+        {"m1": None, "m2": None},
+        {"m1": ["a", "x"], "exclude": "x=1"},
         {"method_column": "a", "value_column": "b", "item_columns": ("x",)},
-        {"method_column": "a", "value_column": "b", "unpaired": True},
+        {"method_column": "a", "value_column": "b", "subject": "x", "replicates": "unpaired"},
     ]
 )
 
@@ -61,7 +73,8 @@ def check_read_or_refused(read, content, **request):
     except UsageError as error:
         message = str(error)
     else:
-        assert set(study.positions) - {-1} == set(study.X.index) == set(study.y.index)
+        assert len(study.sources) == len(study.X) == len(study.y) == len(study.identifiers)
+        assert study.sources.max() < len(study.source) == study.n_rows_read
         return
     assert len(message.splitlines()) == 1
 

@@ -1,17 +1,12 @@
-import argparse
-
 import numpy as np
 import pandas as pd
 import pytest
 
-from coat_sklearn._cli.file_flags import add_file_arguments, file_options
 from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn.io import read_study
-from coat_sklearn.io.options import ReadOptions
-from tests.io.files import noted, workbook
+from tests.io.files import LONG, as_flags, noted, workbook
 from tests.shared import read_shared, shared_path
 
-LONG = {"method_column": "meth", "value_column": "y", "item_columns": ("item",)}
 HEADER = "meth,item,y,age\n"
 
 
@@ -19,12 +14,17 @@ def test_incomplete_pairs_are_omitted_and_counted(read):
     study = read("x,a,b\n5,1,2\nodd,,3\n\n7,4,5\n8,NA,\n")
     assert study.X.to_dict("list") == {"x": [5, 7]}
     assert (study.n_rows_read, study.n_omitted, study.omitted_rows) == (4, 2, (3, 6))
-    assert study.positions.tolist() == [0, -1, 1, -1]
+    assert study.sources.tolist() == [[0, 0], [2, 2]]
+    assert (study.row_numbers([1, 0, 1]), study.row_numbers([]), study.name) == (
+        [2, 5],
+        [],
+        "study",
+    )
     assert study.source["a"].tolist() == ["1", "", "4", "NA"]
 
 
 def test_unpaired_rows_need_one_reading(read):
-    study = read("who,a,b\np,1,\np,,3\nq,,\n", subject="who", unpaired=True)
+    study = read("who,a,b\np,1,\np,,3\nq,,\n", subject="who", replicates="unpaired")
     np.testing.assert_array_equal(study.y, [[1, np.nan], [np.nan, 3]])
     assert study.omitted_rows == (4,)
     assert study.subject.tolist() == ["p", "p"]
@@ -65,7 +65,8 @@ def test_long_rows_are_joined_by_item(read):
     study = read(HEADER + rows, **LONG)
     assert study.y.to_dict("list") == {"a": [2, 1], "b": [20, 10]}
     assert study.X.to_dict("list") == {"age": [40, 30]}
-    assert study.positions.tolist() == [0, 1, -1, 0, 1, -1]
+    assert study.sources.tolist() == [[0, 3], [1, 4]]
+    assert study.row_numbers([False, True]) == [3, 6]
     assert (study.n_omitted, study.omitted_rows) == (1, (7,))
     assert noted(study, "other methods are ignored ('c')")
 
@@ -75,7 +76,9 @@ def test_long_replicates_paired_and_unpaired(read):
     paired = read(content, subject="who", **LONG)
     assert paired.y.to_numpy().tolist() == [[1, 10], [2, 20], [3, 30]]
     assert paired.subject.tolist() == ["p", "p", "q"]
-    unpaired = read(content, subject="who", unpaired=True, method_column="meth", value_column="y")
+    unpaired = read(
+        content, subject="who", replicates="unpaired", method_column="meth", value_column="y"
+    )
     assert unpaired.y.groupby(unpaired.subject.tolist()).sum().to_dict("list") == {
         "a": [3, 7],
         "b": [30, 30],
@@ -85,11 +88,15 @@ def test_long_replicates_paired_and_unpaired(read):
 @pytest.mark.parametrize(
     ("rows", "settings", "message"),
     [
-        ("", {}, "pass --method-column 'meth' --value-column"),
+        ("", {}, "pass --method-column meth, --value-column"),
         ("", LONG | {"item_columns": ()}, "Pass --item-column"),
         ("", LONG | {"m2": "bb"}, "--m2: no method 'bb' in column 'meth' (the nearest: 'b')"),
         ("a,1,3,30\n", LONG, "Rows 2 and 4 both hold 'a'"),
-        ("a,2,3,30\nb,2,3,31\n", LONG, "Rows 4 and 5, column 'age': '30' and '31' differ"),
+        (
+            "a,2,3,30\nb,2,3,31\n",
+            LONG | {"covariates": "age"},
+            "Rows 4 and 5, column 'age': '30' and '31' differ",
+        ),
         ("a,,3,30\n", LONG, "Row 4, column 'item': '' is missing"),
         (",2,3,30\n", LONG, "Row 4, column 'y': '3' has no method"),
     ],
@@ -110,24 +117,44 @@ def test_scint_wide_long_and_xlsx_agree(read):
         assert list(study.left_out) == ["item"]
 
 
-def parse(line):
-    parser = argparse.ArgumentParser()
-    add_file_arguments(parser)
-    return ReadOptions(**file_options(parser.parse_args(line.split())))
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"delimiter": "ab"}, "--delimiter must be"),
+        ({"delimiter": 1}, "--delimiter must be"),
+        ({"decimal": ";"}, "--decimal must be"),
+        ({"date_order": "dym"}, "--date-order must be 'dmy', 'mdy' or 'ymd'; got 'dym'"),
+        ({"header_row": 0}, "--header-row must be"),
+        ({"header_row": True}, "--header-row must be"),
+        ({"sheet": 0}, "--sheet must be"),
+        ({"encoding": 8}, "--encoding must be"),
+        ({"replicates": True}, "--replicates must be"),
+        ({"replicates": "unpaired"}, "--replicates unpaired needs --subject"),
+        ({"subject": ["a"]}, "--subject must be one name"),
+        ({"m2": ["b"]}, "--m2 must be one name"),
+        ({"m2": None}, "Pass both --m1 and --m2"),
+        ({"m1": []}, "Pass both --m1 and --m2"),
+        ({"covariates": [["a"]]}, "--covariates must be"),
+        ({"na": {"a": 9}}, "--na must be"),
+        ({"exclude": [2.0]}, "--exclude must be"),
+        ({"exclude": [False]}, "--exclude must be"),
+        ({"value_column": "y"}, "needs both --method-column and --value-column"),
+        ({"item_columns": "item"}, "--item-column is for long tables"),
+    ],
+)
+def test_keywords_that_cannot_work(refusal, settings, message):
+    assert message in refusal("a,b\n1,2", **settings)
 
 
-def test_flags_become_options():
-    assert parse("") == ReadOptions()
-    assert parse(
-        "--delimiter tab --decimal comma --na=-999 --na x y --header-row 2 "
-        "--method-column meth --value-column y --item-column item"
-    ) == ReadOptions(delimiter="\t", decimal=",", na=("-999", "x", "y"), header_row=2, **LONG)
+def test_python_is_told_of_keywords(read):
+    with pytest.raises(UsageError, match="pass date_order='dmy' for 01 February"):
+        read("a,b,x\n1,2,01/02/2024", covariates="x")
 
 
-@pytest.mark.parametrize("line", ["--delimiter ab", "--value-column y", "--item-column item"])
-def test_flags_that_cannot_work(line):
-    with pytest.raises(UsageError, match=line.split()[0]):
-        parse(line)
+def test_one_name_stands_for_a_list(read):
+    study = read("site,a,b\n10,1,2\n99,3,4\n", covariates="site", categorical="site", na=99)
+    assert study.covariate_types == {"site": "category (1 level), 1 missing"}
+    assert not study.guessed
 
 
 def test_a_dash_stays_a_group_when_the_plus_rows_are_omitted(read):
@@ -136,16 +163,59 @@ def test_a_dash_stays_a_group_when_the_plus_rows_are_omitted(read):
 
 
 def test_an_unpaired_subject_needs_both_methods(read):
-    study = read("a,b,s\n1,,p\n,2,p\n3,,q\n,,q\n5,6,r", subject="s", unpaired=True)
+    study = read("a,b,s\n1,,p\n,2,p\n3,,q\n,,q\n5,6,r", subject="s", replicates="unpaired")
     assert list(study.subject) == ["p", "p", "r"]
     assert study.omitted_rows == (4, 5)
     assert "Omitted for a subject with one method only: row 4." in study.notes
 
 
-def test_a_recurring_identifier_suggests_subjects(read):
-    text = "a,b,patient\n1,2,p\n3,4,p\n5,6,q"
-    assert "3 pairs share 2 values" in read(text).notes[0]
-    assert not read(text, subject="patient").notes
+def test_columns_whose_values_recur_are_offered_as_identifiers(read):
+    content = "a,b,patient,tag,x,,none\n1,2,p,1,7,u,\n3,4,p,2,7,u,\n5,6,q,3,8,,\n7,8,q,3,8,v,"
+    study = read(content, covariates="x")
+    assert list(study.identifiers) == ["patient", "column 6"]
+    assert study.identifiers["patient"].tolist() == ["p", "p", "q", "q"]
+    assert (study.identifiers.dtypes == "category").all()
+    assert list(read(content, subject="patient", covariates=[]).identifiers) == ["x", "column 6"]
+    assert not study.notes
+
+
+def test_a_recurring_item_column_is_an_identifier(read):
+    rows = [f"{m},{who},{turn},1\n" for who in "pq" for turn in "123" for m in "ab"]
+    study = read("meth,who,turn,y\n" + "".join(rows), **LONG | {"item_columns": ["who", "turn"]})
+    assert study.identifiers.to_dict("list") == {"who": list("pppqqq"), "turn": list("123123")}
+
+
+def test_a_column_that_nobody_named_is_left_out_if_unreadable(read):
+    study = read("a,b,crp,seen,x\n1,2,<0.5,01/02/2024,5\n3,4,7,NA,6\n5,6,-999,,7")
+    assert (list(study.X), study.guessed, study.notes) == (["x"], True, ())
+    assert as_flags(study.left_out["crp"]).startswith("Row 2, column 'crp': '<0.5' is not a number")
+    assert "--date-order dmy" in as_flags(study.left_out["seen"])
+    long = read(HEADER + "a,1,1,30\nb,1,2,31\n", **LONG)
+    assert "differ within one pair" in long.left_out["age"]
+
+
+def test_a_column_that_tracks_a_reading_is_left_out_unless_named(read):
+    content = _readings().eval("raw = -b ** 3").to_csv(index=False)
+    study = read(content)
+    assert study.left_out == {"raw": "it tracks a reading, with a rank correlation of 1.00"}
+    assert study.X.shape == (30, 0)
+    assert list(read(content, covariates="raw").X) == ["raw"]
+
+
+def test_what_holds_for_several_columns_is_said_once(read):
+    study = read("a,b,x,z\n1,2,NA,NA\n3,4,-999,5\n5,6,7,-999")
+    assert list(map(as_flags, study.notes)) == [
+        "Columns 'x', 'z': cells with 'NA' are read as missing.",
+        "Columns 'x', 'z': -999 is read as a number, as in row 3 of 'x'; "
+        "if it is a code, pass --na -999.",
+    ]
+
+
+def test_a_table_without_readings(read):
+    study = read("New patients\nage;side\n30;left\n;right\n", m1=None, m2=None, covariates="age")
+    np.testing.assert_array_equal(study.X["age"], [30, np.nan])
+    assert (study.y.shape, study.methods, study.row_numbers([0, 1])) == ((2, 0), (), [3, 4])
+    assert list(read("age,side\n30,left\n", m1=None, m2=None).X) == ["age", "side"]
 
 
 def _readings():

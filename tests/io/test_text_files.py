@@ -1,7 +1,8 @@
 import pytest
 
 from coat_sklearn._inputs.messages import UsageError
-from coat_sklearn.io import grid, read_study
+from coat_sklearn.io import read_study
+from coat_sklearn.io._formats import layout
 from tests.io.files import noted
 
 CLEAN = "site,a,b\nKöln,1.5,2\nBonn,3,4.25\n"
@@ -76,6 +77,20 @@ def test_rows_are_counted_as_a_spreadsheet_shows_them(refusal):
     assert refusal('sep=,\nx,a,b\n"two\nlines",1,2\n\nz,?!,2').startswith("Row 4, column 'a': '?!'")
 
 
+@pytest.mark.parametrize(
+    "remark", ["slipped, redone, ok, see log\nsigned 3 May", "x" * 140_000], ids=["lines", "long"]
+)
+def test_valid_cells_of_any_shape(read, remark):
+    study = read(f'side,a,b,comments\nl,1,2,"{remark}"\nr,3,4,\n')
+    assert study.y.to_numpy().tolist() == [[1, 2], [3, 4]]
+    assert (study.source["comments"].tolist(), study.notes) == ([remark, ""], ())
+
+
+@pytest.mark.parametrize("rows", ['a,x,b\n1,",2\n3,",4\n5,z,6\n', 'a,b,x\n1,2,"\n3,4,z\n5,6,"\n'])
+def test_ditto_marks_that_swallow_rows_are_valid_but_noted(read, rows):
+    assert noted(read(rows), "In row 2, a quoted cell holds lines that look like rows")
+
+
 def test_faults_in_unused_columns_do_not_matter(read):
     study = read('a,b,x,x,z\n1,2,<0.5,#REF!,"5" tall\n3,4,7,8,\n', covariates=[])
     assert study.X.shape == (2, 0)
@@ -101,7 +116,11 @@ def test_faults_in_unused_columns_do_not_matter(read):
         ("a,b\n1,2\n1,5,2\n", {}, "Row 3 has 3 fields"),
         ("a,b,x\n1,2,\n1,5,2,\n", {}, "Row 3 has 4 fields"),
         ("x,a,b\n1,2,3\n1,2\n", {}, "Row 3 has 2 fields"),
-        ('a,x,b\n1,",2\n3,",4\n5,z,6\n', {}, "Row 2: a cell runs on"),
+        ('a,x,b\n1,"p,2\n3,"q,4\n5,z,6\n', {}, "Row 2: a cell runs on"),
+        ('a,b,x\n1,2,"open\n3,4,z\n', {}, "Row 2: a cell runs on"),
+        (b"RDX3\nX\n", {}, "an R data file"),
+        (b"%PDF-1.7", {}, "a PDF"),
+        ('[{"a": 1, "b": 2}]', {}, "JSON"),
         ('x,a,b\nz,1,2\n"open end,3,4\nz,5,6\n', {}, "Row 3: a cell runs on"),
         ("a,b\n1,\n,2\n", {}, "No pair has"),
         ("a,b\n1,\n", {}, "'b' has no readings"),
@@ -119,5 +138,5 @@ def test_paths_that_are_no_file(tmp_path, name, message):
 
 @pytest.mark.parametrize("limit", ["MAX_BYTES", "MAX_CELLS"])
 def test_size_limits(refusal, monkeypatch, limit):
-    monkeypatch.setattr(grid, limit, 8)
+    monkeypatch.setattr(layout, limit, 8)
     assert "than the limit" in refusal(CLEAN)

@@ -50,18 +50,20 @@ def test_the_rest_of_the_file_settles_a_decimal_mark(read):
     ],
 )
 def test_a_doubtful_cell_is_named(refusal, cells, message):
-    error = refusal(with_column(*cells))
+    error = refusal(with_column(*cells), covariates="x")
     assert error.startswith(f"Row 3, column 'x': {cells[1]!r} ")
     assert message in error
 
 
 def test_a_stray_does_not_turn_distinct_numbers_into_an_identifier(refusal):
-    assert refusal(with_column(*np.arange(3000) / 8, "<0.5")).startswith("Row 3002, column 'x'")
+    assert refusal(with_column(*np.arange(3000) / 8, "<0.5"), covariates="x").startswith(
+        "Row 3002, column 'x'"
+    )
 
 
 def test_numbers_with_units_are_not_categories(refusal):
     assert "'60 kg' is not a number" in refusal(
-        with_column(*[f"{60 + i} kg" for i in range(20)] * 2)
+        with_column(*[f"{60 + i} kg" for i in range(20)] * 2), covariates="x"
     )
 
 
@@ -112,7 +114,7 @@ def test_lookalike_labels_are_reported_and_kept_apart(read):
 @pytest.mark.parametrize(
     ("cells", "note"),
     [
-        (["40", "-999"], "pass --na=-999"),
+        (["40", "-999"], "pass --na -999"),
         (["EU", "NA"], "cells with 'NA' are read as missing"),
         (["45000", "45010"], "day numbers"),
         (["2024-02-01", "13/01/2024"], "swapped day and month"),
@@ -123,6 +125,6 @@ def test_readings_that_may_surprise_are_reported(read, cells, note):
 
 
 def test_numbers_mostly_below_the_limit_of_detection_are_no_category(refusal):
-    assert refusal(with_column("0.7", "<LOD", "<LOD", "< LoQ", "1.2")).startswith(
+    assert refusal(with_column("0.7", "<LOD", "<LOD", "< LoQ", "1.2"), covariates="x").startswith(
         "Row 3, column 'x': '<LOD' is not a number"
     )

@@ -1,9 +1,11 @@
-from datetime import datetime
+import io
+import zipfile
+from datetime import datetime, time, timedelta
 
 import pytest
 
-from coat_sklearn.io import grid
-from tests.io.files import edit_sheet, noted, workbook
+from coat_sklearn.io._formats import layout
+from tests.io.files import edit_parts, edit_sheet, noted, workbook
 
 ROWS = [["a", "b"], [1, 2], [3, 4]]
 FORMULA = workbook(data=[*ROWS, [5, "=A4+1"]])
@@ -63,7 +65,7 @@ def test_claimed_dimensions_are_ignored(read, claim):
 
 def test_the_limit_is_on_the_unpacked_size(refusal, monkeypatch):
     data = workbook(data=ROWS)
-    monkeypatch.setattr(grid, "MAX_BYTES", len(data))
+    monkeypatch.setattr(layout, "MAX_BYTES", len(data))
     assert refusal(data).startswith("The unpacked workbook is larger")
 
 
@@ -81,3 +83,162 @@ def test_cells_merged_over_rows_are_noted(read):
     study = read(edit_sheet(data, b"</sheetData>", b"</sheetData>" + merged))
     assert study.covariate_types == {"ward": "category (1 level), 1 missing"}
     assert study.notes[0].startswith("Merged cells ('C2:C3') have their value in their first row")
+
+
+def test_escapes_are_decoded(read):
+    labels = ["left_x000D_", "left", "a_x0020_b", "_x005F_x0041_", "_xD83D__xDE00_"]
+    study = read(
+        workbook(data=[("a", "b", "x"), *((1, 2, label) for label in labels)]), covariates="x"
+    )
+    assert study.X["x"].tolist() == ["left", "left", "a b", "_x0041_", "\U0001f600"]
+
+
+@pytest.mark.parametrize("is_listed", [True, False])
+def test_the_workbook_part_is_found_by_its_relationship(read, refusal, is_listed):
+    def move(name, part):
+        if is_listed or name != "[Content_Types].xml":
+            part = part.replace(b"xl/workbook.xml", b"xl/book.xml")
+        else:
+            part = part.replace(b'"/xl/workbook.xml"', b'"/gone"').replace(b"sheet.main", b"gone")
+        return name.replace("workbook.xml", "book.xml"), part
+
+    assert read(edit_parts(workbook(data=ROWS), move)).y["b"].tolist() == [2, 4]
+    stale = edit_sheet(FORMULA, b"<v/>", b"<v>0</v>")
+    assert "formula without its result" in refusal(edit_parts(stale, move))
+
+
+def test_strict_ooxml(read):
+    def strict(name, part):
+        for kind in b"spreadsheetml", b"officeDocument":
+            old = b"schemas.openxmlformats.org/%b/2006/" % kind
+            part = part.replace(old, b"purl.oclc.org/ooxml/%b/" % kind)
+        return name, part.replace(b"<workbook ", b'<workbook conformance="strict" ')
+
+    assert read(edit_parts(workbook(data=ROWS), strict)).y["b"].tolist() == [2, 4]
+
+
+def test_empty_formatted_cells_count_for_nothing(read, monkeypatch):
+    monkeypatch.setattr(layout, "MAX_CELLS", 6)
+    data = workbook(data=ROWS, formats=[("XFD2", "0.0"), ("XFD3", "0.0"), ("B900000", "0.0")])
+    assert read(data).y["b"].tolist() == [2, 4]
+
+
+def test_cells_without_an_address_keep_their_places(read):
+    data = workbook(data=[("x", "a", "b"), (None, 1, 2)], formats=[("A2", "0.0")])
+    data = edit_sheet(edit_sheet(data, b' r="B2"', b""), b' r="C2"', b"")
+    assert read(data).y.to_numpy().tolist() == [[1, 2]]
+
+
+def test_times_and_durations_in_cells(read):
+    rows = [
+        ("a", "b", "at", "worn"),
+        (time(6, 40), timedelta(hours=6), time(13, 5), timedelta(hours=2)),
+        (25.5 / 24, timedelta(hours=25, seconds=30), time(0), timedelta(minutes=90)),
+    ]
+    study = read(workbook(data=rows, formats=[("A3", "h:mm")]))
+    assert study.y.to_numpy().tolist() == [[400, 360], [1530, 1500.5]]
+    assert study.X["at"].tolist() == [time(13, 5), time(0)]
+    assert study.X["worn"].tolist() == [timedelta(hours=2), timedelta(minutes=90)]
+
+
+def test_an_unsaved_formula_in_a_time_format_is_not_midnight(refusal):
+    data = workbook(
+        data=[("a", "b"), (time(1), time(2)), (time(3), "=A3")], formats=[("B3", "h:mm")]
+    )
+    assert "formula without its result" in refusal(edit_sheet(data, b"<v/>", b"<v>0</v>"))
+
+
+def test_xls(read, refusal):
+    xlwt = pytest.importorskip("xlwt")
+    pytest.importorskip("xlrd")
+    book, data = xlwt.Workbook(), io.BytesIO()
+    book.add_sheet("notes").write(0, 0, "Simulated")
+    sheet = book.add_sheet("data")
+    columns = {
+        "a": (1.234, "General"),
+        "b": (0.31, "0%"),
+        "seen": (datetime(2024, 2, 1), "yyyy-mm-dd"),
+        "at": (time(13, 5), "h:mm"),
+        "worn": (1.25, "[h]:mm"),
+        "ok": (True, "General"),
+    }
+    for i, (name, (value, shown)) in enumerate(columns.items()):
+        sheet.write(0, i, name)
+        sheet.write(1, i, value, xlwt.easyxf(num_format_str=shown))
+    sheet.write(0, 6, "ratio")
+    sheet.row(1).set_cell_error(6, "#DIV/0!")
+    sheet.row(1).hidden = True
+    book.save(data)
+    study = read(data.getvalue())
+    assert study.y.to_numpy().tolist() == [[1.234, 31]]
+    assert study.X.loc[0].tolist() == [
+        datetime(2024, 2, 1),
+        time(13, 5),
+        timedelta(hours=30),
+        "TRUE",
+    ]
+    assert noted(study, "(1 in this sheet)")
+    assert "'#DIV/0!' is a spreadsheet error" in refusal(data.getvalue(), m2="ratio")
+
+
+def _ods(*rows):
+    """Give a workbook of rows of XML, with the empty remainder that LibreOffice adds."""
+    spaces = " ".join(
+        f'xmlns:{name[:2]}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text")
+    )
+    rest = '<ta:table-cell ta:number-columns-repeated="16000"/></ta:table-row>'
+    body = "".join(
+        f"<ta:table-row>{row}{rest}" if row else "<ta:table-row ta:number-rows-repeated='3'/>"
+        for row in rows
+    )
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f'<of:document-content {spaces}><of:body><of:spreadsheet><ta:table ta:name="data">'
+            f"{body}"
+            f'<ta:table-row ta:number-rows-repeated="1048000">{rest}'
+            "</ta:table></of:spreadsheet></of:body></of:document-content>",
+        )
+    return data.getvalue()
+
+
+def _ods_cell(kind, value, more=""):
+    if kind == "string":
+        return f'<ta:table-cell of:value-type="string" {more}><te:p>{value}</te:p></ta:table-cell>'
+    attribute = f"{kind}-value" if kind in ("date", "time") else "value"
+    return f'<ta:table-cell of:value-type="{kind}" of:{attribute}="{value}" {more}/>'
+
+
+def test_ods(read):
+    names = "".join(_ods_cell("string", name) for name in ("a", "b", "fat", "seen", "at", "x"))
+    cells = [
+        _ods_cell("float", 1.234, 'ta:number-columns-repeated="2"'),
+        _ods_cell("percentage", 0.31),
+        _ods_cell("date", "2024-02-01"),
+        _ods_cell("time", "PT13H05M00S"),
+        _ods_cell("string", "left<te:s/>arm"),
+    ]
+    study = read(_ods(names, "", "".join(cells)))
+    assert (study.y.to_numpy().tolist(), study.row_numbers([0])) == ([[1.234, 1.234]], [5])
+    assert study.X.loc[0].tolist() == [31, datetime(2024, 2, 1), time(13, 5), "left arm"]
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        (
+            '<ta:table-cell ta:formula="of:=1/0" of:value-type="float" of:value="0">'
+            "<te:p>#DIV/0!</te:p></ta:table-cell>",
+            "is a spreadsheet error",
+        ),
+        ('<ta:table-cell ta:formula="of:=1+1"/>', "formula without its result"),
+        (_ods_cell("float", 0, 'ta:formula="of:=1+1"'), "formula without its result"),
+    ],
+)
+def test_ods_keeps_the_guards(refusal, cell, message):
+    names = _ods_cell("string", "a") + _ods_cell("string", "b")
+    assert message in refusal(_ods(names, _ods_cell("float", 1) + cell))

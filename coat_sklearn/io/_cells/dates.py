@@ -1,12 +1,14 @@
 """Read dates in their usual spellings, and refuse to guess between day and month."""
 
 import re
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from coat_sklearn.io.column import Column
-from coat_sklearn.io.options import DATE_ORDERS
+from coat_sklearn._inputs.messages import Message, Setting
+from coat_sklearn.io._request import DATE_ORDERS
+from coat_sklearn.io._table import AS_MISSING, Column
 
 # Not the calendar module's names, which follow the locale.
 _MONTH_NAMES = (
@@ -25,6 +27,7 @@ DATE = re.compile(
     r" ?(?P<half>[ap]m)? ?(?:Z|UTC|(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?",
     re.ASCII | re.IGNORECASE,
 )
+_ISO = re.compile(r"[1-9]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?", re.ASCII)
 _FULL_YEAR = re.compile(r"\d{4}")
 _PARTS = re.compile(r"(\d+)(?:st|nd|rd|th)?|([a-z]+)")
 
@@ -33,26 +36,34 @@ def read_dates(column: Column, remedy: str) -> np.ndarray:
     """Convert each cell to a datetime64, or to NaT where it is missing."""
     indices = np.flatnonzero(column.has_quantity)
     column.refuse_sheet_errors(indices)
+    dates = np.full(len(column.texts), "NaT", dtype="datetime64[us]")
+    dates[indices] = _read_present(column, indices, remedy)
+    column.note_missing(column.texts[~column.has_quantity])
+    return dates[column.codes]
+
+
+def _read_present(column: Column, indices: np.ndarray, remedy: str) -> np.ndarray:
     texts = column.texts[indices]
-    given = column.options.date_order
+    if all(map(_ISO.fullmatch, texts)):
+        # A logger's million time stamps are converted in one step; a fault is named below.
+        with suppress(ValueError):
+            return texts.astype("datetime64[us]")
+    given = column.table.request.date_order
     orders = (given,) if given else DATE_ORDERS
     if all(text[:4].isdigit() for text in texts):
         orders = orders[:1]
-    readings = {order: [_parse(text, order) for text in texts] for order in orders}
-    order = min(readings, key=lambda order: readings[order].count(None))
-    best = readings[order]
+    parsed = {order: [_parse(text, order) for text in texts] for order in orders}
+    order = min(parsed, key=lambda order: parsed[order].count(None))
+    best = parsed[order]
     if None in best:
         raise column.error(
             indices[best.index(None)],
-            "is not a date like the others; correct it, check --date-order, "
-            f"or read it as missing with --na{remedy}",
+            "is not a date like the others; correct it, check ",
+            Message(Setting("date_order"), ", or ", AS_MISSING, remedy),
         )
-    _refuse_ambiguity(column, indices, readings, order)
+    _refuse_ambiguity(column, indices, parsed, order)
     _note_doubts(column, texts)
-    dates = np.full(len(column.texts), "NaT", dtype="datetime64[us]")
-    dates[indices] = best
-    column.note_missing(column.has_quantity)
-    return dates[column.codes]
+    return np.array(best, dtype="datetime64[us]")
 
 
 def _note_doubts(column: Column, texts: np.ndarray) -> None:
@@ -65,17 +76,18 @@ def _note_doubts(column: Column, texts: np.ndarray) -> None:
 
 
 def _refuse_ambiguity(
-    column: Column, indices: np.ndarray, readings: dict[str, list[datetime | None]], order: str
+    column: Column, indices: np.ndarray, parsed: dict[str, list[datetime | None]], order: str
 ) -> None:
-    for rival, dates in readings.items():
+    for rival, dates in parsed.items():
         if None in dates:
             continue
-        for index, one, other in zip(indices, readings[order], dates, strict=True):
+        for index, one, other in zip(indices, parsed[order], dates, strict=True):
             if one != other:
                 raise column.error(
                     index,
-                    f"is ambiguous; pass --date-order {order} for {one:%d %B %Y}, "
-                    f"or --date-order {rival} for {other:%d %B %Y}",
+                    "is ambiguous; pass ",
+                    Message(Setting("date_order", order), f" for {one:%d %B %Y}, or "),
+                    Message(Setting("date_order", rival), f" for {other:%d %B %Y}"),
                 )
 
 

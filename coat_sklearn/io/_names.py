@@ -7,9 +7,6 @@ from collections.abc import Iterable, Sequence
 
 from coat_sklearn._inputs.messages import listing
 
-# Rows that are searched for the column names.
-HEADER_SEARCH = 100
-
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
 _GAPS = re.compile(r"[\s_]+")
 
@@ -27,22 +24,22 @@ def fold(name: object) -> str:
     return _GAPS.sub("", clean(name)).casefold()
 
 
-def matches(name: str, names: Sequence[str]) -> list[int]:
+def matches(name: object, names: Sequence[str]) -> list[int]:
     """Find a name: as it is spelled or, failing that, folded."""
     spelled, folded = clean(name), fold(name)
     exact = [i for i, other in enumerate(names) if other and other == spelled]
     return exact or [i for i, other in enumerate(names) if other and fold(other) == folded]
 
 
-def holds_all(row: Iterable[object], names: Iterable[str]) -> bool:
+def holds_all(row: Iterable[object], names: Iterable[object]) -> bool:
     """Tell whether a row holds each of the names."""
     return {fold(name) for name in names} <= {fold(cell) for cell in row}
 
 
-def suggest(name: str, names: Sequence[str]) -> str:
+def suggest(name: object, names: Sequence[str]) -> str:
     """Offer the nearest names, or all of them where none is near."""
     folded = {fold(other): other for other in names if other}
     near = difflib.get_close_matches(fold(name), folded, n=3, cutoff=0.6)
     if near:
         return f"the nearest: {listing([folded[key] for key in near])}"
-    return f"the file has {listing(list(folded.values())) or 'none'}"
+    return f"the table has {listing(list(folded.values())) or 'none'}"

@@ -1,0 +1,1 @@
+"""The cells of a column become numbers, dates, times or labels."""

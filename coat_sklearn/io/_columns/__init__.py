@@ -1,0 +1,1 @@
+"""The columns of a table get their roles: readings, covariates, identifiers."""

@@ -1,0 +1,87 @@
+"""Read the subjects and groups, and omit the pairs that lack what the analysis needs."""
+
+import numpy as np
+import pandas as pd
+
+from coat_sklearn._inputs.messages import Parameter, Setting, quote
+from coat_sklearn.io._cells.labels import read_keys, read_labels
+from coat_sklearn.io._columns.pairs import METHODS, Pairs
+from coat_sklearn.io._request import refusal
+from coat_sklearn.io._table import Table
+
+
+def read_role(table: Table, pairs: Pairs, position: int, parameter: str) -> pd.Series:
+    """Give each pair's subject or group."""
+    column = table.column(position, pairs.rows)
+    labels = read_keys(column, parameter) if parameter == "subject" else read_labels(column)
+    values = pairs.merge(labels, column)
+    if column.native is not None:
+        values = values.cat.remove_unused_categories()
+    return values.rename(table.labels[position])
+
+
+def usable_pairs(table: Table, pairs: Pairs, group: int | None, subject: int | None) -> np.ndarray:
+    """Tell which pairs to keep, and note the others."""
+    usable = _with_readings(table, pairs) if pairs.names else np.ones(len(pairs), dtype=bool)
+    if group is not None:
+        column = table.column(group)
+        grouped = column.has_label[column.codes][pairs.sources].any(axis=1)
+        _note_omitted(
+            table, pairs.select(usable & ~grouped).rows, f"a missing {quote(column.name)}"
+        )
+        usable &= grouped
+        if not usable.any():
+            empty = f"Column {quote(column.name)} is empty; name another as "
+            raise refusal(empty, Setting("group"))
+    if subject is not None and table.request.is_unpaired:
+        usable = _with_both_methods(table, pairs, usable, subject)
+    return usable
+
+
+def rows_without_pair(pairs: Pairs, usable: np.ndarray) -> np.ndarray:
+    """Give the positions of the rows that belong to omitted pairs only."""
+    lost = np.zeros(pairs.sources.max() + 1, dtype=bool)
+    if not usable.all():
+        lost[pairs.sources[~usable]] = True
+        lost[pairs.sources[usable]] = False
+    return np.flatnonzero(lost)
+
+
+def _with_readings(table: Table, pairs: Pairs) -> np.ndarray:
+    first, second = ~np.isnan(pairs.readings.T)
+    usable = first | second if table.request.is_unpaired else first & second
+    devices = range(len(pairs.names) - 1)
+    measured = [*(first[pairs.device == device].any() for device in devices), second.any()]
+    if not all(measured):
+        raise refusal(
+            f"{quote(pairs.names[measured.index(False)])} has no readings; check ", METHODS
+        )
+    kept = np.bincount(pairs.device[usable], minlength=len(devices))
+    if not kept.all():
+        both = f"{quote(pairs.names[kept.argmin()])} and {quote(pairs.names[-1])}"
+        remedy = Parameter("item_columns") if table.request.is_long else METHODS
+        raise refusal(f"No pair has the readings of both {both}; check ", remedy)
+    _note_omitted(table, rows_without_pair(pairs, usable), "a missing reading")
+    if pairs.is_stacked and not usable.all():
+        lost = np.bincount(pairs.device) - kept
+        counts = ", ".join(f"{lost[i]} of {quote(pairs.names[i])}" for i in np.flatnonzero(lost))
+        table.notes.add(f"Pairs omitted for a missing reading: {counts}.")
+    return usable
+
+
+def _with_both_methods(table: Table, pairs: Pairs, usable: np.ndarray, subject: int) -> np.ndarray:
+    """Keep the rows of those subjects whom each method has measured, and note the others."""
+    kept = pairs.select(usable)
+    subjects = read_role(table, kept, subject, "subject")
+    measured = pd.DataFrame(~np.isnan(kept.readings)).groupby(subjects, observed=True)
+    complete = usable.copy()
+    complete[usable] = measured.transform("any").all(axis=1)
+    if not complete.any():
+        raise refusal("No subject has readings by both methods; check ", Parameter("subject"))
+    _note_omitted(table, pairs.select(usable & ~complete).rows, "a subject with one method only")
+    return complete
+
+
+def _note_omitted(table: Table, positions: np.ndarray, why: str) -> None:
+    if len(positions):
+        table.notes.add(f"Omitted for {why}: {table.name_rows(table.rows[positions])}.")

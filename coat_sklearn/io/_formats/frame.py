@@ -1,0 +1,67 @@
+"""Tables whose columns have names and types: a DataFrame, or a file that was read into one."""
+
+from collections.abc import Hashable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from coat_sklearn.io._cells.cell import Cells, as_cell
+from coat_sklearn.io._request import Request
+from coat_sklearn.io._table import Notes, Table
+
+_UNUSED = ("sheet", "delimiter", "header_row")
+
+
+def read_frame(frame: pd.DataFrame, request: Request, notes: Notes) -> Table:
+    """Read a frame in memory. Named levels of its index are columns too."""
+    request.refuse_unused("a DataFrame", "encoding")
+    # A copy, since the study's `source` is made later, when the frame may have changed.
+    labels, cells = columns_of(frame.copy())
+    return typed_table(labels, cells, len(frame), request, notes, in_memory=True)
+
+
+def typed_table(
+    labels: list[Hashable],
+    cells: list[Cells],
+    n_rows: int,
+    request: Request,
+    notes: Notes,
+    in_memory: bool = False,
+) -> Table:
+    """Make the table. A file's rows count from 1, as its program's data editor shows them."""
+    request.refuse_unused("a table with names and types of its own", *_UNUSED)
+    at = np.arange(n_rows)
+    return Table(labels, cells, at + (not in_memory), at, request, notes, in_memory=in_memory)
+
+
+def columns_of(frame: pd.DataFrame) -> tuple[list[Hashable], list[Cells]]:
+    """Give the names and the cells of a frame's named index levels and of its columns."""
+    levels = [
+        (name, pd.Series(frame.index.get_level_values(i)))
+        for i, name in enumerate(frame.index.names)
+        if name is not None and name not in frame.columns
+    ]
+    columns = [*levels, *frame.items()]
+    return [label for label, _ in columns], [cells_of(column) for _, column in columns]
+
+
+def cells_of(column: pd.Series) -> Cells:
+    """Keep a column's type, unless it is text or a mixture, which is read as a file's cells are."""
+    if isinstance(column.dtype, pd.ArrowDtype) and column.dtype.kind not in "fiub":
+        column = column.array.__arrow_array__().to_pandas()
+    if isinstance(column.dtype, pd.SparseDtype):
+        column = column.sparse.to_dense()
+    if isinstance(column.dtype, pd.PeriodDtype | pd.IntervalDtype):
+        column = column.astype(pd.CategoricalDtype(ordered=True))
+    if column.dtype == object:
+        column = column.infer_objects()
+    if column.dtype.kind in "fiu":
+        return Cells(native=column, numbers=column.to_numpy(float, na_value=np.nan))
+    if column.dtype.kind in "bMm" or isinstance(column.dtype, pd.CategoricalDtype):
+        return Cells(native=column)
+    return Cells(partial(_as_cells, column))
+
+
+def _as_cells(column: pd.Series) -> np.ndarray:
+    return np.array([as_cell(value) for value in column.to_numpy(object)], dtype=object)

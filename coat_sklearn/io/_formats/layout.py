@@ -1,0 +1,190 @@
+"""Find the table among the rows of a text file or a sheet: its header, and which rows are data."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from coat_sklearn._inputs.messages import Setting, UsageError, quote
+from coat_sklearn.io._cells.cell import Cell, Cells
+from coat_sklearn.io._cells.numbers import NUMERAL
+from coat_sklearn.io._names import clean, holds_all, matches
+from coat_sklearn.io._request import Request, refusal
+from coat_sklearn.io._table import Notes, Table
+
+MAX_BYTES = 250_000_000
+MAX_CELLS = 25_000_000
+# Rows that are searched for the column names.
+HEADER_SEARCH = 100
+
+_SAVE_LESS = "save only the rows and columns that the analysis needs"
+_PROSE = re.compile(r"[^\W\d]{2}.* |^[`#*]")
+_LINE_BREAK = re.compile(r" *[\r\n]\s*")
+_SYMBOL = (
+    r"(?:[kdcmnpuµμ]?(?:g|l|m|s|mol|eq|pa|u|iu)[23²³]?|mm ?hg|min|h|d|day|bpm|kcal|steps|years?)"
+)
+_UNIT = re.compile(
+    rf"\(\D.*\)|\[\D.*\]|%|°[cf]?|units?|(?:{_SYMBOL}|10\^\d+)(?:/{_SYMBOL})*", re.IGNORECASE
+)
+
+
+def check_cells(count: int) -> None:
+    """Refuse a table beyond the limit on cells."""
+    if count > MAX_CELLS:
+        raise UsageError(
+            f"The table spans more than the limit of {MAX_CELLS:,} cells; {_SAVE_LESS}"
+        )
+
+
+def check_bytes(count: int, what: str) -> None:
+    """Refuse a file beyond the limit on bytes."""
+    if count > MAX_BYTES:
+        raise UsageError(
+            f"{what} is larger than the limit of {MAX_BYTES // 10**6} MB; {_SAVE_LESS}"
+        )
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows of a file that are not empty.
+
+    Attributes
+    ----------
+    cells : ndarray of Cell, shape (n_rows, n_columns)
+        Short rows are filled with "".
+    rows : ndarray of int
+        The number of each row as a spreadsheet shows it.
+    widths : ndarray of int
+        The number of fields in each row of a text file.
+    delimiter : str or None
+        None for a workbook.
+    """
+
+    cells: np.ndarray
+    rows: np.ndarray
+    widths: np.ndarray
+    delimiter: str | None
+
+    @classmethod
+    def of(cls, rows: Iterable[tuple[int, Sequence[Cell]]], delimiter: str | None = None) -> "Grid":
+        """Lay numbered rows out as a rectangle."""
+        # One flat list: a list for each row keeps the garbage collector busy.
+        flat: list[Cell] = []
+        numbers, lengths = [], []
+        for number, row in rows:
+            flat += row
+            numbers.append(number)
+            lengths.append(len(row))
+            check_cells(len(flat))
+        if not flat:
+            raise UsageError("The table is empty; save or export it again")
+        widths = np.array(lengths)
+        check_cells(len(widths) * widths.max())
+        cells = np.full((len(widths), widths.max()), "", dtype=object)
+        cells[np.arange(widths.max()) < widths[:, None]] = np.array(flat, dtype=object)
+        return cls(cells, np.array(numbers), widths, delimiter)
+
+
+def below_header(grid: Grid, request: Request, notes: Notes) -> Table:
+    """Give the rows below the column names and their units, and note those that are skipped."""
+    header, wanted = _find_header(grid, request.header_row, request.wanted), request.wanted
+    names = [_LINE_BREAK.sub(" ", clean(cell)) for cell in grid.cells[header]]
+    has_units = header + 1 < len(grid.rows) and _holds_units(grid.cells[header + 1], names, wanted)
+    start = header + 1 + has_units
+    body = np.arange(start, len(grid.rows))
+    cells = [Cells(column) for column in grid.cells.T]
+    header_row = int(grid.rows[header])
+    table = Table(
+        [*names], cells, grid.rows[body], body, request, notes, header_row, grid.delimiter
+    )
+    skipped = {
+        "above the column names": np.arange(header),
+        "as units": np.arange(header + 1, start),
+    }
+    for why, rows in skipped.items():
+        if len(rows):
+            table.note_skipped(
+                why, grid.rows[rows], next(filter(None, map(clean, grid.cells[rows[0]])), "")
+            )
+    # Without the wanted names the header is a guess, and they are the better thing to report.
+    if grid.delimiter and holds_all(names, wanted):
+        return replace(table, faults=_ragged_rows(grid, header, body))
+    return table
+
+
+def trimmed(table: Table) -> Table:
+    """Drop the remarks below a table, and the columns with neither a name nor a cell."""
+    end = len(table.rows)
+    while end and _is_footnote(table, end - 1):
+        end -= 1
+    if end < len(table.rows):
+        start = table.column(0, slice(end, None)).texts[0]
+        table.note_skipped("as remarks below the table", table.rows[end:], start)
+    if not end:
+        raise refusal(
+            f"There are no data rows below the column names in row {table.header_row}; ",
+            "check the export, or pass ",
+            Setting("header_row"),
+        )
+    table = table.select(slice(end))
+    sound = np.flatnonzero(~np.isin(table.rows, list(table.faults)))
+    kept = [i for i, name in enumerate(table.names) if name or table.column(i, sound).filled.any()]
+    if len(kept) == len(table.names):
+        return table
+    labels, cells = [table.labels[i] for i in kept], [table.cells[i] for i in kept]
+    return replace(table, labels=labels, cells=cells, load=None)
+
+
+def _find_header(grid: Grid, given: int | None, wanted: Sequence[str]) -> int:
+    if given is not None:
+        if given not in grid.rows:
+            raise refusal(Setting("header_row", given), ": that row is empty; rows count from 1")
+        return int(np.argmax(grid.rows == given))
+
+    def merit(i: int) -> tuple[bool, int]:
+        texts = [text for text in map(clean, grid.cells[i]) if text]
+        return holds_all(texts, wanted), sum(not NUMERAL.fullmatch(text) for text in texts)
+
+    merits = [merit(i) for i in range(min(HEADER_SEARCH, len(grid.rows)))]
+    found, most = max(merits)
+    # The first of two full headers wins, so that a second table never hides the first.
+    return next(i for i, (has, count) in enumerate(merits) if has == found and count >= 0.7 * most)
+
+
+def _holds_units(row: np.ndarray, names: list[str], wanted: Sequence[str]) -> bool:
+    texts = [clean(cell) for cell in row]
+    under_wanted = [texts[i] for name in wanted for i in matches(name, names)]
+    return (
+        any(map(_UNIT.fullmatch, texts))
+        and all(text in ("", "-") or _UNIT.fullmatch(text) for text in under_wanted)
+        and not any(map(NUMERAL.fullmatch, texts))
+    )
+
+
+def _is_footnote(table: Table, position: int) -> bool:
+    first, *others = (table.column(i, np.array([position])) for i in range(len(table.cells)))
+    if first.numbers is not None or not others or any(column.filled[0] for column in others):
+        return False
+    return _PROSE.search(first.texts[0]) is not None
+
+
+def _ragged_rows(grid: Grid, header: int, body: np.ndarray) -> dict[int, str]:
+    """Give the error for each row whose values may have slipped into the wrong columns."""
+    width, widths = grid.widths[header], grid.widths[body]
+    named = max((i + 1 for i, cell in enumerate(grid.cells[header]) if clean(cell)), default=0)
+    # Some programs end every data row, but not the header, with a delimiter.
+    full = widths[widths >= named]
+    ragged = (widths < named) | (widths > max(width, full.min() if len(full) else 0))
+    for beyond in grid.cells[body, width:].T:
+        ragged |= np.array([bool(clean(cell)) for cell in beyond], dtype=bool)
+    mark = quote(grid.delimiter)
+    too_many = f"put quotes around values that hold {mark}, or name every column"
+    return {
+        row: f"Row {row} has {count} fields, but the header in row {grid.rows[header]} has "
+        + f"{width}; "
+        + (too_many if count > width else f"keep the {mark} of each empty cell")
+        for row, count in zip(
+            grid.rows[body[ragged]].tolist(), widths[ragged].tolist(), strict=True
+        )
+    }

@@ -1,0 +1,309 @@
+"""Assemble a study from a table."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from coat_sklearn._inputs.messages import UsageError
+from coat_sklearn._typing import IntArray
+from coat_sklearn.io._columns import covariates as choice
+from coat_sklearn.io._columns import devices
+from coat_sklearn.io._columns.exclusions import find_exclusions
+from coat_sklearn.io._columns.omissions import read_role, rows_without_pair, usable_pairs
+from coat_sklearn.io._columns.pairs import Pairs, pair_rows
+from coat_sklearn.io._columns.summaries import without_summaries
+from coat_sklearn.io._formats import read_table
+from coat_sklearn.io._request import SETTINGS, Request
+from coat_sklearn.io._table import Table
+
+Names = Hashable | Iterable[Hashable]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """The data of a method comparison, with an account of how they were read.
+
+    `read_study` makes it. Rows are numbered as a spreadsheet shows them; in SPSS, Stata, SAS
+    and Parquet files from 1; and in a DataFrame from 0, as by ``iloc``.
+
+    Attributes
+    ----------
+    X : DataFrame
+        The covariates, one row a pair. It may have no columns.
+    y : DataFrame
+        The two readings, named as in the table; with several devices the first is "device".
+        One may be NaN with unpaired replicates. No columns if no methods were named.
+    subject, group : Series of category, or None
+        Neither has missing values.
+    methods : tuple
+        The names of the ``m1`` methods that were not excluded.
+    row_is_subject : bool
+        Whether `subject` is the row (in a long table, the item) that several devices share.
+    guessed : bool
+        Whether the covariates were chosen by the reader, and not named.
+    covariate_types : dict
+        Each covariate's type in words.
+    left_out : dict
+        The reason for each column that was passed over in guessing the covariates.
+    identifiers : DataFrame
+        Aligned with `X`, as categories: the columns that are not analysed, and have at most
+        half as many distinct values as there are pairs.
+    notes : tuple of str
+        Sentences that you should read.
+    n_omitted : int
+        The pairs that were omitted for a missing reading or group.
+    omitted_rows : tuple of int
+        The rows that therefore gave no pair at all.
+    excluded : dict
+        For each entry of ``exclude``, the number of rows that it matches.
+    excluded_rows : tuple of int
+        The rows that ``exclude`` removed. A wide table keeps its rows when a device is excluded.
+    sources : ndarray of int, shape (n_pairs, 2)
+        The positions in `source` of each pair's first and last row.
+    name : str
+        The file's name, or "a DataFrame".
+    delimiter : str or None
+        That of a text file.
+    settings : dict
+        The keywords that were passed, of ``exclude`` and those from ``sheet`` on.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from coat_sklearn.io import read_study
+    >>> frame = pd.DataFrame({"watch": [61, None, 75], "ecg": [60, 70, 77]})
+    >>> study = read_study(frame, m1="watch", m2="ecg")
+    >>> study
+    <Study of a DataFrame: 2 pairs from 3 rows, 0 covariates, 1 note>
+    >>> study.omitted_rows, study.row_numbers([1])
+    ((1,), [2])
+    """
+
+    X: pd.DataFrame
+    y: pd.DataFrame
+    subject: pd.Series | None
+    group: pd.Series | None
+    methods: tuple[Any, ...]
+    row_is_subject: bool
+    guessed: bool
+    covariate_types: dict[Any, str]
+    left_out: dict[Any, str]
+    identifiers: pd.DataFrame
+    notes: tuple[str, ...]
+    n_omitted: int
+    omitted_rows: tuple[int, ...]
+    excluded: dict[str, int]
+    excluded_rows: tuple[int, ...]
+    sources: IntArray
+    name: str
+    delimiter: str | None
+    settings: dict[str, Any]
+    _table: Table
+
+    def __repr__(self) -> str:
+        counts = len(self.X), self.n_rows_read, self.X.shape[1], len(self.notes)
+        pairs, rows, covariates, notes = (
+            f"{count} {noun}{'s' * (count != 1)}"
+            for count, noun in zip(counts, ("pair", "row", "covariate", "note"), strict=True)
+        )
+        return f"<Study of {self.name}: {pairs} from {rows}, {covariates}, {notes}>"
+
+    @cached_property
+    def source(self) -> pd.DataFrame:
+        """Every data row as text, indexed by its number. It is made when first asked for."""
+        return self._table.as_text()
+
+    @property
+    def n_rows_read(self) -> int:
+        """The number of data rows, with those that were excluded or omitted."""
+        return len(self._table.rows)
+
+    def row_numbers(self, pairs: ArrayLike) -> list[int]:
+        """Give the numbers of the rows from which some pairs were read.
+
+        Parameters
+        ----------
+        pairs : array-like of int or bool
+            Positions in `X`, or a mask of its rows.
+
+        Returns
+        -------
+        list of int
+            Sorted, and each once.
+        """
+        at = np.asarray(pairs)
+        return np.unique(self._table.rows[self.sources[at]]).tolist() if at.size else []
+
+
+def read_study(
+    source: str | PathLike[str] | pd.DataFrame,
+    *,
+    m1: Names,
+    m2: Hashable,
+    covariates: Names = None,
+    subject: Hashable = None,
+    group: Hashable = None,
+    replicates: Literal["paired", "unpaired"] = "paired",
+    exclude: str | int | Iterable[str | int] | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    header_row: int | None = None,
+    na: str | float | Iterable[str | float] | None = None,
+    categorical: Names = None,
+    method_column: Hashable = None,
+    value_column: Hashable = None,
+    item_columns: Names = None,
+) -> Study:
+    """Read a method-comparison study from a file or a DataFrame.
+
+    The layout is detected. Where a table could be read in two ways, the error names the keyword
+    that settles it. One name or entry may stand where a list is expected.
+
+    Parameters
+    ----------
+    source : path-like or DataFrame
+        A CSV, TSV, xlsx, xls, ods, SPSS, Stata, SAS or Parquet file, or a table in memory.
+    m1 : str, list of str or None
+        The first method's column or, in a long table, its name in `method_column`. Several
+        devices are stacked against `m2`, with a covariate "method", and with the row as the
+        subject if none is named.
+    m2 : str or None
+        The second method, often the reference. With both None, no readings are read, and each
+        row of the table gives a row of ``X``.
+    covariates : list of str, optional
+        By default the other columns, except those in ``Study.left_out``.
+    subject : str, optional
+        The column that says who was measured, if subjects have several rows.
+    group : str, optional
+        The column of groups to compare; with several devices it may be "method".
+    replicates : {"paired", "unpaired"}, default="paired"
+        With "unpaired", which needs `subject`, a row with one reading is kept, and the rows of a
+        long table are not joined.
+    exclude : list of str or int, optional
+        Rows (``13``, ``"13-20"``) or values (``"site=Bonn"``, ``"subject=1"``,
+        ``"method=watch"``) to leave out. Each entry must match something.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+    encoding : str, optional
+        That of a text, SPSS or SAS file, such as "cp1250".
+    delimiter : str, optional
+        One character, or "comma", "semicolon", "tab" or "space".
+    decimal : {".", ",", "point", "comma"}, optional
+        The decimal mark of numbers written as text.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        With "dmy", 01/02/2024 is 1 February.
+    header_row : int, optional
+        The row of a text file or workbook that holds the column names, from 1.
+    na : list of str or float, optional
+        Further spellings of a missing value, such as 999 or "refused".
+    categorical : list of str, optional
+        Covariates whose numbers are codes for categories.
+    method_column, value_column : str, optional
+        In a long table, with one reading a row: the columns of its method and of its value.
+    item_columns : list of str, optional
+        In a long table, the columns that the readings of a pair share, apart from `subject`.
+
+    Returns
+    -------
+    Study
+        ``X``, ``y`` and ``subject`` to fit, and ``notes`` to read.
+
+    Raises
+    ------
+    ValueError
+        If the table cannot be read, or could be read in two ways.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from coat_sklearn.io import read_study
+    >>> long = pd.DataFrame(
+    ...     {"visit": [1, 1, 2, 2], "by": ["watch", "ecg"] * 2, "pulse": [61, 60, 75, 77]}
+    ... )
+    >>> columns = {"method_column": "by", "value_column": "pulse", "item_columns": "visit"}
+    >>> read_study(long, m1="watch", m2="ecg", **columns).y
+       watch   ecg
+    0   61.0  60.0
+    1   75.0  77.0
+    """
+    given = {name: value for name, value in locals().items() if name != "source"}
+    in_memory = isinstance(source, pd.DataFrame)
+    request = Request.read(given, list(getattr(source, "columns", ())) if in_memory else [])
+    table = without_summaries(read_table(source, request))
+    if not len(table.rows):
+        raise UsageError("The table has no data rows; check the export")
+    return _assemble(table, "a DataFrame" if in_memory else Path(source).name)
+
+
+def _assemble(whole: Table, name: str) -> Study:
+    request, table = whole.request, devices.free_the_name(whole)
+    exclusions = find_exclusions(table)
+    kept = np.flatnonzero(~exclusions.rows)
+    table = table.select(kept)
+    table.refuse_faults()
+    by_device = devices.means_devices(request.group, table)
+    subject_at = None if request.subject is None else table.find(request.subject, "subject")
+    group_at = None if request.group is None or by_device else table.find(request.group, "group")
+
+    found = pair_rows(table, exclusions.devices)
+    usable = usable_pairs(table, found, group_at, subject_at)
+    pairs = found.select(usable)
+    subject = None if subject_at is None else read_role(table, pairs, subject_at, "subject")
+    group = None if group_at is None else read_role(table, pairs, group_at, "group")
+    roles = {i for i in (*pairs.columns, subject_at, group_at) if i is not None}
+    if not request.is_long:
+        roles |= {table.find(device, "m1") for device in request.m1}
+    columns, left_out = _covariates(table, pairs, roles, subject)
+    identifiers = choice.find_identifiers(table, pairs, roles, columns)
+    if pairs.is_stacked:
+        # Estimators take no mixture of text and other names.
+        columns = {str(label): values for label, values in columns.items()}
+        columns.setdefault(devices.METHOD, devices.read_devices(pairs))
+    row_is_subject = pairs.is_stacked and subject is None
+    index = pd.RangeIndex(len(pairs))
+    return Study(
+        X=pd.DataFrame(columns, index=index),
+        y=pd.DataFrame(pairs.readings, columns=_names_of_readings(pairs), copy=False),
+        subject=devices.rows_as_subjects(table, pairs) if row_is_subject else subject,
+        group=devices.read_devices(pairs) if by_device else group,
+        methods=pairs.names[:-1],
+        row_is_subject=row_is_subject,
+        guessed=request.covariates is None,
+        covariate_types={label: choice.describe(values) for label, values in columns.items()},
+        left_out=left_out,
+        identifiers=pd.DataFrame(identifiers, index=index),
+        notes=table.notes.sentences(),
+        n_omitted=len(found) - len(pairs),
+        omitted_rows=tuple(table.rows[rows_without_pair(found, usable)].tolist()),
+        excluded=exclusions.counts,
+        excluded_rows=tuple(whole.rows[exclusions.rows].tolist()),
+        sources=kept[pairs.sources],
+        name=name,
+        delimiter=table.delimiter,
+        settings={k: v for k in SETTINGS if (v := getattr(request, k)) not in (None, ())},
+        _table=whole,
+    )
+
+
+def _covariates(
+    table: Table, pairs: Pairs, roles: set[int], subject: pd.Series | None
+) -> tuple[choice.Covariates, dict[Hashable, str]]:
+    if table.request.covariates is None:
+        return choice.guessed_covariates(table, pairs, roles, subject)
+    return choice.named_covariates(table, pairs, roles), {}
+
+
+def _names_of_readings(pairs: Pairs) -> list[Hashable]:
+    if not pairs.is_stacked:
+        return list(pairs.names)
+    return ["devices" if pairs.names[-1] == "device" else "device", pairs.names[-1]]

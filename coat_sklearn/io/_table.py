@@ -1,0 +1,289 @@
+"""The data rows of a container under their column names, and the notes on them."""
+
+import re
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coat_sklearn._inputs.messages import (
+    Message,
+    Parameter,
+    Setting,
+    UsageError,
+    listing,
+    name_rows,
+    quote,
+)
+from coat_sklearn.io._cells.cell import UNCALCULATED, Cells, Stored
+from coat_sklearn.io._names import clean, matches, suggest
+from coat_sklearn.io._request import Request, refusal
+
+_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "nat", "null", "missing", "."}
+_MISSING |= {"?", "-", "--", "---", "\u2013", "\u2014"}
+# Among labels these are answers: no medication, an unknown cause.
+_NO_QUANTITY = {"none", "unknown"}
+_SHEET_ERROR = re.compile(r"#[A-ZÜ/0_]+[!?]|#{3,}|Err:\d{3}")
+_SAMPLE = 5000
+AS_MISSING = Message("read it as missing with ", Setting("na"))
+
+
+class Notes:
+    """Sentences for the user. What holds for several columns is said once."""
+
+    def __init__(self) -> None:
+        self._found: dict[str, tuple[Message, list[str]]] = {}
+
+    def add(self, *parts: Any) -> None:
+        """Keep a whole sentence."""
+        self._found.setdefault(Message(*parts), (Message(*parts), []))
+
+    def about(self, name: str, *parts: Any, topic: str | None = None) -> None:
+        """Keep a clause about a column. The first on a `topic` stands for the later ones."""
+        _, names = self._found.setdefault(topic or Message(*parts), (Message(*parts), []))
+        if name not in names:
+            names.append(name)
+
+    def adopt(self, other: "Notes") -> None:
+        """Take over notes about columns."""
+        for topic, (clause, names) in other._found.items():
+            for name in names:
+                self.about(name, clause, topic=topic)
+
+    def sentences(self) -> tuple[Message, ...]:
+        """Give the notes in the order of their discovery."""
+        return tuple(
+            Message(f"Column{'s' * (len(names) > 1)} {listing(names)}: ", text, ".")
+            if names
+            else text
+            for text, names in self._found.values()
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Untyped cells, with the names of their columns and the user's numbers for their rows.
+
+    Attributes
+    ----------
+    labels : list
+        The names of the columns. Only a frame's may be other than text.
+    rows, at : ndarray of int
+        For each row, its number for the user and its position in `cells`.
+    header_row : int, optional
+        None if the container has names and types of its own.
+    in_memory : bool
+        Whether this is the user's frame, whose rows count from 0.
+    faults : dict
+        The error for each row that must be mended or excluded.
+    load : callable, optional
+        Gives all cells, faster than one column after another.
+    """
+
+    labels: list[Hashable]
+    cells: list[Cells]
+    rows: np.ndarray
+    at: np.ndarray
+    request: Request
+    notes: Notes
+    header_row: int | None = None
+    delimiter: str | None = None
+    in_memory: bool = False
+    faults: dict[int, str] = field(default_factory=dict)
+    load: Callable[[], np.ndarray] | None = None
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The names of the columns as text."""
+        return [clean(label) for label in self.labels]
+
+    def find(self, name: Hashable, parameter: str) -> int:
+        """Give the position of the column that a parameter names."""
+        found = [i for i, label in enumerate(self.labels) if label == name != ""]
+        found = found or matches(name, self.names)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            columns = listing([i + (not self.in_memory) for i in found])
+            problem = f": {quote(name)} fits columns {columns}; give them different names"
+            raise refusal(Parameter(parameter), problem)
+        where, remedy = "", Message()
+        if self.header_row is not None:
+            other = "delimiter" if len(self.names) == 1 and self.delimiter else "header_row"
+            where, remedy = f" in row {self.header_row}", Message(", or pass ", Setting(other))
+        problem = f": no column {quote(name)}{where} ({suggest(name, self.names)}); check the name"
+        raise refusal(Parameter(parameter), problem, remedy)
+
+    def column(self, position: int, where: np.ndarray | slice = slice(None)) -> "Column":
+        """Give a column, in all rows or in those at ``where``."""
+        return Column(self, position, where, self.notes)
+
+    def select(self, where: np.ndarray | slice) -> "Table":
+        """Keep some rows."""
+        return replace(self, rows=self.rows[where], at=self.at[where])
+
+    def refuse_faults(self) -> None:
+        """Raise the error of the first faulty row that is still in the table."""
+        if self.faults and (faulty := np.isin(self.rows, list(self.faults))).any():
+            raise UsageError(self.faults[self.rows[np.argmax(faulty)]])
+
+    def name_rows(self, rows: Sequence[int] | np.ndarray) -> str:
+        """Name rows, given by their numbers, so that the user finds them."""
+        return name_rows(rows) + (" (counted from 0, as by iloc)" if self.in_memory else "")
+
+    def place(self, *rows: int) -> str:
+        """Name one or two rows at the start of a sentence."""
+        return "R" + self.name_rows(rows)[1:].replace(", ", " and ", len(rows) - 1)
+
+    def note_skipped(self, why: str, rows: np.ndarray, start: str) -> None:
+        """Say which rows are no data, and how one of them begins."""
+        self.notes.add(f"Skipped {why}: {self.name_rows(rows)}, beginning {quote(start)}.")
+
+    def as_text(self) -> pd.DataFrame:
+        """Give all cells as text, indexed by their row's number."""
+        cells = self.load() if self.load else np.column_stack([c.load() for c in self.cells])
+        frame = pd.DataFrame(cells[self.at], index=self.rows, columns=self.labels, dtype=object)
+        return frame if self.delimiter else frame.map(str).astype(object)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Some or all of the cells under one name, as distinct values that are converted once.
+
+    Masks and indices refer to `values`, unless they are said to be of cells.
+    """
+
+    table: Table
+    position: int
+    where: np.ndarray | slice
+    notes: Notes
+
+    @property
+    def name(self) -> str:
+        """The column's name as text."""
+        return self.table.names[self.position]
+
+    @property
+    def cells(self) -> Cells:
+        """The whole column of the container."""
+        return self.table.cells[self.position]
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        """The number of each cell's row."""
+        return self.table.rows[self.where]
+
+    @cached_property
+    def numbers(self) -> np.ndarray | None:
+        """The cells as numbers, if the container has them."""
+        numbers = self.cells.numbers
+        return None if numbers is None else numbers[self.table.at[self.where]]
+
+    @cached_property
+    def native(self) -> pd.Series | None:
+        """The cells in the container's own type, if that is not text."""
+        native = self.cells.native
+        return native if native is None else pd.Series(native.array[self.table.at[self.where]])
+
+    @cached_property
+    def _found(self) -> tuple[np.ndarray, np.ndarray]:
+        return pd.factorize(self.cells.distinct[0][self.table.at[self.where]])
+
+    @property
+    def codes(self) -> np.ndarray:
+        """For each cell, its position in `values`."""
+        return self._found[0]
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The distinct cells, in order of appearance."""
+        return self.cells.distinct[1][self._found[1]]
+
+    @cached_property
+    def texts(self) -> np.ndarray:
+        """The values as trimmed text."""
+        return self.cells.distinct[2][self._found[1]]
+
+    @cached_property
+    def stored(self) -> np.ndarray:
+        """Which values the container stores as numbers."""
+        return np.array([type(value) is Stored for value in self.values], dtype=bool)
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        """Which cells are not empty."""
+        if self.native is not None:
+            return self.native.notna().to_numpy()
+        if self.numbers is not None and not (self.cells.gaps and np.isnan(self.numbers).any()):
+            return ~np.isnan(self.numbers)
+        return (self.texts != "")[self.codes]
+
+    @cached_property
+    def has_quantity(self) -> np.ndarray:
+        """Which values are not missing, if the column holds numbers or dates."""
+        return self._present(_MISSING | _NO_QUANTITY)
+
+    @cached_property
+    def has_label(self) -> np.ndarray:
+        """Which values are not missing, if the column holds labels."""
+        if self.cells.native is not None:
+            return self._present({""})
+        # Beside "+", in whichever row, a dash is a negative result.
+        has_plus = not {"+", "++", "+++"}.isdisjoint(self.cells.distinct[2])
+        return self._present(_MISSING - ({"-", "--", "---", "\u2013"} if has_plus else set()))
+
+    def _present(self, missing: set[str]) -> np.ndarray:
+        missing = missing | {clean(text).casefold() for text in self.table.request.na}
+        return np.array([text.casefold() not in missing for text in self.texts], dtype=bool)
+
+    def sample(self) -> "Column":
+        """Give enough of the cells, from top to bottom, to tell what most of them are."""
+        if len(self.texts) <= _SAMPLE:
+            return self
+        filled = np.arange(len(self.table.rows))[self.where][self.filled]
+        return replace(self, where=filled[:: 1 + len(filled) // _SAMPLE])
+
+    def fits(self, pattern: re.Pattern[str]) -> np.ndarray:
+        """Tell which values match a pattern in full."""
+        return np.array([pattern.fullmatch(text) is not None for text in self.texts], dtype=bool)
+
+    def share(self, mask: np.ndarray) -> float:
+        """Give the share of the masked values among the cells that are not missing."""
+        present = self.has_quantity[self.codes]
+        return float(mask[self.codes][present].mean()) if present.any() else 0.0
+
+    def row_of(self, index: int) -> int:
+        """Give the number of the first row that holds a value."""
+        return int(self.rows[np.argmax(self.codes == index)])
+
+    def error(self, index: int, *problem: Any) -> UsageError:
+        """Make the error for a value, with its row and column."""
+        place = f"{self.table.place(self.row_of(index))}, column {quote(self.name)}"
+        return refusal(f"{place}: {quote(self.texts[index])} ", *problem)
+
+    def refuse(self, mask: np.ndarray, *problem: Any) -> None:
+        """Raise the error for the first masked value, if there is one."""
+        if mask.any():
+            raise self.error(int(np.argmax(mask)), *problem)
+
+    def refuse_sheet_errors(self, indices: Iterable[int]) -> None:
+        """Refuse ``#DIV/0!`` and its kin among these values."""
+        for index in indices:
+            if self.texts[index] == UNCALCULATED:
+                raise self.error(
+                    index, "is a formula without its result; open the workbook and save it again"
+                )
+            if _SHEET_ERROR.fullmatch(self.texts[index]):
+                raise self.error(index, "is a spreadsheet error; correct it, or ", AS_MISSING)
+
+    def note(self, *parts: Any, topic: str | None = None) -> None:
+        """Tell the user something about this column."""
+        self.notes.about(self.name, *parts, topic=topic)
+
+    def note_missing(self, spellings: Iterable[str]) -> None:
+        """Say which spellings were taken as missing, since "NA" may have been meant."""
+        if found := sorted(set(spellings) - {""}):
+            self.note(f"cells with {listing(found)} are read as missing")

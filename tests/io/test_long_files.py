@@ -1,0 +1,110 @@
+"""Files that are long enough for pandas to split them give what short ones give."""
+
+import csv
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from coat_sklearn._inputs.messages import UsageError
+from coat_sklearn.io._formats import delimited, layout
+from tests.io.files import noted
+from tests.io.test_properties import seeded
+
+N = 3000
+
+
+def _rows(last):
+    """Give a file whose last row is number 3002."""
+    return "a,b,x\n" + "".join(f"{i % 7}.5,{i % 5},{i % 3}\n" for i in range(N)) + last
+
+
+@pytest.mark.parametrize(("delimiter", "decimal"), [(",", "."), (";", ",")])
+@pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+def test_every_digit_and_label_is_kept(read, delimiter, decimal, quoting):
+    rng = np.random.default_rng(0)
+    numbers = rng.normal(size=(N, 2)) * 10.0 ** rng.integers(-20, 20, (N, 2))
+    labels = rng.choice(["p;q,r", 'say "x"', "two\nlines"], N).tolist()
+    subjects = rng.choice(["007", "7"], N).tolist()
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=delimiter, quoting=quoting)
+    writer.writerows([["Simulated"], [], ["a", "b", "x", "who"]])
+    for pair, *others in zip(numbers.tolist(), labels, subjects, strict=True):
+        writer.writerow([*(repr(v).replace(".", decimal) for v in pair), *others])
+    study = read(text.getvalue(), subject="who")
+    assert study._table.cells[0].numbers is not None
+    np.testing.assert_array_equal(study.y, numbers)
+    assert (study.X["x"].tolist(), study.subject.tolist()) == (labels, subjects)
+    assert study.source.loc[N + 3, "a"] == repr(float(numbers[-1, 0])).replace(".", decimal)
+
+
+@pytest.mark.parametrize(
+    ("last", "message"),
+    [
+        ("1,2", "Row 3002 has 2 fields"),
+        ("1", "Row 3002 has 1 fields"),
+        ("1,2,3,4\n1,2", "Row 3002 has 4 fields"),
+        ("inf,2,3", "Row 3002, column 'a': 'inf'"),
+        ("True,2,3", "Row 3002, column 'a': 'True'"),
+        ('1,2,"3\n4,5,6', "Row 3002: a cell runs on"),
+    ],
+)
+def test_a_late_fault_is_named(refusal, last, message):
+    assert refusal(_rows(last)).startswith(message)
+
+
+def test_late_thousands_are_not_taken_for_decimals(refusal):
+    assert "'1.000' is ambiguous" in refusal("a;b\n" + "1;2\n" * N + "1.000;2")
+
+
+def test_late_rows_that_are_no_data(read):
+    study = read(_rows("\n,,\nNA,1,1\n9,9,9\nMean,1,1\nEnd of export,,"))
+    assert (study.n_rows_read, study.omitted_rows, study.row_numbers([N])) == (
+        N + 2,
+        (3004,),
+        [3005],
+    )
+    assert noted(study, "Skipped as totals or summaries: row 3006")
+
+
+def test_the_limit_on_cells_comes_before_the_cells(refusal, monkeypatch):
+    monkeypatch.setattr(layout, "MAX_CELLS", 3 * N)
+    for last in "", '1,2,"3,4"':
+        assert "than the limit" in refusal(_rows(last))
+
+
+def _outcome(read, content, request):
+    try:
+        study = read(content, **request)
+    except UsageError as error:
+        return str(error)
+    frames = study.X, study.y, study.source, study.identifiers.apply(lambda c: pd.factorize(c)[0])
+    return [*(frame.to_csv() for frame in frames), study.notes, study.left_out, study.omitted_rows]
+
+
+_CELLS = st.sampled_from(
+    [
+        *["1", "2.5", "-3", "7"] * 8,
+        *("", " ", "NA", ".", "1.234", " 4", "5 ", '"6"', '"1,5"', '""', "1e3", "01", "x", "Total"),
+        *('"p\nq"', '"', '5"', "nan", "-999", "TRUE", "+", "1-2", "6:40", "\t", "#x"),
+    ]
+)
+_LINES = st.one_of(*[st.tuples(_CELLS, _CELLS, _CELLS).map(",".join)] * 3, _CELLS)
+_REQUESTS = [{}, {"covariates": "x"}, {"group": "x"}, {"na": 7}, {"exclude": "x=1"}]
+
+
+@settings(seeded, max_examples=400)
+@given(
+    st.sampled_from(["1,2.5,3", "1,NA,z", "1,2,NA"]),
+    st.lists(_LINES, min_size=2, max_size=4),
+    st.sampled_from(_REQUESTS),
+)
+def test_both_splitters_agree(read, first, lines, request_):
+    content = "\n".join(["a,b,x", "0.5,1,2", first, *lines])
+    expected = _outcome(read, content, request_)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(delimited, "_TOP_ROWS", 3)
+        assert _outcome(read, content, request_) == expected
