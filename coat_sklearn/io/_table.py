@@ -177,20 +177,28 @@ class Column:
         return self.table.rows[self.where]
 
     @cached_property
+    def _at(self) -> np.ndarray | slice:
+        """The positions in `cells`. Rows in a run are a slice, which copies nothing."""
+        at = self.table.at[self.where]
+        is_run = len(at) and at[-1] - at[0] == len(at) - 1 and (at[1:] > at[:-1]).all()
+        return slice(at[0], at[-1] + 1) if is_run else at
+
+    @cached_property
     def numbers(self) -> np.ndarray | None:
         """The cells as numbers, if the container has them."""
-        numbers = self.cells.numbers
-        return None if numbers is None else numbers[self.table.at[self.where]]
+        return None if self.cells.numbers is None else self.cells.numbers[self._at]
 
     @cached_property
     def native(self) -> pd.Series | None:
         """The cells in the container's own type, if that is not text."""
-        native = self.cells.native
-        return native if native is None else pd.Series(native.array[self.table.at[self.where]])
+        return None if self.cells.native is None else pd.Series(self.cells.native.array[self._at])
 
     @cached_property
-    def _found(self) -> tuple[np.ndarray, np.ndarray]:
-        return pd.factorize(self.cells.distinct[0][self.table.at[self.where]])
+    def _found(self) -> tuple[np.ndarray, np.ndarray | slice]:
+        codes = self.cells.distinct[0]
+        if isinstance(self._at, slice) and self._at == slice(0, len(codes)):
+            return codes, slice(None)
+        return pd.factorize(codes[self._at])
 
     @property
     def codes(self) -> np.ndarray:

@@ -41,9 +41,9 @@ def usable_pairs(table: Table, pairs: Pairs, group: int | None, subject: int | N
 def rows_without_pair(pairs: Pairs, usable: np.ndarray) -> np.ndarray:
     """Give the positions of the rows that belong to omitted pairs only."""
     lost = np.zeros(pairs.sources.max() + 1, dtype=bool)
-    if not usable.all():
-        lost[pairs.sources[~usable]] = True
-        lost[pairs.sources[usable]] = False
+    lost[pairs.sources.compress(~usable, axis=0)] = True
+    if pairs.is_stacked:
+        lost[pairs.sources.compress(usable, axis=0)] = False
     return np.flatnonzero(lost)
 
 

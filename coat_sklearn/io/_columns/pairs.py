@@ -78,7 +78,7 @@ class Pairs:
         if mask.all():
             return self
         arrays = ("readings", "sources", "device", "item")
-        return replace(self, **{name: getattr(self, name)[mask] for name in arrays})
+        return replace(self, **{name: getattr(self, name).compress(mask, 0) for name in arrays})
 
     def merge(self, values: Any, column: Column | None = None, remedy: str = "") -> pd.Series:
         """Reduce values, one for each of `rows`, to one a pair. In a `column`, they must agree."""

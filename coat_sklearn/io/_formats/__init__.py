@@ -53,18 +53,18 @@ def read_table(source: object, request: Request) -> Table:
         raise UsageError(f"The source must be a path or a pandas DataFrame; got {kind}")
     path = Path(source).expanduser()
     data = _read_bytes(path)
-    readers: list[tuple[bytes, str, Callable[[bytes, Request, Notes], Table]]] = [
-        (rb"PK\x03\x04", "a workbook", _read_archive),
-        (rb"\xd0\xcf\x11\xe0", "an old .xls workbook", _read_xls),
-        (rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\0", "a Stata file", read_stata),
+    readers: list[tuple[bytes, str, Callable[[Request, Notes], Table]]] = [
+        (rb"PK\x03\x04", "a workbook", partial(_read_archive, data)),
+        (rb"\xd0\xcf\x11\xe0", "an old .xls workbook", partial(_read_xls, data)),
+        (rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\0", "a Stata file", partial(read_stata, data)),
         (rb"\$FL[23]@", "an SPSS file", partial(read_spss_or_sas, "sav", path)),
         (_SAS, "a SAS file", partial(read_spss_or_sas, "sas7bdat", path)),
         (rb"HEADER RECORD\*{7}LIB", "a SAS file", partial(read_spss_or_sas, "xport", path)),
-        (rb"PAR1[\x00-\x08\x0e-\x1f]", "a Parquet file", read_parquet),
+        (rb"PAR1[\x00-\x08\x0e-\x1f]", "a Parquet file", partial(read_parquet, data)),
     ]
     for signature, kind, read in readers:
         if re.match(signature, data):
-            return _through_library(partial(read, data, request, notes), f"{path} is {kind}")
+            return _through_library(partial(read, request, notes), f"{path} is {kind}")
     _refuse_other_formats(path, data)
     return read_delimited(data, request, notes)
 

@@ -5,23 +5,19 @@ pandas splits it and converts its plain numbers; if not, `csv` goes on.
 """
 
 import csv
-import inspect
 import io
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from coat_sklearn._inputs.messages import UsageError, name_rows
-from coat_sklearn.io._cells.cell import Cells
-from coat_sklearn.io._cells.numbers import decimal_marks, plain_number
+from coat_sklearn.io._formats.bulk import Body, parse_body
 from coat_sklearn.io._formats.decoding import to_utf8
 from coat_sklearn.io._formats.layout import (
     HEADER_SEARCH,
@@ -30,9 +26,9 @@ from coat_sklearn.io._formats.layout import (
     check_cells,
     trimmed,
 )
-from coat_sklearn.io._names import holds_all, matches
+from coat_sklearn.io._names import holds_all
 from coat_sklearn.io._request import Request
-from coat_sklearn.io._table import Column, Notes, Table
+from coat_sklearn.io._table import Notes, Table
 
 _CANDIDATES = "\t;,|"
 _SAMPLE_BYTES = 1_000_000
@@ -40,9 +36,6 @@ _TOP_ROWS = 1200
 _ROWS_A_STEP = 100_000
 _LONGEST_CELL = 2**31 - 1
 _DECLARATION = re.compile(rb'"?sep=([^"\n])"?[,;\t]*\n', re.IGNORECASE)
-_PLAIN = {mark: re.compile(rf"[-+]?\d*[{mark}]?\d+(?:[eE][-+]?\d+)?", re.ASCII) for mark in ".,"}
-# By default, older pandas may miss a float's last digit.
-_EXACT = {"float_precision": "round_trip"}
 
 
 def read_delimited(data: bytes, request: Request, notes: Notes) -> Table:
@@ -55,8 +48,7 @@ def read_delimited(data: bytes, request: Request, notes: Notes) -> Table:
     limit = csv.field_size_limit(_LONGEST_CELL)
     try:
         delimiter = delimiter or max(_CANDIDATES, key=partial(_merit, data, request.wanted))
-        widths = _count_fields(data, delimiter, notes)
-        table = _read_regular(data, delimiter, widths, request, notes)
+        table = _read_regular(data, delimiter, request, notes)
         return trimmed(table or below_header(_grid(data, delimiter), request, notes))
     finally:
         csv.field_size_limit(limit)
@@ -87,24 +79,21 @@ def _is_simple(delimiter: str) -> bool:
     return delimiter.isascii() and delimiter != " "
 
 
-def _count_fields(data: bytes, delimiter: str, notes: Notes) -> np.ndarray:
-    """Count each row's fields, and check the size and the quotes before any cell is made."""
+def _count_fields(data: bytes, delimiter: str) -> tuple[np.ndarray, int]:
+    """Count each row's fields, and the lines. Too many are refused before any cell is made."""
     others = bytes(set(range(256)) - set(f'{delimiter}"\n'.encode()))
     # A pair of quotes with no delimiter or line end between them changes no count.
     frame = data.translate(None, others).replace(b'""', b"") + b"\n" * (data[-1:] != b"\n")
-    n_lines = frame.count(b"\n")
     if b'"' not in frame and _is_simple(delimiter):
         check_cells(len(frame))
-        return np.diff(np.flatnonzero(np.frombuffer(frame, np.uint8) == ord("\n")), prepend=-1)
+        ends = np.flatnonzero(np.frombuffer(frame, np.uint8) == ord("\n"))
+        return np.diff(ends, prepend=-1), len(ends)
     rows, steps, total = _split(data, delimiter), [], 0
     while len(step := np.fromiter(map(len, islice(rows, _ROWS_A_STEP)), dtype=int)):
         steps.append(step)
         total += np.maximum(step, 1).sum()
         check_cells(total)
-    widths = np.concatenate(steps or [np.zeros(0, dtype=int)])
-    if len(widths) < n_lines:
-        _check_line_breaks(data, delimiter, notes)
-    return widths
+    return np.concatenate(steps or [np.zeros(0, dtype=int)]), frame.count(b"\n")
 
 
 def _check_line_breaks(data: bytes, delimiter: str, notes: Notes) -> None:
@@ -137,43 +126,11 @@ def _holds_rows(cell: str, position: int, width: int, delimiter: str) -> bool:
     return enough and max(line.count(delimiter) for line in lines[1:]) >= position
 
 
-@dataclass(frozen=True)
-class _Body:
-    """The rows below the header, from byte `start` on, each of `width` fields."""
-
-    data: bytes
-    start: int
-    delimiter: str
-    width: int
-
-    def parse(self, **options: Any) -> pd.DataFrame:
-        file = io.BytesIO(self.data)
-        file.seek(self.start)
-        with warnings.catch_warnings():
-            # Of columns with mixed types, which are read again as text, and of `_EXACT`.
-            warnings.simplefilter("ignore")
-            return pd.read_csv(
-                file,
-                sep=self.delimiter,
-                header=None,
-                names=range(self.width),
-                index_col=False,
-                skipinitialspace=True,
-                keep_default_na=False,
-                **options,
-            )
-
-    def text(self, position: int | None = None) -> np.ndarray:
-        """Give the cells of one column, or of all."""
-        if position is None:
-            return self.parse(dtype=object, na_filter=False).to_numpy()
-        return self.parse(dtype=object, na_filter=False, usecols=[position])[position].to_numpy()
-
-
-def _read_regular(
-    data: bytes, delimiter: str, widths: np.ndarray, request: Request, notes: Notes
-) -> Table | None:
+def _read_regular(data: bytes, delimiter: str, request: Request, notes: Notes) -> Table | None:
     """Read a long file whose data rows are all as wide as its header; give None for others."""
+    widths, n_lines = _count_fields(data, delimiter)
+    if len(widths) < n_lines:
+        _check_line_breaks(data, delimiter, notes)
     if len(widths) <= _TOP_ROWS + (request.header_row or 0) or not _is_simple(delimiter):
         return None
     grid = _grid(data, delimiter, _TOP_ROWS + (request.header_row or 0))
@@ -187,8 +144,9 @@ def _read_regular(
         return None
     above, lines = _split(data, delimiter), io.BytesIO(data)
     list(islice(above, top.rows[0] - 1))
-    body = _Body(data, sum(map(len, islice(lines, above.line_num))), delimiter, width)
-    cells = _parse_body(body, top, len(rows))
+    start = sum(map(len, islice(lines, above.line_num)))
+    body = Body(data, start, delimiter, width, can_cut=len(widths) == n_lines)
+    cells = parse_body(body, top, len(rows))
     if cells is None:
         return None
     at = blank = np.arange(len(rows))
@@ -196,48 +154,3 @@ def _read_regular(
     for position in sorted(range(width), key=lambda i: (cells[i].numbers is None, cells[i].gaps)):
         blank = blank[~table.column(position, blank).filled] if len(blank) else blank
     return table.select(np.delete(at, blank)) if len(blank) else table
-
-
-def _parse_body(body: _Body, top: Table, n_rows: int) -> list[Cells] | None:
-    request = top.request
-    marks = {request.decimal} if request.decimal else decimal_marks(top)
-    mark = marks.pop() if len(marks) == 1 else None
-    keys = request.subject, request.group, request.method_column
-    labels = [name for name in (*keys, *request.item_columns, *request.categorical) if name]
-    as_text = {i for name in labels for i in matches(name, top.names)}
-    gaps = {
-        i: _gaps(top.column(i))
-        for i in range(body.width)
-        if i not in as_text and _is_plain(top.column(i), mark or ".")
-    }
-    try:
-        frame = body.parse(
-            dtype={i: object for i in range(body.width) if i not in gaps},
-            na_values={i: ["", *spellings] for i, spellings in gaps.items()},
-            decimal=mark or ".",
-            **_EXACT if _EXACT.keys() <= inspect.signature(pd.read_csv).parameters.keys() else {},
-        )
-    except (ValueError, OverflowError):
-        return None
-    # A line of one field is skipped if it is blank, and otherwise makes one row too many.
-    if len(frame) != n_rows:
-        return None
-    cells = []
-    for i, column in frame.items():
-        # Without a known mark, 1.234 may be a thousand times as much.
-        if i in gaps and column.dtype.kind in ("if" if mark else "i"):
-            numbers = column.to_numpy(float)
-            cells.append(Cells(partial(body.text, i), numbers=numbers, gaps=gaps[i], mark=mark))
-        else:
-            cells.append(Cells(partial(body.text, i) if i in gaps else column.to_numpy()))
-    return cells
-
-
-def _is_plain(column: Column, mark: str) -> bool:
-    return bool(column.fits(_PLAIN[mark])[column.has_quantity].all())
-
-
-def _gaps(column: Column) -> tuple[str, ...]:
-    """Give the words for a missing value at the top of a column of numbers."""
-    texts = set(column.texts[~column.has_quantity]) - {""}
-    return tuple(sorted(text for text in texts if np.isnan(plain_number(text))))

@@ -4,7 +4,6 @@ They share their value labels and missing codes.
 """
 
 import io
-import tempfile
 from datetime import time
 from functools import partial
 from pathlib import Path
@@ -34,21 +33,17 @@ def read_stata(data: bytes, request: Request, notes: Notes) -> Table:
     return _table(frame, labels, set(), request, notes)
 
 
-def read_spss_or_sas(kind: str, path: Path, data: bytes, request: Request, notes: Notes) -> Table:
+def read_spss_or_sas(kind: str, path: Path, request: Request, notes: Notes) -> Table:
     """Read a file of the kind "sav", "sas7bdat" or "xport", with the labels of a SAS catalog."""
     import pyreadstat
 
-    with tempfile.TemporaryDirectory() as folder:
-        # The library opens a path, and this one may be a pipe that has been read.
-        copy = Path(folder, "data")
-        copy.write_bytes(data)
-        read = partial(getattr(pyreadstat, f"read_{kind}"), str(copy), encoding=request.encoding)
-        _, about = read(metadataonly=True, **({"user_missing": True} if kind == "sav" else {}))
-        check_cells((about.number_rows or 0) * about.number_columns)
-        frame, _ = read()
-        check_cells(frame.size)
-        times = [name for name, column in frame.items() if _holds_times(column)]
-        seconds = read(usecols=times, disable_datetime_conversion=True)[0] if times else {}
+    read = partial(getattr(pyreadstat, f"read_{kind}"), str(path), encoding=request.encoding)
+    _, about = read(metadataonly=True, **({"user_missing": True} if kind == "sav" else {}))
+    check_cells((about.number_rows or 0) * about.number_columns)
+    frame, _ = read()
+    check_cells(frame.size)
+    times = [name for name, column in frame.items() if _holds_times(column)]
+    seconds = read(usecols=times, disable_datetime_conversion=True)[0] if times else {}
     for name, column in seconds.items():
         # The library would turn 25 hours into one o'clock.
         if column.min() < 0 or column.max() >= _DAY:

@@ -1,0 +1,121 @@
+"""The bulk of a long and regular text file, through the fast parser of pandas."""
+
+import inspect
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import cpu_count
+
+from coat_sklearn.io._cells.cell import Cells
+from coat_sklearn.io._cells.numbers import decimal_marks, plain_number
+from coat_sklearn.io._names import matches
+from coat_sklearn.io._table import Column, Table
+
+_BLOCK = 4_000_000  # bytes
+_MOST_THREADS = 4
+_PLAIN = {mark: re.compile(rf"[-+]?\d*[{mark}]?\d+(?:[eE][-+]?\d+)?", re.ASCII) for mark in ".,"}
+# By default, older pandas may miss a float's last digit.
+_EXACT = {"float_precision": "round_trip"}
+
+
+@dataclass(frozen=True)
+class Body:
+    """The rows below the header, from byte `start` on, each of `width` fields."""
+
+    data: bytes
+    start: int
+    delimiter: str
+    width: int
+    can_cut: bool  # no cell holds a line break
+
+    def parse(self, **options: Any) -> list[pd.DataFrame]:
+        """Split blocks of rows side by side: pandas does not hold the interpreter meanwhile."""
+        with warnings.catch_warnings(), ThreadPoolExecutor(min(cpu_count(), _MOST_THREADS)) as pool:
+            # Of columns with mixed types, which are read again as text, and of `_EXACT`.
+            warnings.simplefilter("ignore")
+            return list(pool.map(partial(self._parse_block, options), self._blocks()))
+
+    def text(self, position: int | None = None) -> np.ndarray:
+        """Give the cells of one column, or of all."""
+        columns = None if position is None else [position]
+        cells = np.vstack(self.parse(dtype=object, na_filter=False, usecols=columns))
+        return cells if position is None else cells[:, 0]
+
+    def _blocks(self) -> Iterator[slice]:
+        """Cut at line ends. The last block is long too, so that it is not just blank lines."""
+        start, size = self.start, len(self.data)
+        while self.can_cut and (
+            end := self.data.find(b"\n", start + _BLOCK, max(size - _BLOCK, 0)) + 1
+        ):
+            yield slice(start, end)
+            start = end
+        yield slice(start, size)
+
+    def _parse_block(self, options: dict[str, Any], block: slice) -> pd.DataFrame:
+        return pd.read_csv(
+            io.BytesIO(self.data[block]),
+            sep=self.delimiter,
+            header=None,
+            names=range(self.width),
+            index_col=False,
+            skipinitialspace=True,
+            keep_default_na=False,
+            **options,
+        )
+
+
+def parse_body(body: Body, top: Table, n_rows: int) -> list[Cells] | None:
+    """Give the columns, as numbers if they are plain; None if pandas finds other rows."""
+    request = top.request
+    marks = {request.decimal} if request.decimal else decimal_marks(top)
+    mark = marks.pop() if len(marks) == 1 else None
+    keys = request.subject, request.group, request.method_column
+    labels = [name for name in (*keys, *request.item_columns, *request.categorical) if name]
+    as_text = {i for name in labels for i in matches(name, top.names)}
+    gaps = {
+        i: _gaps(top.column(i))
+        for i in range(body.width)
+        if i not in as_text and _is_plain(top.column(i), mark or ".")
+    }
+    try:
+        blocks = body.parse(
+            dtype={i: object for i in range(body.width) if i not in gaps},
+            na_values={i: ["", *spellings] for i, spellings in gaps.items()},
+            decimal=mark or ".",
+            **_EXACT if _EXACT.keys() <= inspect.signature(pd.read_csv).parameters.keys() else {},
+        )
+    except (ValueError, OverflowError):
+        return None
+    # A line of one field is skipped if it is blank, and otherwise makes one row too many.
+    if sum(map(len, blocks)) != n_rows:
+        return None
+    cells = []
+    for i in range(body.width):
+        parts = [block[i] for block in blocks]
+        if i not in gaps:
+            cells.append(Cells(np.concatenate(parts)))
+        # Without a known mark, 1.234 may be a thousand times as much.
+        elif all(part.dtype.kind in ("if" if mark else "i") for part in parts):
+            numbers = np.concatenate(parts, dtype=float)
+            cells.append(Cells(partial(body.text, i), numbers=numbers, gaps=gaps[i], mark=mark))
+        else:
+            cells.append(Cells(partial(body.text, i)))
+    return cells
+
+
+def _is_plain(column: Column, mark: str) -> bool:
+    return bool(column.fits(_PLAIN[mark])[column.has_quantity].all())
+
+
+def _gaps(column: Column) -> tuple[str, ...]:
+    """Give the words for a missing value at the top of a column of numbers."""
+    texts = set(column.texts[~column.has_quantity]) - {""}
+    return tuple(sorted(text for text in texts if np.isnan(plain_number(text))))
