@@ -144,6 +144,8 @@ class Table:
 
     def as_text(self) -> pd.DataFrame:
         """Give all cells as text, indexed by their row's number."""
+        if not self.cells:
+            return pd.DataFrame(index=self.rows)
         cells = self.load() if self.load else np.column_stack([c.load() for c in self.cells])
         frame = pd.DataFrame(cells[self.at], index=self.rows, columns=self.labels, dtype=object)
         return frame if self.delimiter else frame.map(str).astype(object)
@@ -170,6 +172,11 @@ class Column:
     def cells(self) -> Cells:
         """The whole column of the container."""
         return self.table.cells[self.position]
+
+    @property
+    def has_categories(self) -> bool:
+        """Whether the container itself holds the column as categories."""
+        return self.native is not None and isinstance(self.native.dtype, pd.CategoricalDtype)
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -245,7 +252,7 @@ class Column:
 
     def _present(self, missing: set[str]) -> np.ndarray:
         missing = missing | {clean(text).casefold() for text in self.table.request.na}
-        return np.array([text.casefold() not in missing for text in self.texts], dtype=bool)
+        return ~np.fromiter(map(missing.__contains__, map(str.casefold, self.texts)), dtype=bool)
 
     def sample(self) -> "Column":
         """Give enough of the cells, from top to bottom, to tell what most of them are."""
@@ -256,7 +263,7 @@ class Column:
 
     def fits(self, pattern: re.Pattern[str]) -> np.ndarray:
         """Tell which values match a pattern in full."""
-        return np.array([pattern.fullmatch(text) is not None for text in self.texts], dtype=bool)
+        return np.fromiter(map(bool, map(pattern.fullmatch, self.texts)), dtype=bool)
 
     def share(self, mask: np.ndarray) -> float:
         """Give the share of the masked values among the cells that are not missing."""

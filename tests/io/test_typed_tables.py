@@ -145,6 +145,7 @@ def test_stata(read, version):
         "ward": ["other (1)", "other (2)", "other (1)"],
     }
     assert noted(study, "only some values have labels ('0 = none', '10 = worst')")
+    assert noted(study, "the readings are the codes of its labels ('mild', 'severe')")
     for code in 9, "refused":
         assert read(data.getvalue(), na=code).X["side"].isna().tolist() == [False, False, True]
     for entry in "side=2", "side=left":

@@ -89,4 +89,6 @@ class Cells:
         else:
             codes, found = pd.factorize(self.native, use_na_sentinel=False)
             values = np.array([as_cell(value) for value in found], dtype=object)
-        return codes, values, np.array([clean(value) for value in values], dtype=object)
+        # One test spares a million identifiers or time stamps a call each.
+        is_plain = set(map(type, values)) == {str} and all(map(str.isascii, values))
+        return codes, values, np.fromiter(map(str.strip if is_plain else clean, values), object)

@@ -35,7 +35,6 @@ _PARTS = re.compile(r"(\d+)(?:st|nd|rd|th)?|([a-z]+)")
 def read_dates(column: Column, remedy: str) -> np.ndarray:
     """Convert each cell to a datetime64, or to NaT where it is missing."""
     indices = np.flatnonzero(column.has_quantity)
-    column.refuse_sheet_errors(indices)
     dates = np.full(len(column.texts), "NaT", dtype="datetime64[us]")
     dates[indices] = _read_present(column, indices, remedy)
     column.note_missing(column.texts[~column.has_quantity])
@@ -48,6 +47,7 @@ def _read_present(column: Column, indices: np.ndarray, remedy: str) -> np.ndarra
         # A logger's million time stamps are converted in one step; a fault is named below.
         with suppress(ValueError):
             return texts.astype("datetime64[us]")
+    column.refuse_sheet_errors(indices)
     given = column.table.request.date_order
     orders = (given,) if given else DATE_ORDERS
     if all(text[:4].isdigit() for text in texts):

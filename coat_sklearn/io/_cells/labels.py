@@ -11,6 +11,7 @@ from coat_sklearn.io._names import fold
 from coat_sklearn.io._table import Column
 
 _WHOLE_NUMBER = re.compile(r"0*(\d{1,18})(?:[.,]0+)?")
+_COUNT = re.compile(r"0|[1-9]\d{0,8}", re.ASCII)
 _BETWEEN_DIGITS = re.compile(r"(?<=\d)[\s_]+(?=\d)")
 _MOST_REPORTS = 5
 
@@ -19,7 +20,7 @@ def read_labels(column: Column) -> pd.Categorical:
     """Convert the cells to categories of trimmed text, with NaN where they are missing."""
     present = column.has_label
     column.note_missing(column.texts[~present])
-    if column.native is None:
+    if column.native is None and not _holds_counts(column):
         column.refuse_sheet_errors(np.flatnonzero(present))
         _note_trimmed(column)
         _note_lookalikes(column)
@@ -39,10 +40,19 @@ def as_labels(column: Column) -> pd.Categorical:
         labels = pd.Categorical(column.native)
         codes = np.where(column.has_label[column.codes], labels.codes, -1)
         return pd.Categorical.from_codes(codes, dtype=labels.dtype)
+    if _holds_counts(column):
+        codes, counts = pd.factorize(column.texts[column.has_label].astype(int), sort=True)
+        positions = np.full(len(column.texts), -1)
+        positions[column.has_label] = codes
+        return pd.Categorical.from_codes(positions[column.codes], list(map(str, counts.tolist())))
     texts = sorted(set(column.texts[column.has_label]), key=_natural_order)
-    positions = {text: i for i, text in enumerate(texts)}
-    codes = np.array([positions.get(text, -1) for text in column.texts], dtype=int)
-    return pd.Categorical.from_codes(codes[column.codes], categories=texts)
+    positions = pd.Index(texts, dtype=object).get_indexer(column.texts)
+    return pd.Categorical.from_codes(positions[column.codes], categories=texts)
+
+
+def _holds_counts(column: Column) -> bool:
+    """Tell plain numbers, as of a million items, among which no two can look alike."""
+    return all(map(_COUNT.fullmatch, map(str, column.values[column.has_label])))
 
 
 def _natural_order(label: str) -> tuple[float, str]:

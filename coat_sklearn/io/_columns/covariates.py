@@ -157,7 +157,7 @@ def _try_to_read(column: Column, pairs: Pairs) -> pd.Series | str:
 def _kind(column: Column) -> str:
     """Tell what most of a column holds, so that its strays are errors and not categories."""
     if column.native is not None:
-        return "labels" if isinstance(column.native.dtype, pd.CategoricalDtype) else "native"
+        return "labels" if column.has_categories else "native"
     if column.numbers is not None:
         return "numbers"
     column = column.sample()

@@ -125,6 +125,9 @@ def _read_readings(column: Column) -> tuple[np.ndarray, bool | None]:
     """Give the readings, and whether they may be times of day; None if they are no times at all."""
     if column.numbers is None and holds_times(column):
         return read_minutes(column)
+    if column.numbers is not None and column.has_categories:
+        labels = listing(sorted(set(column.texts) - {""}))
+        column.note(f"the readings are the codes of its labels ({labels})")
     return read_numbers(column), None
 
 
@@ -137,8 +140,9 @@ def _check_midnight(table: Table, pairs: Pairs) -> None:
         raise refusal(
             f"{place}: the two times are over 12 hours apart, and may cross midnight; {remedy}"
         )
-    known = pairs.readings[~np.isnan(pairs.readings)]
-    if len(known) and np.diff(np.sort(known)).max(initial=0) > _HALF_A_DAY / 2 < np.ptp(known) / 2:
+    known = np.unique(pairs.readings[~np.isnan(pairs.readings)])
+    # Late times, early times, and a long stretch of the day without any.
+    if len(known) > 1 and np.ptp(known) > _HALF_A_DAY and np.diff(known).max() > _HALF_A_DAY / 2:
         table.notes.add(
             "The readings may be times of day that cross midnight. Their means, and differences "
             f"of unpaired readings, are then wrong; if so, {remedy}."

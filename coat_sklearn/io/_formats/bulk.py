@@ -22,8 +22,11 @@ from coat_sklearn.io._table import Column, Table
 _BLOCK = 4_000_000  # bytes
 _MOST_THREADS = 4
 _PLAIN = {mark: re.compile(rf"[-+]?\d*[{mark}]?\d+(?:[eE][-+]?\d+)?", re.ASCII) for mark in ".,"}
+_USUAL_GAPS = ["NA", "N/A", "n/a", "#N/A", "NULL", "."]
 # By default, older pandas may miss a float's last digit.
 _EXACT = {"float_precision": "round_trip"}
+
+Gaps = dict[int, tuple[str, ...]]
 
 
 @dataclass(frozen=True)
@@ -85,13 +88,13 @@ def parse_body(body: Body, top: Table, n_rows: int) -> list[Cells] | None:
         for i in range(body.width)
         if i not in as_text and _is_plain(top.column(i), mark or ".")
     }
+    parse = partial(body.parse, decimal=mark or ".", **_EXACT if _takes_exact() else {})
     try:
-        blocks = body.parse(
-            dtype={i: object for i in range(body.width) if i not in gaps},
-            na_values={i: ["", *spellings] for i, spellings in gaps.items()},
-            decimal=mark or ".",
-            **_EXACT if _EXACT.keys() <= inspect.signature(pd.read_csv).parameters.keys() else {},
-        )
+        types = {i: object for i in range(body.width) if i not in gaps}
+        blocks = parse(dtype=types, na_values=_with_blank(gaps))
+        if late := _late_gaps(blocks, gaps):
+            gaps |= late
+            blocks = parse(dtype=types, na_values=_with_blank(gaps))
     except (ValueError, OverflowError):
         return None
     # A line of one field is skipped if it is blank, and otherwise makes one row too many.
@@ -109,6 +112,24 @@ def parse_body(body: Body, top: Table, n_rows: int) -> list[Cells] | None:
         else:
             cells.append(Cells(partial(body.text, i)))
     return cells
+
+
+def _takes_exact() -> bool:
+    return _EXACT.keys() <= inspect.signature(pd.read_csv).parameters.keys()
+
+
+def _with_blank(gaps: Gaps) -> dict[int, list[str]]:
+    return {i: ["", *spellings] for i, spellings in gaps.items()}
+
+
+def _late_gaps(blocks: list[pd.DataFrame], gaps: Gaps) -> Gaps:
+    """Find the usual words for a missing value in columns whose top did not show them."""
+    late = {}
+    for i, known in gaps.items():
+        words = [block[i] for block in blocks if block[i].dtype.kind not in "if"]
+        if found := {word for part in words for word in part[part.isin(_USUAL_GAPS)]}:
+            late[i] = (*known, *sorted(found))
+    return late
 
 
 def _is_plain(column: Column, mark: str) -> bool:
