@@ -61,6 +61,22 @@ def test_a_late_fault_is_named(refusal, last, message):
     assert refusal(_rows(last)).startswith(message)
 
 
+@pytest.mark.parametrize("last", ["2024-01-02T00:00:00", "", "2024-01-02"])
+def test_time_stamps(read, refusal, last):
+    stamps = pd.date_range("2024-01-01", periods=N, freq="s")
+    rows = "at,a,b\n" + "".join(f"{stamp.isoformat()},1,2\n" for stamp in stamps)
+    study = read(f"{rows}{last},1,2", exclude="at=2024-01-01T00:00:00")
+    assert study.X["at"].tolist() == [*stamps[1:], pd.Timestamp(last)]
+    for stray in "now", "2024-02-30T00:00:00":
+        assert "is not a date" in refusal(f"{rows}{stray},1,2", covariates="at")
+
+
+def test_a_late_gap_is_noted(read):
+    study = read(_rows("1,2,N/A"))
+    assert study.covariate_types == {"x": "number, 1 missing"}
+    assert study.notes == ("Column 'x': cells with 'N/A' are read as missing.",)
+
+
 def test_late_thousands_are_not_taken_for_decimals(refusal):
     assert "'1.000' is ambiguous" in refusal("a;b\n" + "1;2\n" * N + "1.000;2")
 
@@ -87,7 +103,9 @@ def _outcome(read, content, request):
     except UsageError as error:
         return str(error)
     frames = study.X, study.y, study.source, study.identifiers.apply(lambda c: pd.factorize(c)[0])
-    return [*(frame.to_csv() for frame in frames), study.notes, study.left_out, study.omitted_rows]
+    # A long file's note on missing values also lists those of the rows that are not used.
+    notes = [note for note in study.notes if not note.endswith("are read as missing.")]
+    return [*(frame.to_csv() for frame in frames), notes, study.left_out, study.omitted_rows]
 
 
 _CELLS = st.sampled_from(

@@ -57,9 +57,9 @@ class Cells:
     Attributes
     ----------
     written : ndarray of Cell, or a function that gives it
-        None with `native`.
+        If None, the cells are written out from `native`.
     native : Series, optional
-        The column, if its container gives it a type other than text.
+        The column, if its container or its parser gives it a type other than text.
     numbers : ndarray of float, optional
         The cells as numbers, if that much is known: also the codes behind value labels.
     gaps : tuple of str
@@ -84,7 +84,7 @@ class Cells:
     @cached_property
     def distinct(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each cell's position among the distinct cells, those cells, and their trimmed text."""
-        if self.native is None:
+        if self.written is not None:
             codes, values = pd.factorize(self.load())
         else:
             codes, found = pd.factorize(self.native, use_na_sentinel=False)

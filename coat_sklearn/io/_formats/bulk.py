@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -22,6 +23,7 @@ from coat_sklearn.io._table import Column, Table
 _BLOCK = 4_000_000  # bytes
 _MOST_THREADS = 4
 _PLAIN = {mark: re.compile(rf"[-+]?\d*[{mark}]?\d+(?:[eE][-+]?\d+)?", re.ASCII) for mark in ".,"}
+_STAMP = re.compile(r"\d{4}-\d\d-\d\d([T ])\d\d:\d\d:\d\d")
 _USUAL_GAPS = ["NA", "N/A", "n/a", "#N/A", "NULL", "."]
 # By default, older pandas may miss a float's last digit.
 _EXACT = {"float_precision": "round_trip"}
@@ -104,7 +106,8 @@ def parse_body(body: Body, top: Table, n_rows: int) -> list[Cells] | None:
     for i in range(body.width):
         parts = [block[i] for block in blocks]
         if i not in gaps:
-            cells.append(Cells(np.concatenate(parts)))
+            texts = np.concatenate(parts)
+            cells.append(Cells(texts, native=None if i in as_text else _time_stamps(texts)))
         # Without a known mark, 1.234 may be a thousand times as much.
         elif all(part.dtype.kind in ("if" if mark else "i") for part in parts):
             numbers = np.concatenate(parts, dtype=float)
@@ -112,6 +115,17 @@ def parse_body(body: Body, top: Table, n_rows: int) -> list[Cells] | None:
         else:
             cells.append(Cells(partial(body.text, i)))
     return cells
+
+
+def _time_stamps(texts: np.ndarray) -> pd.Series | None:
+    """Convert a logger's column, in which every cell is an ISO date with its time."""
+    if match := _STAMP.fullmatch(texts[0]):
+        with suppress(ValueError):
+            stamps = pd.to_datetime(texts, format=f"%Y-%m-%d{match[1]}%H:%M:%S", cache=False)
+            # pandas also takes "nan" and "now", which the reader of dates must judge.
+            if set(map(len, texts)) == {len(texts[0])}:
+                return pd.Series(stamps.as_unit("us"))
+    return None
 
 
 def _takes_exact() -> bool:

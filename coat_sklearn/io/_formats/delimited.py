@@ -84,10 +84,15 @@ def _count_fields(data: bytes, delimiter: str) -> tuple[np.ndarray, int]:
     others = bytes(set(range(256)) - set(f'{delimiter}"\n'.encode()))
     # A pair of quotes with no delimiter or line end between them changes no count.
     frame = data.translate(None, others).replace(b'""', b"") + b"\n" * (data[-1:] != b"\n")
-    if b'"' not in frame and _is_simple(delimiter):
-        check_cells(len(frame))
-        ends = np.flatnonzero(np.frombuffer(frame, np.uint8) == ord("\n"))
-        return np.diff(ends, prepend=-1), len(ends)
+    marks = np.frombuffer(frame, np.uint8)
+    if _is_simple(delimiter):
+        quotes = marks == ord('"')
+        if not quotes.any():
+            check_cells(len(marks))
+            ends = np.flatnonzero(marks == ord("\n"))
+            return np.diff(ends, prepend=-1), len(ends)
+        # In valid CSV, each mark outside the quotes ends a cell.
+        check_cells(len(marks) - int(np.count_nonzero(quotes | np.logical_xor.accumulate(quotes))))
     rows, steps, total = _split(data, delimiter), [], 0
     while len(step := np.fromiter(map(len, islice(rows, _ROWS_A_STEP)), dtype=int)):
         steps.append(step)

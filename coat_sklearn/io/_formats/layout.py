@@ -164,7 +164,8 @@ def _holds_units(row: np.ndarray, names: list[str], wanted: Sequence[str]) -> bo
 
 def _is_footnote(table: Table, position: int) -> bool:
     first, *others = (table.column(i, np.array([position])) for i in range(len(table.cells)))
-    if first.numbers is not None or not others or any(column.filled[0] for column in others):
+    is_typed = first.numbers is not None or first.native is not None
+    if is_typed or not others or any(column.filled[0] for column in others):
         return False
     return _PROSE.search(first.texts[0]) is not None
 
