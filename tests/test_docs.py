@@ -22,7 +22,7 @@ PAGES = {
 }
 PYTHON = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
 SHELL = re.compile(r"^```bash\n(.*?)^```", re.MULTILINE | re.DOTALL)
-MODULES = ["", ".datasets", ".metrics", ".plot", ".report", ".simulation", ".strategies"]
+MODULES = ["", ".datasets", ".io", ".metrics", ".plot", ".report", ".simulation", ".strategies"]
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
     for module in (importlib.import_module(f"coat_sklearn{suffix}") for suffix in MODULES)

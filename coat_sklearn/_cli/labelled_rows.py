@@ -2,36 +2,61 @@
 
 import csv
 import io
+import math
 from itertools import count
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from coat_sklearn.io import Study
-from coat_sklearn.io.names import clean, matches
-from coat_sklearn.io.numerals import NUMERAL
-from coat_sklearn.report._analysis import Analysis
+from coat_sklearn.io._cells.numbers import NUMERAL
+from coat_sklearn.io._names import clean, matches
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def labelled_csv(study: Study, analysis: Analysis) -> bytes:
-    """Write every data row, with its subgroup's id and rule; both are empty if it was not used."""
-    leaves = analysis.leaves[analysis.data.positions.argsort()]
-    names, rules = list(study.source.columns), analysis.subgroups["rule"].to_dict()
+def labelled_csv(study: Study, results: pd.DataFrame) -> bytes:
+    """Write every data row with the `results` of its pair, which are empty if it gave none.
+
+    With several devices, each has its own set of columns.
+    """
+    names, columns = list(map(str, study.source.columns)), [study.source.to_numpy()]
+    devices = study.methods if len(study.methods) > 1 else [None]
+    for device in devices:
+        own = (
+            slice(None)
+            if device is None
+            else (study.X["method"].astype(str) == str(device)).to_numpy()
+        )
+        cells = np.full((study.n_rows_read, results.shape[1]), "", dtype=object)
+        cells[study.sources[own]] = _as_text(results[own], study.delimiter)[:, np.newaxis]
+        names += _new_names("subgroup" if device is None else f"{device}_subgroup", results, names)
+        columns.append(cells)
     text = io.StringIO()
     # The cells keep their decimal commas, which need their semicolons to be read right.
     writer = csv.writer(text, delimiter=";" if study.delimiter == ";" else ",")
-    writer.writerow(map(_inert, [*names, *_new_names(names)]))
-    for cells, position in zip(study.source.to_numpy(), study.positions, strict=True):
-        added = ("", "") if position < 0 else (str(leaves[position]), rules[leaves[position]])
-        writer.writerow(map(_inert, [*cells, *added]))
+    writer.writerows(map(_inert, row) for row in [names, *np.hstack(columns)])
     content = text.getvalue()
     # Excel takes a CSV for UTF-8 only after a byte-order mark.
     return content.encode("ascii" if content.isascii() else "utf-8-sig")
 
 
-def _new_names(taken: list[str]) -> tuple[str, str]:
-    stems = ("subgroup" if i == 1 else f"subgroup_{i}" for i in count(1))
-    pairs = ((stem, f"{stem}_rule") for stem in stems)
-    return next(pair for pair in pairs if not any(matches(name, taken) for name in pair))
+def _as_text(results: pd.DataFrame, delimiter: str | None) -> np.ndarray:
+    mark = "," if delimiter == ";" else "."
+
+    def write(value: Any) -> str:
+        if not isinstance(value, float):
+            return str(value)
+        return "" if math.isnan(value) else f"{value:.10g}".replace(".", mark)
+
+    return results.map(write).to_numpy(dtype=object)
+
+
+def _new_names(stem: str, results: pd.DataFrame, taken: list[str]) -> list[str]:
+    stems = (stem if i == 1 else f"{stem}_{i}" for i in count(1))
+    options = ([stem, *(f"{stem}_{name}" for name in results.columns[1:])] for stem in stems)
+    return next(names for names in options if not any(matches(name, taken) for name in names))
 
 
 def _inert(cell: str) -> str:

@@ -29,7 +29,7 @@ def deliver(
     makers = {
         "report": lambda: report_html(analysis, terms),
         "plot": lambda: image_file(analysis.figure, outputs["plot"].suffix),
-        "labels": lambda: labelled_csv(study, analysis),
+        "labels": lambda: labelled_csv(study, analysis.subgroups_of_rows()),
         "save_tree": lambda: analysis.estimator.to_json().encode(),
         "data": lambda: data,
     }

@@ -18,8 +18,19 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> Any:
     """Declare the file and its columns, and give their group of flags."""
     group = parser.add_argument_group("the study")
     add = group.add_argument
-    add("file", type=Path, metavar="FILE", help="a CSV, TSV or xlsx file of up to 250 MB")
-    add("--m1", required=True, metavar="COL", help="the first method; differences are M1 - M2")
+    add(
+        "file",
+        type=Path,
+        metavar="FILE",
+        help="a table of up to 250 MB: text, workbook, SPSS, Stata, SAS or Parquet",
+    )
+    add(
+        "--m1",
+        required=True,
+        action="append",
+        metavar="COL",
+        help="the first method; differences are M1 - M2. Repeat it for several devices",
+    )
     add("--m2", required=True, metavar="COL", help="the second method, often the reference")
     add("--subject", metavar="COL", help="who was measured, if subjects have several rows")
     add(
@@ -68,6 +79,11 @@ def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
+def has_subjects(arguments: argparse.Namespace) -> bool:
+    """Tell whether the study will have subjects: several devices make each row one."""
+    return arguments.subject is not None or len(arguments.m1) > 1
+
+
 def read_reporting(arguments: argparse.Namespace) -> Reporting:
     """Check the flags of `add_reporting_arguments`."""
     margin = _read_margin(arguments)
@@ -88,7 +104,7 @@ def load_study(
         covariates=covariates,
         group=group,
         subject=arguments.subject,
-        unpaired=arguments.replicates == "unpaired",
+        replicates=arguments.replicates or "paired",
         **file_options(arguments),
     )
 

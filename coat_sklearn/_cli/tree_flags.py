@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Collection
 from typing import Any
 
-from coat_sklearn._cli.study_flags import given
+from coat_sklearn._cli.study_flags import given, has_subjects
 from coat_sklearn._cli.terms import flag_of, in_command_terms
 from coat_sklearn._estimators.base import BaseAgreementTree
 from coat_sklearn._estimators.ctree import CTreeBaseline, CTreeTrafoAgreement, DistTreeAgreement
@@ -78,7 +78,7 @@ def build_tree(arguments: argparse.Namespace) -> BaseAgreementTree:
                 f"that flag is for {', '.join(owners)}"
             )
     tree = ESTIMATORS[arguments.estimator](**chosen)
-    refuse_idle_resampling(tree.get_params(), chosen, arguments.subject)
+    refuse_idle_resampling(tree.get_params(), chosen, has_subjects(arguments))
     with in_command_terms():
         tree._check_parameters()
     return tree
@@ -112,10 +112,8 @@ def add_resampling_arguments(group: Any, defaults: dict[str, Any]) -> None:
         group.add_argument(flag_of(name), type=int, metavar="N", help=help_text)
 
 
-def refuse_idle_resampling(
-    settings: dict[str, Any], given: Collection[str], subject: str | None
-) -> None:
+def refuse_idle_resampling(settings: dict[str, Any], given: Collection[str], flips: bool) -> None:
     """Refuse the flags of the permutations if none are drawn."""
     for name in _OF_PERMUTATIONS:
-        if name in given and name not in acting_parameters(settings, flips=subject is not None):
+        if name in given and name not in acting_parameters(settings, flips):
             raise UsageError(f"{flag_of(name)} needs --pvalue-method permutation")

@@ -2,10 +2,10 @@
 
 import platform
 from collections.abc import Sequence
-from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from coat_sklearn._agreement.formatting import Block
@@ -20,6 +20,7 @@ def account_blocks(study: Study, origin: str, warned: Sequence[str]) -> list[Blo
     """List the rows read and omitted, the covariates' types, and the notes."""
     counts = _row_counts(study)
     used = f"{counts['rows_used']} used, {counts['rows_omitted']} omitted as incomplete"
+    used += f", {counts['rows_excluded']} excluded" if counts["rows_excluded"] else ""
     others = f", {counts['rows_ignored']} of other methods" if counts["rows_ignored"] else ""
     found: list[Block] = [f"Read {study.n_rows_read} rows of {origin}: {used}{others}."]
     if study.covariate_types:
@@ -36,16 +37,19 @@ def account_record(study: Study, notes: Sequence[str]) -> dict[str, Any]:
     return {
         **_row_counts(study),
         "omitted_rows": study.omitted_rows,
+        "excluded_rows": study.excluded_rows,
         "notes": [*study.notes, *notes],
     }
 
 
 def file_settings(study: Study) -> dict[str, Any]:
     """Give the columns' roles, and what was said about the file."""
-    settings = dict(zip(("m1", "m2"), study.y.columns, strict=True))
+    settings = dict(zip(("m1", "m2"), study.y.columns, strict=False))
     if study.subject is not None:
         settings["subject"] = study.subject.name
-    return settings | {name: value for name, value in asdict(study.options).items() if value}
+    if len(study.methods) > 1:
+        settings["m1"] = study.methods
+    return settings | study.settings
 
 
 def versions() -> dict[str, str]:
@@ -55,10 +59,14 @@ def versions() -> dict[str, str]:
 
 
 def _row_counts(study: Study) -> dict[str, int]:
-    used, omitted = int((study.positions >= 0).sum()), len(study.omitted_rows)
+    used, omitted = (
+        int(np.count_nonzero(np.bincount(study.sources.ravel()))),
+        len(study.omitted_rows),
+    )
     return {
         "rows_read": study.n_rows_read,
         "rows_used": used,
         "rows_omitted": omitted,
-        "rows_ignored": study.n_rows_read - used - omitted,
+        "rows_excluded": len(study.excluded_rows),
+        "rows_ignored": study.n_rows_read - used - omitted - len(study.excluded_rows),
     }

@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
+import pandas as pd
 
 from coat_sklearn import plot
 from coat_sklearn._agreement.analysis import analyse_rows
@@ -32,7 +32,7 @@ class FileTerms(Terms):
         """Name the rows of the file that these pairs came from."""
         if self.study is None:
             return super().rows(positions)
-        return name_rows(self.study.source.index[np.isin(self.study.positions, positions)].tolist())
+        return name_rows(self.study.row_numbers(positions))
 
 
 class Analysis:
@@ -57,7 +57,11 @@ class Analysis:
         simulated: bool = False,
     ) -> None:
         self.model, self.y, self.subject, self.sample_weight = model, y, subject, sample_weight
-        self.study, self.origin, self.simulated = study, origin, simulated
+        self.study, self.origin, self.simulated = (
+            study,
+            origin or getattr(study, "name", ""),
+            simulated,
+        )
         self.warned: list[str] = []
         self.estimator, self.X = unwrap(model, X)
         self.subgroups = self.estimator.summary("leaves", coverage, confidence, margin)
@@ -94,6 +98,11 @@ class Analysis:
             **self.reporting._asdict(),
             **({} if self.study is None else file_settings(self.study)),
         }
+
+    def subgroups_of_rows(self) -> pd.DataFrame:
+        """Give the subgroup and the rule of each row that counts, in their order."""
+        leaves = self.leaves[self.data.positions.argsort()]
+        return pd.DataFrame({"subgroup": leaves, "rule": self.subgroups["rule"][leaves].to_numpy()})
 
     def tree_text(self) -> Message:
         """Write the tree with one line a node."""

@@ -11,6 +11,7 @@ from coat_sklearn._estimators.covariates import read_table
 from coat_sklearn._estimators.lookup import wrappers_of
 from coat_sklearn._inputs.messages import in_words
 from coat_sklearn._version import __version__
+from coat_sklearn.io import Study
 from coat_sklearn.report._analysis import Analysis
 from coat_sklearn.report._finding import target_of
 from coat_sklearn.strategies._resampling.sketch import SKETCHED_FROM
@@ -82,11 +83,28 @@ def _data(analysis: Analysis) -> list[str]:
         kind = "row" if design == "unpaired" else "pair"
         were = " was" if n_omitted == 1 else "s were"
         sentences.append(f"Beforehand, {n_omitted} incomplete {kind}{were} omitted.")
+    sentences += _choices(analysis.study) if analysis.study is not None else []
     if design is not None:
         sentences.append(
             f"Replicates were treated as {_DESIGNS[design]}; the SD combines the variation between "
             "and within subjects (Bland and Altman, 2007), and the subject was the unit of "
             "all tests."
+        )
+    return sentences
+
+
+def _choices(study: Study) -> list[str]:
+    sentences = []
+    if study.excluded:
+        entries = [f"{entry} ({n} row{'s' * (n != 1)})" for entry, n in study.excluded.items()]
+        sentences.append(
+            f"The analyst excluded these rows or values of the table: {in_words(entries)}."
+        )
+    if len(study.methods) > 1:
+        subject = ", and the readings of one row as one subject" * study.row_is_subject
+        sentences.append(
+            f"The devices {in_words(list(map(str, study.methods)))} were each paired with "
+            f"{study.y.columns[1]}, with the device as a covariate named method{subject}."
         )
     return sentences
 

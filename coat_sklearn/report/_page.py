@@ -138,7 +138,7 @@ def _tree(analysis: Analysis, terms: Terms) -> str:
 def _data(analysis: Analysis, terms: Terms) -> str:
     if analysis.study is None:
         return ""
-    blocks = account_blocks(analysis.study, analysis.origin or "the table", analysis.warned)
+    blocks = account_blocks(analysis.study, analysis.origin, analysis.warned)
     return section("Data", flow(blocks, terms))
 
 

@@ -99,7 +99,7 @@ def test_advice_and_warnings_name_flags_but_labels_stay(study, run):
     out = " ".join(run(f"{FIT} --max-depth 2").split())
     assert "[3] worn_at = alpha=1: n = 113" in out
     assert "[--max-depth reached]" in out
-    assert "try --scale log or --scale percent" in out
+    assert "--scale log or --scale percent" in out
     assert "confirm(" not in out
     out = " ".join(run(f"{FIT} --estimator rankscan --n-resamples 9").split())
     assert "With --n-resamples 9, no adjusted p-value can fall below --alpha 0.05" in out

@@ -79,7 +79,9 @@ def test_subjects_are_the_units():
     assert result.joint.statistic == approx(expected)
     assert result.groups[["n", "n_pairs"]].sum().tolist() == [40, len(y)]
     with pytest.raises(ValueError, match="'group' varies within subject 0"):
-        bland_altman_test(y["m1"], y["m2"], np.arange(len(y)) % 2, subject=subject)
+        bland_altman_test(
+            y["m1"], y["m2"], np.arange(len(y)) % 2, subject=subject, replicates="unpaired"
+        )
 
 
 def test_constant_differences_give_no_evidence():

@@ -4,11 +4,11 @@ import pandas as pd
 import pytest
 
 from coat_sklearn.io import read_study
-from tests.shared import DATA
+from tests.shared import SHARED
 
 
 def _path(name):
-    path = DATA.parents[1] / name
+    path = SHARED / name
     if not path.exists():
         pytest.skip(f"{name} is not part of the project, and ../shared is absent")
     return path

@@ -9,6 +9,7 @@ from coat_sklearn._cli import study_flags
 from coat_sklearn._cli.file_flags import add_file_arguments
 from coat_sklearn._cli.outputs import add_output_arguments, check_outputs, write_outputs
 from coat_sklearn._cli.printing import records, to_json
+from coat_sklearn._cli.study_flags import has_subjects
 from coat_sklearn._cli.terms import CommandTerms, in_command_terms
 from coat_sklearn._cli.tree_flags import (
     RESAMPLING,
@@ -79,8 +80,8 @@ def _figure(m1: Any, m2: Any, group: Any, **options: Any) -> Any:
 
 def _read_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     given = study_flags.given(arguments, _DEFAULTS)
-    refuse_idle_resampling(_DEFAULTS | given, given, arguments.subject)
-    settings = acting_parameters(_DEFAULTS | given, flips=arguments.subject is not None)
+    refuse_idle_resampling(_DEFAULTS | given, given, has_subjects(arguments))
+    settings = acting_parameters(_DEFAULTS | given, has_subjects(arguments))
     if arguments.subject is None:
         del settings["replicates"]
     return settings | study_flags.read_reporting(arguments)._asdict()
