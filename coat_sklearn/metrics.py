@@ -16,7 +16,13 @@ from sklearn import get_config
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from coat_sklearn._agreement.limits import LIMIT_METHODS
-from coat_sklearn._estimators.held_out import Performance, rate_limits, single_differences
+from coat_sklearn._estimators.held_out import (
+    Performance,
+    limits_of_rows,
+    means_for_limits,
+    rate_limits,
+    single_differences,
+)
 from coat_sklearn._estimators.lookup import tree_in, unwrap
 from coat_sklearn._inputs.alignment import check_lengths, check_order
 from coat_sklearn._inputs.features import Feature
@@ -342,7 +348,8 @@ def _performance(
     tree, X = unwrap(model, X)
     data, leaves = tree._locate(X, y, sample_weight, subject)
     outcome, rows = single_differences(data)
-    bounds = tree._node_limits(coverage, method)[leaves[rows]]
+    means = means_for_limits(tree.tree_, data, rows)
+    bounds = limits_of_rows(tree.tree_, leaves[rows], means, coverage, method)
     return Performance(*map(outcome.average, rate_limits(outcome.differences, bounds, coverage)))
 
 

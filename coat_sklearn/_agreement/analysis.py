@@ -3,7 +3,7 @@
 from typing import Any
 
 from coat_sklearn._agreement.checks import Evidence
-from coat_sklearn._agreement.designs import design_of
+from coat_sklearn._agreement.designs import LEAST_UNITS, TREE_LIMITS, design_of
 from coat_sklearn._agreement.estimates import Estimate
 from coat_sklearn._agreement.limits import default_method, limit_intervals
 from coat_sklearn._agreement.nonparametric import (
@@ -11,13 +11,12 @@ from coat_sklearn._agreement.nonparametric import (
     quantile_intervals,
     quantile_limits,
 )
-from coat_sklearn._agreement.reporting import QUANTITIES, Reporting, agreement_row
+from coat_sklearn._agreement.reporting import COEFFICIENTS, QUANTITIES, Reporting, agreement_row
 from coat_sklearn._agreement.result import BlandAltmanResult
+from coat_sklearn._inputs.messages import Either, Message, Setting
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_count, draw_seed
 from coat_sklearn._inputs.readings import as_pair
-
-LEAST_UNITS = 3
 
 
 def bland_altman(
@@ -49,8 +48,9 @@ def bland_altman(
         The share of differences that the limits enclose.
     confidence : float, default=0.95
         The level of the confidence intervals.
-    limits : {"normal", "quantile"}, default="normal"
-        Bias -/+ z SD, or sample quantiles with distribution-free intervals.
+    limits : {"normal", "regression", "quantile"}, default="normal"
+        Bias -/+ z SD; the same with both as lines over the pair mean; or sample quantiles
+        with distribution-free intervals.
     ci_method : {"auto", "exact", "approximate", "mover", "bootstrap"}, default="auto"
         The intervals of normal limits: noncentral t, the approximation of 1999, MOVER,
         or a bootstrap-t of pairs or subjects. "auto" is "exact", and "mover" with
@@ -85,7 +85,7 @@ def bland_altman(
     >>> round(result.loa_upper, 2), result.agreement
     (6.23, 'agrees')
     """
-    check_choice("limits", limits, ("normal", "quantile"))
+    check_choice("limits", limits, (*TREE_LIMITS, "quantile"))
     check_choice("ci_method", ci_method, ("auto", "exact", "approximate", "mover", "bootstrap"))
     check_count("n_resamples", n_resamples, 99)
     seed = draw_seed(random_state)
@@ -104,19 +104,19 @@ def analyse_rows(
     seed: int = 0,
 ) -> BlandAltmanResult:
     """Make the analysis of checked rows."""
-    design, (_, coverage, confidence, _) = design_of(data), reporting
+    design, (_, coverage, confidence, _) = design_of(data, limits), reporting
     differences, found = design.outcome.differences, design.estimate()
     if found.n < LEAST_UNITS:
         units = "complete pairs" if data.subjects is None else "subjects"
         raise ValueError(f"The analysis needs at least {LEAST_UNITS} {units}; got {found.n:.0f}.")
 
-    method, loa = _choose_method(found, limits, ci_method), None
+    method, loa, intervals = _choose_method(found, limits, ci_method), None, None
     if method == "order":
         loa = quantile_limits(differences, coverage)
         intervals = quantile_intervals(differences, coverage, confidence)
     elif method == "bootstrap":
         intervals = bootstrap_intervals(design.outcome, coverage, confidence, n_resamples, seed)
-    else:
+    elif method != "regression":
         intervals = limit_intervals(found, coverage, confidence, method)
     row = agreement_row(found, reporting, loa, intervals)
     return BlandAltmanResult(
@@ -126,21 +126,29 @@ def analyse_rows(
         _row=row,
         _comparison=data.readings.comparison,
         _reporting=reporting,
+        _estimate=found,
         _evidence=Evidence.of(design, data),
     )
 
 
 def _choose_method(found: Estimate, limits: str, ci_method: str) -> str:
+    if limits != "normal" and ci_method != "auto":
+        raise ValueError(
+            f"ci_method={ci_method!r} is for normal limits. limits={limits!r} has intervals "
+            "of its own; leave ci_method='auto'."
+        )
+    if found.is_sloped:
+        return "regression"
     if limits == "quantile":
         if found.is_repeated:
             raise ValueError(
-                "limits='quantile' needs independent pairs, but subjects repeat. Use "
-                "limits='normal', with ci_method='bootstrap' or another scale."
-            )
-        if ci_method != "auto":
-            raise ValueError(
-                f"ci_method={ci_method!r} is for normal limits. limits='quantile' has intervals "
-                "of its own; leave ci_method='auto'."
+                Message(
+                    Setting("limits", "quantile"),
+                    " needs independent pairs, but subjects repeat. Use ",
+                    Setting("limits", "normal"),
+                    Either(" with ci_method='bootstrap', or", " with"),
+                    " another scale.",
+                )
             )
         return "order"
     if found.is_repeated and ci_method in ("exact", "approximate"):
@@ -155,5 +163,8 @@ def _result_fields(row: dict[str, Any]) -> dict[str, Any]:
     names = ("n", "sd", *QUANTITIES, "agreement", "n_pairs", "sd_between", "sd_within")
     fields = {name: row.get(name) for name in names}
     fields |= {f"{q}_ci": (row[f"{q}_ci_lower"], row[f"{q}_ci_upper"]) for q in QUANTITIES}
-    coefficients = tuple(value for name, value in row.items() if name.startswith("repeatability"))
-    return {**fields, "repeatability": coefficients or None}
+    if "bias_slope" in row:
+        fields |= {name: row[name] for name in (*COEFFICIENTS, "mean_min", "mean_max")}
+        fields |= {f"{c}_ci": (row[f"{c}_ci_lower"], row[f"{c}_ci_upper"]) for c in COEFFICIENTS}
+    repeatability = tuple(value for name, value in row.items() if name.startswith("repeatability"))
+    return {**fields, "repeatability": repeatability or None}

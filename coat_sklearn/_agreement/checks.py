@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from coat_sklearn._agreement.designs import Design, UnpairedReplicates
-from coat_sklearn._agreement.formatting import format_pvalue
+from coat_sklearn._agreement.designs import Design, RegressionLimits, UnpairedReplicates
+from coat_sklearn._agreement.formatting import format_line, format_pvalue
+from coat_sklearn._agreement.lines import LineFit
 from coat_sklearn._agreement.regression import Regression
 from coat_sklearn._inputs.messages import Message, Setting, in_words, joined
 from coat_sklearn._inputs.observations import Observations
@@ -66,7 +67,12 @@ def check_assumptions(evidence: Evidence) -> dict[str, Check]:
     elif design.outcome.is_repeated:
         examined = "on the pairs, with errors clustered by subject"
     others = [Setting("scale", scale) for scale in scales]
-    remedy = _try([*others, Message("a tree with ", Setting("include_mean", True))])
+    if isinstance(design, RegressionLimits) and design.fit is not None:
+        return _check_lines(design, design.fit, examined, others)
+    lines = [Setting("limits", "regression")] * (
+        design.outcome.replicates is None or subjects is not None
+    )
+    remedy = _try([*lines, *others, Message("a tree with ", Setting("include_mean", True))])
     trend, spread = _not_checked("Proportional bias"), _not_checked("The spread")
     if means is not None and np.ptp(means) > 0 and np.ptp(differences) > 0:
         regression = Regression(means, design.weights, subjects)
@@ -78,15 +84,45 @@ def check_assumptions(evidence: Evidence) -> dict[str, Check]:
     return {"proportional_bias": trend, "spread": spread, "normality": _normality(design, others)}
 
 
+def _check_lines(
+    design: RegressionLimits, fit: LineFit, examined: str, others: list[Setting]
+) -> dict[str, Check]:
+    """Check what the lines leave. They have taken any straight trend, so look for a bend."""
+    checks = {
+        "proportional_bias": _not_checked("The bias's line"),
+        "spread": _not_checked("The SD's line"),
+    }
+    if fit.size[0]:
+        # Least squares with the weights 1 / SD^2, on the part of the square that no line has.
+        weighted = Regression(design.means, fit.regression.weights * (fit.size[0] / fit.sizes) ** 2)
+        bend, *left = (
+            (v - weighted.fit(v)[1]) / fit.sizes
+            for v in (fit.regression.offsets**2, fit.residuals, np.abs(fit.residuals))
+        )
+        remedy = _try(
+            [*others, Message("MOB or the rank scan with ", Setting("include_mean", "pair"))]
+        )
+        for name, what, values in zip(checks, ("bias", "SD"), left, strict=True):
+            pvalue = Regression(bend, design.weights, design.subjects).slope_pvalue(values)
+            found = f"{format_pvalue(pvalue)}, from the residuals {examined}"
+            if pvalue < _LEVEL:
+                checks[name] = Check(
+                    pvalue, Message(f"The {what} bends away from its line ({found}): ", remedy)
+                )
+            elif pvalue >= _LEVEL:
+                checks[name] = Check(
+                    pvalue, f"There is no sign that the {what} bends away from its line ({found})."
+                )
+    return checks | {"normality": _normality(design.standardised, others, "standardised residuals")}
+
+
 def _proportional_bias(
     regression: Regression, differences: FloatArray, examined: str, remedy: Message
 ) -> Check:
     pvalue, intercept, slope = _trend(regression, differences)
     if math.isnan(pvalue):
         return _not_checked("Proportional bias")
-    sign = "-" if slope < 0 else "+"
-    line = f"difference = {intercept:.3g} {sign} {abs(slope):.3g} x mean"
-    found = f"{line}, {format_pvalue(pvalue)}, {examined}"
+    found = f"difference = {format_line(intercept, slope)}, {format_pvalue(pvalue)}, {examined}"
     sentence = f"There is no sign that the bias changes with the measurement's size ({found})."
     if pvalue < _LEVEL:
         sentence = Message(f"The bias changes with the size of the measurement ({found}): ", remedy)
@@ -113,7 +149,7 @@ def _trend(regression: Regression, values: FloatArray) -> tuple[float, float, fl
     return regression.slope_pvalue(values), level - slope * regression.centre, slope
 
 
-def _normality(design: Design, other_scales: list[Setting]) -> Check:
+def _normality(design: Design, other_scales: list[Setting], of: str = "differences") -> Check:
     """Test each part of a difference: their sum is normal only if all of them are."""
     parts = {what: v for what, v in _independent_parts(design) if len(v) > 2 and np.ptp(v) > 0}
     if not parts:
@@ -124,13 +160,13 @@ def _normality(design: Design, other_scales: list[Setting]) -> Check:
     pvalue = -math.expm1(len(tests) * math.log1p(-lowest)) if lowest < 1 else 1.0
     found = f"{name}, {format_pvalue(pvalue)}, on {in_words(list(parts))}"
     if pvalue >= _LEVEL:
-        return Check(pvalue, f"There is no sign that the differences are not normal ({found}).")
+        return Check(pvalue, f"There is no sign that the {of} are not normal ({found}).")
     where = f"; the departure is in {worst}" if len(parts) > 1 else ""
     remedies = [Setting("limits", "quantile")] * (not design.outcome.is_repeated) + other_scales
     advice = Message(", or ", _try(remedies)) if remedies else "."
     return Check(
         pvalue,
-        Message(f"The differences do not look normal ({found}{where}): look for outliers", advice),
+        Message(f"The {of} do not look normal ({found}{where}): look for outliers", advice),
     )
 
 

@@ -1,15 +1,23 @@
 """Designs: how a set of rows becomes the `Outcome` that is tested, and an estimate."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from coat_sklearn._agreement.estimates import Estimate, estimate
+from coat_sklearn._agreement.estimates import Estimate, Lines, estimate
+from coat_sklearn._agreement.lines import LineFit, can_slope
 from coat_sklearn._agreement.outcome import Outcome, Replicates
+from coat_sklearn._agreement.regression import Regression
+from coat_sklearn._inputs.messages import Message, Setting
 from coat_sklearn._inputs.observations import Observations
-from coat_sklearn._inputs.rounding import common_error, merge_rounding
+from coat_sklearn._inputs.readings import Readings, ready_differences_error
+from coat_sklearn._inputs.rounding import common_error, merge_rounding, round_means
 from coat_sklearn._inputs.subjects import Subjects
 from coat_sklearn._typing import FloatArray, IntArray
+
+TREE_LIMITS = ("normal", "regression")
+LEAST_UNITS = 3
 
 
 class Design(ABC):
@@ -33,6 +41,11 @@ class Design(ABC):
         """Give the bias and the SD of one difference."""
         return estimate(self.outcome)
 
+    @property
+    def log_variance(self) -> float:
+        """The log of the fitted variance of a difference, which rates gains in likelihood."""
+        return _log(self.outcome.variance)
+
     def rows_of(self, units: IntArray) -> IntArray:
         """List the rows of some units."""
         return units if self.subjects is None else self.subjects.rows_of(units)
@@ -48,6 +61,10 @@ class IndependentPairs(Design):
     def take(self, rows: IntArray, weighted: bool = True) -> "IndependentPairs":
         weights = self.weights.take(rows) if weighted and self.weights is not None else None
         return IndependentPairs(self.differences.take(rows), weights)
+
+    def with_differences(self, differences: FloatArray) -> "IndependentPairs":
+        """Put other values, whose rounding errors are not known, in the same rows."""
+        return IndependentPairs(merge_rounding(differences), self.weights)
 
 
 class RepeatedPairs(Design):
@@ -71,6 +88,14 @@ class RepeatedPairs(Design):
 
     def take(self, rows: IntArray, weighted: bool = True) -> "RepeatedPairs":  # noqa: ARG002
         return RepeatedPairs(self.differences.take(rows), self.subjects.take(rows), self._error)
+
+    @property
+    def log_variance(self) -> float:
+        return _log(float(self.differences.var()))
+
+    def with_differences(self, differences: FloatArray) -> "RepeatedPairs":
+        """Put other values, whose rounding errors are not known, in the same rows."""
+        return RepeatedPairs(merge_rounding(differences), self.subjects)
 
 
 class UnpairedReplicates(Design):
@@ -98,14 +123,96 @@ class UnpairedReplicates(Design):
         return UnpairedReplicates(self._readings[:, rows], self.subjects.take(rows), self._error)
 
 
-def design_of(data: Observations) -> Design:
+class RegressionLimits(Design):
+    """Pairs whose bias and SD are lines over their `means`. Tests see what the lines leave.
+
+    `gaps` are the plain differences. Where no lines can be fitted, `fit` is None.
+    """
+
+    def __init__(
+        self, pairs: IndependentPairs | RepeatedPairs, means: FloatArray, gaps: FloatArray
+    ) -> None:
+        self.pairs, self.means, self._gaps = pairs, means, gaps
+        self.differences, self.weights, self.subjects = (
+            pairs.differences,
+            pairs.weights,
+            pairs.subjects,
+        )
+        regression = Regression(means, self.weights, self.subjects)
+        low, high = float(means.min()), float(means.max())
+        self._extent = Lines(min(max(regression.centre, low), high), low, high)
+        self.fit, self.standardised = None, pairs
+        if pairs.outcome.n >= LEAST_UNITS and can_slope(means, gaps, regression):
+            self.fit = LineFit(pairs.differences, regression)
+            self._relative = pairs.with_differences(self.fit.relative).estimate()
+            self._factor = self.fit.factor(self._relative)
+            self.standardised = pairs.with_differences(self.fit.relative / (self._factor or 1))
+        self.outcome = self.standardised.outcome
+
+    @property
+    def tested(self) -> FloatArray:
+        return self.standardised.differences
+
+    @property
+    def log_variance(self) -> float:
+        own = self.standardised.log_variance
+        if self.fit is None or not self._factor:
+            return own
+        return own + 2 * float(
+            np.average(np.log(self._factor * self.fit.sizes), weights=self.weights)
+        )
+
+    def take(self, rows: IntArray, weighted: bool = True) -> "RegressionLimits":
+        return RegressionLimits(
+            self.pairs.take(rows, weighted), self.means.take(rows), self._gaps.take(rows)
+        )
+
+    def estimate(self) -> Estimate:
+        if self.fit is None:
+            return self.pairs.estimate()._replace(lines=self._extent)
+        return self.fit.estimate(self._relative, self._extent)
+
+
+def design_of(data: Observations, limits: str = "normal") -> Design:
     """Choose the design of checked rows."""
-    if data.subjects is None:
-        return IndependentPairs(data.differences, data.weights)
-    paired = data.replicates == "paired"
-    readings = data.readings if paired else data.subject_readings()
+    readings, sloped = data.readings, Setting("limits", "regression")
+    if data.subjects is not None and data.replicates == "unpaired":
+        if limits == "regression":
+            raise ValueError(
+                Message(
+                    sloped,
+                    " follows the mean of each pair, and ",
+                    Setting("replicates", "unpaired"),
+                    " has no pairs. Use ",
+                    Setting("scale", "log"),
+                    ", or a tree with ",
+                    Setting("include_mean", True),
+                    ".",
+                )
+            )
+        return UnpairedReplicates(
+            np.array(readings.on_scale()), data.subjects, _error_of(data.subject_readings())
+        )
+    pairs = (
+        IndependentPairs(data.differences, data.weights)
+        if data.subjects is None
+        else RepeatedPairs(data.differences, data.subjects, _error_of(readings))
+    )
+    if limits != "regression":
+        return pairs
+    if readings.second is None:
+        raise ready_differences_error(sloped)
+    return RegressionLimits(
+        pairs,
+        round_means(readings.means(), readings.single_precision),
+        readings.first - readings.second,
+    )
+
+
+def _error_of(readings: Readings) -> FloatArray | None:
     errors = readings.rounding_errors(readings.comparison.scale)
-    error = None if errors is None else np.full(1, common_error(errors))
-    if paired:
-        return RepeatedPairs(data.differences, data.subjects, error)
-    return UnpairedReplicates(np.array(data.readings.on_scale()), data.subjects, error)
+    return None if errors is None else np.full(1, common_error(errors))
+
+
+def _log(variance: float) -> float:
+    return math.log(variance) if variance > 0 else -math.inf

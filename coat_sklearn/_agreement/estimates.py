@@ -26,14 +26,46 @@ class Components(NamedTuple):
     method_sds: tuple[float, ...] = ()
     n_readings: tuple[float, ...] = ()
 
+    def scaled(self, factor: float) -> "Components":
+        """Give those of paired differences that are `factor` times as large."""
+        between, within, bias_se = (factor * sd for sd in self[1:4])
+        terms = tuple(factor**2 * term for term in self.terms)
+        return Components(self.n_pairs, between, within, bias_se, terms, self.dfs)
+
+
+class Lines(NamedTuple):
+    """How the bias and the SD change with the pair mean, which was seen from `low` to `high`.
+
+    A covariance lists the variance of its line's level at the `centre`, the covariance with
+    the slope, and the slope's variance. Limits that fell back to flat ones have none.
+    """
+
+    centre: float
+    low: float
+    high: float
+    bias_slope: float = 0.0
+    sd_slope: float = 0.0
+    bias_covariance: tuple[float, ...] = ()
+    sd_covariance: tuple[float, ...] = ()
+    df: float = math.nan
+
 
 class Estimate(NamedTuple):
-    """The agreement of `n` pairs or subjects. The SD of a single one is NaN."""
+    """The agreement of `n` pairs or subjects. The SD of a single one is NaN.
+
+    With `lines`, the bias and the SD are those at their centre.
+    """
 
     n: float
     bias: float
     sd: float
     components: Components | None = None
+    lines: Lines | None = None
+
+    @property
+    def is_sloped(self) -> bool:
+        """Whether the limits follow the pair mean."""
+        return self.lines is not None and bool(self.lines.bias_covariance)
 
     @property
     def is_repeated(self) -> bool:

@@ -43,6 +43,29 @@ def format_count(n: float) -> str:
     return f"{n:.0f}" if n == round(n) else f"{n:.2f}"
 
 
+def format_digits(value: float, digits: int = 3) -> str:
+    """Write a number to a few significant digits, with an exponent only where it is extreme."""
+    if math.isnan(value):
+        return "-"
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:.10g}"
+
+
+def format_range(low: float, high: float) -> str:
+    """Write "0.905 to 6.2", with digits enough to tell the ends well apart."""
+    narrowness = max(abs(low), abs(high)) / (high - low) if low < high else 1
+    return " to ".join(
+        format_digits(end, 3 + int(math.log10(max(narrowness, 1)))) for end in (low, high)
+    )
+
+
+def format_line(intercept: float, slope: float) -> str:
+    """Write "0.079 - 0.0283 x mean"."""
+    return (
+        f"{format_digits(intercept)} {'-' if slope < 0 else '+'} {format_digits(abs(slope))} x mean"
+    )
+
+
 def format_df(df: float) -> str:
     """Write degrees of freedom, which some tests lack."""
     return "-" if math.isnan(df) else f"{df:g}"

@@ -1,11 +1,13 @@
 """Limits of agreement under a normal law, and confidence intervals for them and the bias."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
 from coat_sklearn._agreement.estimates import Estimate
+from coat_sklearn._typing import FloatArray
 
 LIMIT_METHODS = ("normal", "t")
 Interval = tuple[float, float]
@@ -25,13 +27,13 @@ def limits(estimate: Estimate, coverage: float) -> Interval:
 def prediction_limits(estimate: Estimate, coverage: float) -> Interval:
     """Give the t interval for one new difference, exact for single normal measurements."""
     spread = math.hypot(estimate.sd, estimate.bias_se)
-    df = _satterthwaite(estimate) if estimate.is_repeated else estimate.n - 1
-    return _around(estimate.bias, _t_quantile(coverage, df) * spread)
+    df = sd_df(estimate)
+    return _around(estimate.bias, t_quantile(coverage, df) * spread)
 
 
 def bias_interval(estimate: Estimate, confidence: float) -> Interval:
     """Give the t interval for the bias, with one degree of freedom less than there are units."""
-    return _around(estimate.bias, _t_quantile(confidence, estimate.n - 1) * estimate.bias_se)
+    return _around(estimate.bias, t_quantile(confidence, estimate.n - 1) * estimate.bias_se)
 
 
 def default_method(estimate: Estimate) -> str:
@@ -68,21 +70,26 @@ def _exact(estimate: Estimate, z: float, confidence: float) -> Interval:
 def _approximate(estimate: Estimate, z: float, confidence: float) -> Interval:
     n = estimate.n
     error = estimate.sd * math.sqrt(1 / n + z**2 / (2 * (n - 1)))
-    return _around(z * estimate.sd, _t_quantile(confidence, n - 1) * error)
+    return _around(z * estimate.sd, t_quantile(confidence, n - 1) * error)
 
 
 def _mover(estimate: Estimate, z: float, confidence: float) -> Interval:
-    """Recover the variance's interval from its terms', and the limit's from that (after Zou)."""
-    terms, dfs = _variance_terms(estimate)
-    tail, sd = (1 - confidence) / 2, estimate.sd
-    below = np.linalg.norm(terms * (1 - dfs / special.chdtri(dfs, tail)))
-    above = np.linalg.norm(terms * (dfs / special.chdtri(dfs, 1 - tail) - 1))
-    low_sd, high_sd = math.sqrt(max(sd**2 - below, 0)), math.sqrt(sd**2 + above)
-    of_bias = normal_quantile(confidence) * estimate.bias_se
-    return (
-        z * sd - math.hypot(of_bias, z * (sd - low_sd)),
-        z * sd + math.hypot(of_bias, z * (high_sd - sd)),
-    )
+    of_sd = sd_margins(*_variance_terms(estimate), confidence)
+    near, far = mover(estimate.sd, of_sd, normal_quantile(confidence) * estimate.bias_se, z)
+    return float(near), float(far)
+
+
+def sd_margins(terms: FloatArray, dfs: FloatArray, confidence: float) -> FloatArray:
+    """Give how far the SD's interval reaches down and up, from the variance's terms (axis 0)."""
+    tail, variance = (1 - confidence) / 2, terms.sum(axis=0)
+    below = np.hypot.reduce(terms * (1 - dfs / special.chdtri(dfs, tail)), initial=0)
+    above = np.hypot.reduce(terms * (dfs / special.chdtri(dfs, 1 - tail) - 1), initial=0)
+    return np.abs(np.sqrt([np.maximum(variance - below, 0), variance + above]) - np.sqrt(variance))
+
+
+def mover(sd: Any, of_sd: FloatArray, of_bias: Any, z: float) -> tuple[Any, Any]:
+    """Recover a limit's interval from the margins of error of the SD and the bias (after Zou)."""
+    return z * sd - np.hypot(of_bias, z * of_sd[0]), z * sd + np.hypot(of_bias, z * of_sd[1])
 
 
 _DISTANCES = {"exact": _exact, "approximate": _approximate, "mover": _mover}
@@ -95,14 +102,16 @@ def _variance_terms(estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
     return terms[dfs > 0], dfs[dfs > 0]
 
 
-def _satterthwaite(estimate: Estimate) -> float:
+def sd_df(estimate: Estimate) -> float:
+    """Give the degrees of freedom of the SD: with repeated measurements, Satterthwaite's."""
     terms, dfs = _variance_terms(estimate)
-    if not terms.sum() > 0:
+    if not (estimate.is_repeated and terms.sum() > 0):
         return estimate.n - 1
     return float(1 / ((terms / terms.sum()) ** 2 / dfs).sum())
 
 
-def _t_quantile(share: float, df: float) -> float:
+def t_quantile(share: float, df: float) -> float:
+    """Give t such that `share` of Student's law lies within it."""
     return float(special.stdtrit(df, (1 + share) / 2)) if df > 0 else math.nan
 
 

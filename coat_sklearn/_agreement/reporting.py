@@ -7,16 +7,18 @@ import numpy as np
 
 from coat_sklearn._agreement.estimates import Components, Estimate
 from coat_sklearn._agreement.limits import (
+    UNKNOWN,
     Interval,
-    bias_interval,
-    limit_intervals,
-    limits,
     normal_quantile,
 )
+from coat_sklearn._agreement.lines import bands, coefficients
 from coat_sklearn._inputs.messages import Either, Message, Parameter
 from coat_sklearn._inputs.numbers import is_number
 from coat_sklearn._inputs.parameters import check_share
+from coat_sklearn._typing import BoolArray, FloatArray
 
+COEFFICIENTS = ("bias_intercept", "bias_slope", "sd_intercept", "sd_slope")
+_JUDGED_POINTS = 1001
 QUANTITIES = ("bias", "loa_lower", "loa_upper")
 AGREES, DISAGREES, INCONCLUSIVE = "agrees", "does not agree", "inconclusive"
 
@@ -45,22 +47,40 @@ def agreement_row(
 ) -> dict[str, Any]:
     """Give the table columns. `loa` and `loa_cis` replace the default limits and intervals."""
     scale, coverage, confidence, margin = reporting
-    loa = loa or limits(estimate, coverage)
-    loa_cis = loa_cis or limit_intervals(estimate, coverage, confidence)
-    bias_ci = bias_interval(estimate, confidence)
-    row: dict[str, Any] = {"n": _count(estimate.n), "bias": estimate.bias, "sd": estimate.sd}
-    row["loa_lower"], row["loa_upper"] = loa
-    for name, interval in zip(QUANTITIES, (bias_ci, *loa_cis), strict=True):
-        row[f"{name}_ci_lower"], row[f"{name}_ci_upper"] = interval
-    if scale == "log":
-        with np.errstate(over="ignore"):
-            logs = [name for name in row if name.startswith(QUANTITIES)]
-            row |= {f"ratio_{name}": float(np.exp(row[name])) for name in logs}
+    centre = np.full(1, estimate.lines.centre if estimate.lines else 0.0)
+    found = bands(estimate, centre, coverage, confidence)[..., 0]
+    if loa is not None:
+        found[1:, 0] = loa
+    if loa_cis is not None:
+        found[1:, 1:] = loa_cis
+    row: dict[str, Any] = {
+        "n": _count(estimate.n),
+        **band_columns(found.tolist(), estimate.sd, scale),
+    }
+    if estimate.lines is not None:
+        for name, (value, half) in coefficients(estimate, confidence).items():
+            row |= {name: value, f"{name}_ci_lower": value - half, f"{name}_ci_upper": value + half}
+        row |= {"mean_min": estimate.lines.low, "mean_max": estimate.lines.high}
     if estimate.components is not None:
         row |= {"n_subjects": row["n"], **_component_columns(estimate.components, coverage)}
     if margin is not None:
-        row["agreement"] = judge(*loa_cis, margin)
+        if estimate.lines is None:
+            return row | {"agreement": _judge(found, margin)}
+        means = np.linspace(estimate.lines.low, estimate.lines.high, _JUDGED_POINTS)
+        found = bands(estimate, means, coverage, confidence)
+        row |= {"agreement": _judge(found, margin), **_agreeing_part(means, _inside(found, margin))}
     return row
+
+
+def band_columns(found: Any, sd: Any, scale: str) -> dict[str, Any]:
+    """Name the entries of `bands`, and on the log scale add their ratios."""
+    columns = {name: values[0] for name, values in zip(QUANTITIES, found, strict=True)}
+    for name, (_, low, high) in zip(QUANTITIES, found, strict=True):
+        columns |= {f"{name}_ci_lower": low, f"{name}_ci_upper": high}
+    if scale == "log":
+        with np.errstate(over="ignore"):
+            columns |= {f"ratio_{name}": np.exp(value) for name, value in columns.items()}
+    return {"bias": columns.pop("bias"), "sd": sd, **columns}
 
 
 def _component_columns(components: Components, coverage: float) -> dict[str, float]:
@@ -101,11 +121,20 @@ def read_margin(margin: Any, scale: str) -> Interval | None:
     )
 
 
-def judge(lower_ci: Interval, upper_ci: Interval, margin: Interval) -> str:
-    """Compare the limits' confidence intervals with the margin."""
-    low, high = margin
-    if low <= lower_ci[0] and upper_ci[1] <= high:
+def _judge(found: FloatArray, margin: Interval) -> str:
+    """Compare the limits' confidence intervals with the margin, at every mean given."""
+    if _inside(found, margin).all():
         return AGREES
-    if any(interval[1] < low or interval[0] > high for interval in (lower_ci, upper_ci)):
-        return DISAGREES
-    return INCONCLUSIVE
+    outside = (found[1:, 2] < margin[0]) | (found[1:, 1] > margin[1])
+    return DISAGREES if outside.any() else INCONCLUSIVE
+
+
+def _inside(found: FloatArray, margin: Interval) -> BoolArray:
+    return (margin[0] <= found[1, 1]) & (found[2, 2] <= margin[1])
+
+
+def _agreeing_part(means: FloatArray, inside: BoolArray) -> dict[str, float]:
+    """Give the longest stretch of means over which the methods agree."""
+    runs = np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)
+    ends = means[runs[np.diff(runs).argmax()] - [0, 1]].tolist() if len(runs) else UNKNOWN
+    return dict(zip(("agrees_from", "agrees_to"), ends, strict=True))

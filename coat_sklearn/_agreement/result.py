@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from coat_sklearn._agreement.checks import Check, Evidence, check_assumptions
 from coat_sklearn._agreement.designs import IndependentPairs
+from coat_sklearn._agreement.estimates import Estimate
 from coat_sklearn._agreement.formatting import (
     Block,
     Printable,
@@ -18,15 +20,20 @@ from coat_sklearn._agreement.formatting import (
     ratio_format,
 )
 from coat_sklearn._agreement.limits import Interval
-from coat_sklearn._agreement.reporting import Reporting
+from coat_sklearn._agreement.lines import bands, bias_and_sd, is_beyond, warn_of_extrapolation
+from coat_sklearn._agreement.reporting import QUANTITIES, Reporting, band_columns
 from coat_sklearn._agreement.table import (
     COMPONENT_TITLES,
     COUNT_TITLES,
     TITLES,
     describe_reporting,
     describe_rows,
+    line_tables,
+    verdict_of,
 )
+from coat_sklearn._inputs.columns import as_column
 from coat_sklearn._inputs.messages import joined
+from coat_sklearn._inputs.numbers import as_numbers
 from coat_sklearn._inputs.readings import Comparison
 
 _INTERVALS = {
@@ -34,6 +41,7 @@ _INTERVALS = {
     "approximate": "the approximation of Bland and Altman (1999)",
     "mover": "by MOVER, adapted from Zou (2013)",
     "bootstrap": "by the bootstrap-t",
+    "regression": "pointwise, by MOVER",
     "order": "distribution-free, from order statistics",
 }
 
@@ -55,11 +63,17 @@ class BlandAltmanResult(Printable):
     n_omitted : int
         The rows that ``nan_policy="omit"`` left out.
     ci_method : str
-        How the limits' intervals were made; "order" for quantile limits.
+        How the limits' intervals were made; "order" for quantile limits, and "regression"
+        for sloped ones.
     n_pairs, sd_between, sd_within : int, float, float, or None
         With ``subject=``: the complete pairs, and the two parts of the SD.
     repeatability : tuple of float, or None
         With unpaired replicates: each method's repeatability coefficient.
+    bias_intercept, bias_slope, sd_intercept, sd_slope : float or None
+        With ``limits="regression"``: the two lines, each with an interval ``<name>_ci``.
+        `bias`, `sd` and the limits are then those at the average pair mean; see `at`.
+    mean_min, mean_max : float or None
+        The observed pair means, over which the lines hold and a margin is judged.
 
     Examples
     --------
@@ -90,6 +104,17 @@ class BlandAltmanResult(Printable):
     _comparison: Comparison
     _reporting: Reporting
     _evidence: Evidence
+    _estimate: Estimate
+    bias_intercept: float | None = None
+    bias_slope: float | None = None
+    sd_intercept: float | None = None
+    sd_slope: float | None = None
+    bias_intercept_ci: Interval | None = None
+    bias_slope_ci: Interval | None = None
+    sd_intercept_ci: Interval | None = None
+    sd_slope_ci: Interval | None = None
+    mean_min: float | None = None
+    mean_max: float | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_differences" in state:  # pickled by a release that kept one difference a unit
@@ -97,6 +122,7 @@ class BlandAltmanResult(Printable):
             state["_evidence"] = Evidence(
                 design, state.pop("_means") if state["n_pairs"] is None else None, ()
             )
+            state["_estimate"] = Estimate(state["n"], state["bias"], state["sd"])
         vars(self).update(state)
 
     @property
@@ -116,13 +142,39 @@ class BlandAltmanResult(Printable):
     @property
     def notes(self) -> list[str]:
         """The sentences that belong with the numbers."""
-        verdict = [] if self.agreement is None else [f"Against that margin: {self.agreement}."]
+        verdict = (
+            [] if self.agreement is None else [f"Against that margin: {verdict_of(self._row)}."]
+        )
         return [
             *describe_reporting(self._comparison, self._reporting),
             self._method_note(),
             *describe_rows([self._row]),
             *verdict,
         ]
+
+    def at(self, mean: Any) -> pd.DataFrame:
+        """Give the bias, the SD, the limits and their confidence bands at some pair means.
+
+        Parameters
+        ----------
+        mean : float or array-like
+            The pair means. Those beyond the observed range get a warning.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by the mean, with the columns that `to_frame` has for these.
+        """
+        means, estimate = as_numbers(as_column(np.atleast_1d(mean), "mean"), "mean"), self._estimate
+        scale, coverage, confidence, _ = self._reporting
+        warn_of_extrapolation(is_beyond(estimate, means))
+        if estimate.is_sloped:
+            found = bands(estimate, means, coverage, confidence)
+        else:  # the row has the intervals of the chosen method
+            ends = ("", "_ci_lower", "_ci_upper")
+            found = np.array([[self._row[name + end] for end in ends] for name in QUANTITIES])
+        columns = band_columns(found, bias_and_sd(estimate, means)[1], scale)
+        return pd.DataFrame(columns, index=pd.Index(means, name="mean"))
 
     def to_frame(self) -> pd.DataFrame:
         """Give one row with the columns of a tree's ``summary()``, indexed by the direction."""
@@ -131,7 +183,13 @@ class BlandAltmanResult(Printable):
     def blocks(self) -> list[Block]:
         """List the paragraphs and tables that the result prints as."""
         checks = [check.sentence for check in self.checks.values()]
-        return [self._heading(), self._estimates(), joined(self.notes), *checks]
+        return [
+            self._heading(),
+            self._estimates(),
+            *line_tables(self.to_frame()),
+            joined(self.notes),
+            *checks,
+        ]
 
     def _heading(self) -> str:
         counts = [f"{self.n} {'pairs' if self.n_pairs is None else 'subjects'}"]

@@ -1,7 +1,7 @@
 """Tables of subgroups: the numbers as a DataFrame, and laid out for reading."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -11,11 +11,14 @@ from coat_sklearn._agreement.formatting import (
     blocks_as_html,
     blocks_as_text,
     format_count,
+    format_digits,
     format_percent,
+    format_range,
     number_format,
     ratio_format,
 )
-from coat_sklearn._agreement.reporting import QUANTITIES, Reporting
+from coat_sklearn._agreement.lines import LEAST_PAIRS
+from coat_sklearn._agreement.reporting import AGREES, COEFFICIENTS, QUANTITIES, Reporting
 from coat_sklearn._inputs.messages import listing
 from coat_sklearn._inputs.readings import Comparison
 
@@ -28,12 +31,24 @@ COMPONENT_TITLES = {
     "repeatability_m2": "repeatability of {m2}",
 }
 
+_SLOPED = (
+    "The bias and the SD are lines over the pair mean; single figures are those at the average "
+    "pair mean. The SD is at least a quarter of its value there, and a margin is judged over the "
+    "whole observed range."
+)
 _REMARKS: list[tuple[Callable[[dict[str, Any]], bool], str]] = [
     (
         lambda row: "n_m1" in row and row["sd"] < row["sd_within"] * (1 - 1e-9),
         "The SD is below its own within-subject part{where}: the subjects' mean differences vary "
         "less than their replicates imply. It follows the published formula, but the limits are "
         "probably too narrow. If the true value varies between a subject's rows, they are paired.",
+    ),
+    (
+        lambda row: (
+            "bias_slope" in row and row["n"] >= 1 and math.isnan(row["bias_slope_ci_lower"])
+        ),
+        f"The limits are flat{{where}}: the pair means hardly vary, or there are fewer than "
+        f"{LEAST_PAIRS} pairs.",
     ),
 ]
 
@@ -95,7 +110,7 @@ def describe_reporting(comparison: Comparison, reporting: Reporting) -> list[str
 
 def describe_rows(rows: Sequence[dict[str, Any]], labels: Iterable[Any] = ()) -> list[str]:
     """Point out what is unusual in the rows of a table, by their labels if there are several."""
-    notes, labels = [], list(labels)
+    notes, labels = [_SLOPED] * any("bias_slope" in row for row in rows), list(labels)
     for applies, note in _REMARKS:
         if found := [i for i, row in enumerate(rows) if applies(row)]:
             where = f" in subgroup {listing([labels[i] for i in found])}" if len(rows) > 1 else ""
@@ -112,14 +127,36 @@ def readable_tables(table: pd.DataFrame, comparison: Comparison) -> list[pd.Data
     main |= _titled(table, COUNT_TITLES, comparison, format_count)
     estimates = _with_intervals(table, "", write)
     main |= {"bias (CI)": estimates.pop("bias (CI)"), "SD": table["sd"].map(write), **estimates}
-    main |= {name: table[name] for name in ("agreement", "note") if name in table}
+    if "agreement" in table:
+        main["agreement"] = list(map(verdict_of, table.to_dict("records")))
+    main |= {name: table[name] for name in ("note",) if name in table}
     tables = [main]
     if comparison.scale == "log":
         ratios = _with_intervals(table, "ratio_", ratio_format(table["bias"], table["sd"]))
         tables.append({f"ratio: {title}": column for title, column in ratios.items()})
     if repeated:
         tables.append(_titled(table, COMPONENT_TITLES, comparison, write))
-    return [pd.DataFrame(columns, index=table.index) for columns in tables]
+    return [*(pd.DataFrame(columns, index=table.index) for columns in tables), *line_tables(table)]
+
+
+def line_tables(table: pd.DataFrame) -> list[pd.DataFrame]:
+    """Lay out the coefficients of regression limits, if the table has any."""
+    if "bias_slope" not in table:
+        return []
+    titles = {name: name.replace("_", " ").replace("sd", "SD") for name in COEFFICIENTS}
+    columns = _with_intervals(table, "", format_digits, titles)
+    columns["pair means"] = [
+        format_range(*ends) for ends in table[["mean_min", "mean_max"]].to_numpy()
+    ]
+    return [pd.DataFrame(columns, index=table.index)]
+
+
+def verdict_of(row: Mapping[str, Any]) -> str:
+    """Give a row's verdict and, where the methods agree over a part of the range, that part."""
+    if row["agreement"] == AGREES or math.isnan(row.get("agrees_from", math.nan)):
+        return row["agreement"]
+    part = format_range(row["agrees_from"], row["agrees_to"])
+    return f"{row['agreement']} over the whole range; agrees for pair means of {part}"
 
 
 def _titled(
@@ -132,7 +169,9 @@ def _titled(
     }
 
 
-def _with_intervals(table: pd.DataFrame, prefix: str, write: Callable[..., str]) -> dict[str, Any]:
+def _with_intervals(
+    table: pd.DataFrame, prefix: str, write: Callable[..., str], titles: dict[str, str] = TITLES
+) -> dict[str, Any]:
     return {
         f"{title} (CI)": [
             f"{write(value)} ({write(low)}, {write(high)})" if low <= high else write(value)
@@ -140,5 +179,5 @@ def _with_intervals(table: pd.DataFrame, prefix: str, write: Callable[..., str])
                 [f"{prefix}{name}{end}" for end in ("", "_ci_lower", "_ci_upper")]
             ].to_numpy()
         ]
-        for name, title in TITLES.items()
+        for name, title in titles.items()
     }

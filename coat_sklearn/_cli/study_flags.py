@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from coat_sklearn._agreement.designs import TREE_LIMITS
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._cli.file_flags import file_options
 from coat_sklearn._cli.terms import in_command_terms
@@ -50,6 +51,12 @@ def add_reporting_arguments(parser: argparse.ArgumentParser) -> None:
         choices=SCALES,
         default="difference",
         help="M1 - M2 (the default), that as a percentage of the pair's mean, or ln(M1 / M2)",
+    )
+    group.add_argument(
+        "--limits",
+        choices=TREE_LIMITS,
+        default="normal",
+        help="flat (normal, the default), or with a bias and an SD that follow the pair mean",
     )
     for flag, meaning in (
         ("--coverage", "share of the differences that the limits enclose"),

@@ -25,6 +25,8 @@ class CommandTerms(FileTerms):
 
     def setting(self, name: str, value: Any) -> str:
         """Write the flag with its values, as they are typed in a shell."""
+        if (name, value) == ("include_mean", "pair"):
+            return "--include-pair-mean"
         values = (
             []
             if value is None or value is True

@@ -70,7 +70,7 @@ def add_tree_arguments(parser: argparse.ArgumentParser) -> None:
 
 def build_tree(arguments: argparse.Namespace) -> BaseAgreementTree:
     """Make the estimator, and refuse every flag that would not act on it."""
-    chosen = given(arguments, [*_PARAMETERS, *RESAMPLING, "scale", "replicates"])
+    chosen = given(arguments, [*_PARAMETERS, *RESAMPLING, "scale", "replicates", "limits"])
     for name in chosen:
         if arguments.estimator not in (owners := _owners(name)):
             raise UsageError(

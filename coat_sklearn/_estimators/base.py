@@ -10,8 +10,8 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from coat_sklearn._agreement.designs import Design, design_of
-from coat_sklearn._agreement.limits import LIMIT_METHODS, limits, prediction_limits
+from coat_sklearn._agreement.designs import TREE_LIMITS, Design, design_of
+from coat_sklearn._agreement.lines import is_beyond, warn_of_extrapolation
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._agreement.table import SubgroupTable
 from coat_sklearn._estimators.covariates import (
@@ -21,11 +21,18 @@ from coat_sklearn._estimators.covariates import (
     read_table,
 )
 from coat_sklearn._estimators.docstrings import with_parameters
-from coat_sklearn._estimators.held_out import confirmation_table, is_data_of_fit, mean_log_density
+from coat_sklearn._estimators.held_out import (
+    confirmation_table,
+    is_data_of_fit,
+    limits_of_rows,
+    mean_log_density,
+    predict_rows,
+)
 from coat_sklearn._inputs.alignment import check_order
 from coat_sklearn._inputs.columns import Columns, as_column, has_text_names
 from coat_sklearn._inputs.features import Feature
-from coat_sklearn._inputs.messages import Message, Setting
+from coat_sklearn._inputs.messages import Message, Rows, Setting
+from coat_sklearn._inputs.numbers import as_numbers
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_count, check_flag, check_share
 from coat_sklearn._inputs.weights import check_total, warn_of_fractions
@@ -40,6 +47,7 @@ from coat_sklearn.strategies._resampling.monte_carlo import read_permutations
 from coat_sklearn.strategies._sign_flip import least_subjects
 from coat_sklearn.strategies._statistics.tails import CORRECTIONS
 
+_LEAST_SLOPED_LEAF = 20  # pairs, for four parameters
 Self = TypeVar("Self", bound="BaseAgreementTree")
 
 
@@ -71,6 +79,8 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     __metadata_request__score: ClassVar[dict[str, bool]] = {"subject": True}
 
     tree_: Tree
+    # For subclasses whose __init__ is older than these parameters.
+    limits = "normal"
 
     def __init__(
         self,
@@ -85,6 +95,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         categorical_features: Any = "from_dtype",
         nan_policy: str = "raise",
         replicates: str = "paired",
+        limits: str = "normal",
     ) -> None:
         self.alpha = alpha
         self.correction = correction
@@ -96,6 +107,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         self.categorical_features = categorical_features
         self.nan_policy = nan_policy
         self.replicates = replicates
+        self.limits = limits
 
     @abstractmethod
     def make_strategy(self) -> SplitStrategy:
@@ -123,7 +135,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         """
         # A fit that fails must not leave the last tree beside new column names.
         self.__dict__.pop("tree_", None)
-        growth, conventions = self._check_parameters()
+        growth, conventions = self._check_parameters(repeated=subject is not None)
         data = read_observations(y, conventions, sample_weight, subject, X=X)
         check_total(data.weights)
         table = self._read_table(X, data.n_rows, reset=True)
@@ -133,7 +145,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         features, matrix = read_covariates(table, data, self.categorical_features, mean_of)
         if growth.strategy.takes_weights:
             warn_of_fractions(data.weights)
-        nodes = grow(self._root(matrix, features, design_of(data), growth))
+        nodes = grow(self._root(matrix, features, design_of(data, self.limits), growth))
         tree = Tree(nodes, features, mean_of, data.readings.comparison, data.replicates)
         self.tree_ = tree.without_unused_labels()
         self.n_omitted_ = data.n_omitted
@@ -175,7 +187,8 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         return_std : bool, default=False
             Also give the SD of the differences.
         mean : array-like of shape (n_rows,), optional
-            As in `apply`.
+            As in `apply`. Regression limits need it too, and warn of a mean outside the
+            subgroup's observed range.
 
         Returns
         -------
@@ -183,9 +196,9 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             The bias, and on request the SD, on the scale of the differences.
         """
         check_flag("return_std", return_std)
-        leaves = self.apply(X, mean)
-        bias, sd = np.array([(n.estimate.bias, n.estimate.sd) for n in self.tree_.nodes]).T
-        return (bias[leaves], sd[leaves]) if return_std else bias[leaves]
+        leaves, means = self._place(X, mean)
+        bias, sd = predict_rows(self.tree_, leaves, means)
+        return (bias, sd) if return_std else bias
 
     def predict_interval(
         self, X: Any, coverage: float = 0.95, method: str = "normal", mean: Any = None
@@ -201,14 +214,15 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         method : {"normal", "t"}, default="normal"
             Bias -/+ z SD, or the prediction interval, which allows for the error of both.
         mean : array-like of shape (n_rows,), optional
-            As in `apply`.
+            As in `apply`. Regression limits need it too, and warn of a mean outside the
+            subgroup's observed range.
 
         Returns
         -------
         ndarray of shape (n_rows, 2)
             The lower and the upper limit.
         """
-        return self._node_limits(coverage, method)[self.apply(X, mean)]
+        return limits_of_rows(self._fitted_tree(), *self._place(X, mean), coverage, method)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, subject: Any = None) -> float:
         """Give the mean normal log-density of the differences under their subgroups' estimates.
@@ -262,6 +276,8 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             and ``<name>_ci_lower, <name>_ci_upper`` for the bias and both limits. The log
             scale adds ``ratio_<column>``. Subjects add ``n_subjects, n_pairs, sd_between,
             sd_within``, and if unpaired ``n_m1, n_m2, repeatability_m1, repeatability_m2``.
+            Regression limits add ``bias_intercept, bias_slope, sd_intercept, sd_slope`` with
+            their intervals, ``mean_min, mean_max``, and with a margin ``agrees_from, agrees_to``.
         """
         tree = self._fitted_tree()
         check_choice("nodes", nodes, ("leaves", "all"))
@@ -368,7 +384,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         tags.input_tags.allow_nan = True
         return tags
 
-    def _check_parameters(self) -> tuple[Growth, Conventions]:
+    def _check_parameters(self, repeated: bool = False) -> tuple[Growth, Conventions]:
         strategy = self.make_strategy()
         if not isinstance(self.include_mean, bool | np.bool_):
             self._check_pair_mean()
@@ -378,7 +394,10 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         check_count("min_samples_leaf", self.min_samples_leaf, 1)
         check_count("min_samples_split", self.min_samples_split, 2, optional=True)
         check_count("max_depth", self.max_depth, 1, optional=True)
+        check_choice("limits", self.limits, TREE_LIMITS)
         leaf = int(self.min_samples_leaf)
+        if self.limits == "regression" and not repeated:
+            leaf = max(leaf, _LEAST_SLOPED_LEAF)
         split = self.min_samples_split or math.ceil(strategy.split_factor * leaf)
         rules = GrowthRules(self.alpha, self.correction, leaf, split, self.max_depth)
         flips_from = max(self.min_samples_split or leaf, least_subjects(self.alpha))
@@ -412,11 +431,21 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             check_is_fitted(self)
         return self.tree_
 
-    def _node_limits(self, coverage: float, method: str) -> FloatArray:
-        check_share("coverage", coverage)
-        check_choice("method", method, LIMIT_METHODS)
-        rule = limits if method == "normal" else prediction_limits
-        return np.array([rule(node.estimate, coverage) for node in self._fitted_tree().nodes])
+    def _place(self, X: Any, mean: Any) -> tuple[IntArray, FloatArray | None]:
+        """Give each row's leaf and, if the limits follow it, its pair mean."""
+        if self._fitted_tree().limits == "normal":
+            return self.apply(X, mean), None
+        if mean is None:
+            raise ValueError(
+                "With limits='regression' this needs mean=, the (M1 + M2) / 2 of each row."
+            )
+        leaves, means = self.apply(X, mean), as_numbers(as_column(mean, "mean"), "mean")
+        if (missing := np.isnan(means)).any():
+            raise ValueError(
+                Message("mean is missing in ", Rows.where(missing), ". Leave those rows out.")
+            )
+        warn_of_extrapolation(self.tree_.evaluate(is_beyond, leaves, means))
+        return leaves, means
 
     def _read_table(self, X: Any, n_rows: int, reset: bool) -> Columns:
         table = read_table(X, n_rows)

@@ -25,6 +25,7 @@ class _TwoScoreTree(BaseAgreementTree):
         categorical_features: Any = "from_dtype",
         nan_policy: str = "raise",
         replicates: str = "paired",
+        limits: str = "normal",
         target: str = "both",
         statistic: str = "quadratic",
         min_child_fraction: float = 0.01,
@@ -43,6 +44,7 @@ class _TwoScoreTree(BaseAgreementTree):
             categorical_features=categorical_features,
             nan_policy=nan_policy,
             replicates=replicates,
+            limits=limits,
         )
         self.target = target
         self.statistic = statistic
@@ -135,6 +137,7 @@ class CTreeBaseline(BaseAgreementTree):
         categorical_features: Any = "from_dtype",
         nan_policy: str = "raise",
         replicates: str = "paired",
+        limits: str = "normal",
         statistic: str = "quadratic",
         min_child_fraction: float = 0.01,
         pvalue_method: str = "asymptotic",
@@ -152,6 +155,7 @@ class CTreeBaseline(BaseAgreementTree):
             categorical_features=categorical_features,
             nan_policy=nan_policy,
             replicates=replicates,
+            limits=limits,
         )
         self.statistic = statistic
         self.min_child_fraction = min_child_fraction

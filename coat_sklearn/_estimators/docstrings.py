@@ -41,6 +41,12 @@ _PARAMETERS = {
         '{"paired", "unpaired"}',
         "With ``subject=``: whether the true value varies from pair to pair, or is constant.",
     ),
+    "limits": (
+        '{"normal", "regression"}',
+        "Flat limits, or in each node a bias and an SD that are lines over the pair mean. "
+        "The tests then see what the lines leave, and a subgroup of independent pairs has at "
+        "least 20.",
+    ),
     "statistic": ('{"quadratic", "maximum"}', "The paper's c_quad or c_max."),
     "min_child_fraction": ("float", "The least share of its parent in a child."),
     "trim": ("float", "The share left out at each end of the scan."),

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._agreement.analysis import LEAST_UNITS
-from coat_sklearn._agreement.designs import Design, design_of
+from coat_sklearn._agreement.designs import LEAST_UNITS, TREE_LIMITS, Design, design_of
 from coat_sklearn._agreement.reporting import Reporting, agreement_row
 from coat_sklearn._agreement.table import SubgroupTable, describe_reporting, describe_rows
 from coat_sklearn._estimators.group_result import CORRECTIONS, BlandAltmanTestResult, GroupTest
@@ -46,6 +45,7 @@ def bland_altman_test(
     nan_policy: str = "raise",
     subject: Any = None,
     replicates: str = "paired",
+    limits: str = "normal",
 ) -> BlandAltmanTestResult:
     """Test whether bias, spread or both differ between groups that were defined beforehand.
 
@@ -72,6 +72,9 @@ def bland_altman_test(
     scale, coverage, confidence, margin, nan_policy, subject, replicates
         As in `bland_altman`. If the groups vary within paired subjects, the three tests are
         sign-flip tests, which are this project's own, with `n_resamples` flips.
+    limits : {"normal", "regression"}, default="normal"
+        With "regression", each group gets its own lines, and the tests see what the lines of
+        all groups together leave.
 
     Returns
     -------
@@ -91,6 +94,7 @@ def bland_altman_test(
     True
     """
     check_share("alpha", alpha)
+    check_choice("limits", limits, TREE_LIMITS)
     check_choice("correction", correction, CORRECTIONS)
     check_choice("pvalue_method", pvalue_method, PVALUE_METHODS)
     draws = read_permutations(n_resamples, random_state)
@@ -99,7 +103,15 @@ def bland_altman_test(
     data = read_observations(as_pair(m1, m2), conventions, subject=subject, group=group)
     codes, labels = read_groups(group, data)
     return compare_groups(
-        data, design_of(data), codes, labels, reporting, alpha, correction, pvalue_method, draws
+        data,
+        design_of(data, limits),
+        codes,
+        labels,
+        reporting,
+        alpha,
+        correction,
+        pvalue_method,
+        draws,
     )
 
 

@@ -1,13 +1,15 @@
 """What a tree makes of rows that it has not seen: their score, and their own estimates."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._agreement.analysis import LEAST_UNITS
-from coat_sklearn._agreement.designs import Design, design_of
+from coat_sklearn._agreement.designs import LEAST_UNITS, Design, design_of
+from coat_sklearn._agreement.limits import LIMIT_METHODS
+from coat_sklearn._agreement.lines import bias_and_sd, limits_at
 from coat_sklearn._agreement.outcome import Outcome
 from coat_sklearn._agreement.reporting import INCONCLUSIVE, Reporting, agreement_row
 from coat_sklearn._agreement.table import (
@@ -17,7 +19,10 @@ from coat_sklearn._agreement.table import (
     describe_rows,
 )
 from coat_sklearn._estimators.group_test import compare_groups
+from coat_sklearn._inputs.messages import Setting
 from coat_sklearn._inputs.observations import Observations
+from coat_sklearn._inputs.parameters import check_choice, check_share
+from coat_sklearn._inputs.readings import ready_differences_error
 from coat_sklearn._tree.rules import path_rules
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import FloatArray, IntArray
@@ -41,11 +46,37 @@ def rate_limits(differences: FloatArray, bounds: FloatArray, coverage: float) ->
     return np.array([excess == 0, high - low, high - low + 2 / (1 - coverage) * excess])
 
 
+def predict_rows(tree: Tree, leaves: IntArray, means: FloatArray | None) -> FloatArray:
+    """Give each row's bias and SD, shape (2, rows)."""
+    return tree.evaluate(lambda *given: np.column_stack(bias_and_sd(*given)), leaves, means).T
+
+
+def limits_of_rows(
+    tree: Tree, leaves: IntArray, means: FloatArray | None, coverage: float, method: str
+) -> FloatArray:
+    """Give each row's limits, shape (rows, 2)."""
+    check_share("coverage", coverage)
+    check_choice("method", method, LIMIT_METHODS)
+    return tree.evaluate(partial(limits_at, coverage=coverage, method=method), leaves, means)
+
+
+def means_for_limits(tree: Tree, data: Observations, rows: IntArray) -> FloatArray | None:
+    """Give some rows' pair means, if the tree's limits follow them."""
+    if tree.limits == "normal":
+        return None
+    if data.readings.second is None:
+        raise ready_differences_error(Setting("limits", "regression"))
+    return data.readings.means()[rows]
+
+
 def mean_log_density(tree: Tree, leaves: IntArray, data: Observations) -> float:
     """Average over units; a subject counts once, with the mean over its differences."""
     outcome, rows = single_differences(data, crossed=False)
-    bias = np.array([node.estimate.bias for node in tree.nodes])[leaves[rows]]
-    sd = np.array(_usable_sds(tree))[leaves[rows]]
+    bias, sd = predict_rows(tree, leaves[rows], means_for_limits(tree, data, rows))
+    # Keep the score finite: an SD of 0 gets a floor, and an unknown one the root's.
+    root = tree.nodes[0].estimate
+    unit = root.sd if root.sd > 0 else abs(root.bias) or 1.0
+    sd = np.where(sd == 0, _SD_FLOOR * unit, np.nan_to_num(sd, nan=unit))
     squares = (outcome.differences - bias) ** 2
     if outcome.within is not None:
         squares += outcome.within
@@ -69,19 +100,11 @@ def single_differences(data: Observations, crossed: bool = True) -> tuple[Outcom
     return Outcome(values, 1 / np.bincount(owners)[owners]), subjects.starts[owners]
 
 
-def _usable_sds(tree: Tree) -> list[float]:
-    """Keep the score finite: an SD of 0 gets a floor, and an unknown one the root's."""
-    root = tree.nodes[0].estimate
-    unit = root.sd if root.sd > 0 else abs(root.bias) or 1.0
-    sds = [node.estimate.sd for node in tree.nodes]
-    return [unit if math.isnan(sd) else sd or _SD_FLOOR * unit for sd in sds]
-
-
 def confirmation_table(
     tree: Tree, data: Observations, leaves: IntArray, reporting: Reporting
 ) -> SubgroupTable:
     """Give each leaf's new estimates, and the test between the leaves with enough units."""
-    design, comparison = design_of(data), data.readings.comparison
+    design, comparison = design_of(data, tree.limits), data.readings.comparison
     rules, index = path_rules(tree), pd.Index(tree.leaves, name="node")
     rows = [
         {"rule": rules[leaf], **_row(design, np.flatnonzero(leaves == leaf), reporting)}
@@ -113,7 +136,7 @@ def _row(design: Design, members: IntArray, reporting: Reporting) -> dict[str, A
 
 def is_data_of_fit(tree: Tree, data: Observations, leaves: IntArray) -> bool:
     """Tell whether rows give the estimates that the tree's leaves hold."""
-    design = design_of(data)
+    design = design_of(data, tree.limits)
     for leaf in tree.leaves:
         rows, fitted = np.flatnonzero(leaves == leaf), tree.nodes[leaf].estimate
         if not len(rows):

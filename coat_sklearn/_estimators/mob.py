@@ -42,6 +42,7 @@ class MOBAgreement(BaseAgreementTree):
         categorical_features: Any = "from_dtype",
         nan_policy: str = "raise",
         replicates: str = "paired",
+        limits: str = "normal",
         target: str = "both",
         trim: float = 0.1,
         pvalue_method: str = "asymptotic",
@@ -59,6 +60,7 @@ class MOBAgreement(BaseAgreementTree):
             categorical_features=categorical_features,
             nan_policy=nan_policy,
             replicates=replicates,
+            limits=limits,
         )
         self.target = target
         self.trim = trim

@@ -63,6 +63,12 @@ class Fields:
         values = [self._typed(v, key, (int, float, None)) for v in self.get(key, list)]
         return tuple(self._bounded(value, key, 0, _LARGEST) for value in values)
 
+    def numbers(self, key: str) -> tuple[float, ...]:
+        """Give a list of finite numbers."""
+        return tuple(
+            self._bounded(v, key, -_LARGEST, _LARGEST) for v in self.items(key, int, float)
+        )
+
     def child(self, key: str) -> "Fields | None":
         """Give a nested object, or None for null."""
         data = self.get(key, dict, None)

@@ -1,10 +1,11 @@
 """What earlier releases stored, brought up to date."""
 
+import math
 import sys
 from importlib import import_module
 from typing import Any
 
-from coat_sklearn._storage.fields import Fields
+from coat_sklearn._storage.fields import Fields, stored_number
 
 # Pickles name a class by its module. Trees name the package itself, but a pickled result or
 # strategy names one of these, which have since moved.
@@ -25,9 +26,25 @@ def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     if Fields(state, "the file").get("fit", dict, None) is None:
         return state
     fit = Fields(state["fit"], "the fit")
-    nodes = [{**node, "sign_flipped": []} for node in fit.items("nodes", dict)]
+    nodes = [
+        {
+            **node,
+            "sign_flipped": [],
+            "lines": None,
+            "log_variance": _log_variance(Fields(node, f"node {i}")),
+        }
+        for i, node in enumerate(fit.items("nodes", dict))
+    ]
     mean_of = "subject" if fit.get("has_mean", bool) else None
     return {**state, "fit": {**state["fit"], "mean_of": mean_of, "nodes": nodes}}
+
+
+def _log_variance(node: Fields) -> float | str | None:
+    """Recover it from the SD: exactly for independent pairs, and closely with subjects."""
+    n, sd = node.number("n", 1e-300), node.number_or_nan("sd", 0)
+    if components := node.child("components"):
+        n = max(n, components.number("n_pairs"))
+    return stored_number(2 * math.log(sd) + math.log1p(-1 / n) if sd > 0 and n > 1 else -math.inf)
 
 
 def keep_moved_modules() -> None:

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from coat_sklearn._agreement.estimates import Components, Estimate
+from coat_sklearn._agreement.estimates import Components, Estimate, Lines
 from coat_sklearn._inputs.encoding import format_value
 from coat_sklearn._inputs.features import KINDS, Feature, is_timezone
 from coat_sklearn._inputs.readings import SCALES, Comparison
@@ -46,6 +46,8 @@ def _write_node(node: TreeNode, children: list[int]) -> dict[str, Any]:
         "bias": float(found.bias),
         "sd": stored_number(found.sd),
         "components": found.components and _write_components(found.components),
+        "lines": found.lines and _write_lines(found.lines),
+        "log_variance": stored_number(node.log_variance),
         "tests": [_write_test(test) for test in node.tests],
         "split": node.split and _write_split(node.split),
         "children": children,
@@ -64,6 +66,19 @@ def _write_components(components: Components) -> dict[str, Any]:
         "variance_dfs": list(map(float, components.dfs)),
         "method_sds": list(map(stored_number, components.method_sds)),
         "n_readings": list(map(float, components.n_readings)),
+    }
+
+
+def _write_lines(lines: Lines) -> dict[str, Any]:
+    return {
+        "mean": float(lines.centre),
+        "mean_min": float(lines.low),
+        "mean_max": float(lines.high),
+        "bias_slope": float(lines.bias_slope),
+        "sd_slope": float(lines.sd_slope),
+        "bias_covariance": list(map(float, lines.bias_covariance)),
+        "sd_covariance": list(map(float, lines.sd_covariance)),
+        "df": stored_number(lines.df),
     }
 
 
@@ -104,6 +119,7 @@ def read_tree(stored: Fields) -> Tree:
     stored.check(not mean_of or features[-1][:2] == ("mean", "numeric"), "mean_of")
     replicates = stored.choice("replicates", ("paired", "unpaired", None))
     nodes = _read_nodes(stored.get("nodes", list), features, replicates)
+    stored.check(len({node.estimate.lines is None for node in nodes}) == 1, "nodes")
     tree = Tree(nodes, features, mean_of, comparison, replicates)
     for parent, children in tree.children().items():
         node = nodes[parent]
@@ -139,9 +155,19 @@ def _read_nodes(
         node.check(not split or any(test.feature == split.feature for test in tests), "tests")
         flipped = tuple(node.items("sign_flipped", int))
         node.check({*flipped} <= {test.feature for test in tests}, "sign_flipped")
+        log_variance = node.number("log_variance", -math.inf, 1000)
         waiting += [(child, i, depth + 1) for child in reversed(children)]
         nodes.append(
-            TreeNode(_read_estimate(node, replicates), parent, depth, tests, split, reason, flipped)
+            TreeNode(
+                _read_estimate(node, replicates),
+                parent,
+                depth,
+                tests,
+                split,
+                reason,
+                flipped,
+                log_variance,
+            )
         )
     require(not waiting, "the links between the nodes do not form a tree")
     return nodes
@@ -163,7 +189,21 @@ def _read_estimate(node: Fields, replicates: str | None) -> Estimate:
     stored = node.child("components")
     node.check((stored is None) == (replicates is None), "components")
     components = _read_components(stored, 2 if replicates == "unpaired" else 0) if stored else None
-    return Estimate(n, node.number("bias", -_LARGEST_SD, _LARGEST_SD), sd, components)
+    lines = _read_lines(fields) if (fields := node.child("lines")) else None
+    return Estimate(n, node.number("bias", -_LARGEST_SD, _LARGEST_SD), sd, components, lines)
+
+
+def _read_lines(stored: Fields) -> Lines:
+    low = stored.number("mean_min", -_LARGEST_SD, _LARGEST_SD)
+    high = stored.number("mean_max", low, _LARGEST_SD)
+    of_bias, of_sd = stored.numbers("bias_covariance"), stored.numbers("sd_covariance")
+    for key, found in ("bias_covariance", of_bias), ("sd_covariance", of_sd):
+        stored.check(len(found) == 3 * bool(of_bias) and min(found[::2], default=0) >= 0, key)
+    slopes = [stored.number(key, -_LARGEST_SD, _LARGEST_SD) for key in ("bias_slope", "sd_slope")]
+    df = stored.number("df", 1) if of_bias else math.nan
+    return Lines(
+        stored.number("mean", low, high), low, high, slopes[0], slopes[1], of_bias, of_sd, df
+    )
 
 
 def _read_components(stored: Fields, n_methods: int) -> Components:

@@ -30,8 +30,9 @@ def grow(root: Sample) -> list[TreeNode]:
                     (child, len(nodes), depth + 1) for child in sample.split(goes_left)[::-1]
                 ]
         flipped = tuple(test.feature for test in tests if test.feature in sample.varying)
+        estimate, log_variance = sample.design.estimate(), sample.design.log_variance
         nodes.append(
-            TreeNode(sample.design.estimate(), parent, depth, tuple(tests), split, reason, flipped)
+            TreeNode(estimate, parent, depth, tuple(tests), split, reason, flipped, log_variance)
         )
     return nodes
 

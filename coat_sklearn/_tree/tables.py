@@ -5,8 +5,16 @@ from typing import Any
 
 import pandas as pd
 
-from coat_sklearn._agreement.formatting import format_count, format_pvalue, number_format
+from coat_sklearn._agreement.estimates import Estimate
+from coat_sklearn._agreement.formatting import (
+    format_count,
+    format_digits,
+    format_line,
+    format_pvalue,
+    number_format,
+)
 from coat_sklearn._agreement.limits import limits
+from coat_sklearn._agreement.lines import coefficients
 from coat_sklearn._agreement.reporting import Reporting, agreement_row
 from coat_sklearn._agreement.table import SubgroupTable, describe_reporting, describe_rows
 from coat_sklearn._inputs.encoding import decode
@@ -121,6 +129,8 @@ def tree_text(tree: Tree, coverage: float) -> Message:
             size += f", {format_count(found.n_pairs)} pairs"
         if node.split is None:
             low, high = map(write, limits(found, coverage))
+            if found.lines is not None and found.is_sloped:
+                size += f", {_lines_text(found)}; at mean {format_digits(found.lines.centre)}"
             rest: str = Message(
                 f"bias {write(found.bias)}, SD {write(found.sd)}, limits {low} to {high} ",
                 "[",
@@ -133,6 +143,11 @@ def tree_text(tree: Tree, coverage: float) -> Message:
             rest = f"split on {name} ({format_pvalue(node.pvalue_adjusted)}{test})"
         lines.append(Message(f"{branch}[{i}] {edges[i].text() if i else 'all'}: {size}, ", rest))
     return joined([*lines, ""], "\n")
+
+
+def _lines_text(estimate: Estimate) -> str:
+    a, b, c, d = (value for value, _ in coefficients(estimate, 0.95).values())
+    return f"bias {format_line(a, b)}, SD {format_line(c, d)}"
 
 
 def stop_in_words(node: TreeNode) -> str:

@@ -1,6 +1,7 @@
 """The fitted tree: a flat list of nodes, numbered depth first and left first."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,7 +38,8 @@ class TreeNode(NamedTuple):
     tests: tuple[CovariateTest, ...]
     split: Split | None
     stop_reason: str | None
-    flipped: tuple[int, ...] = ()
+    flipped: tuple[int, ...]
+    log_variance: float
 
     @property
     def pvalue_adjusted(self) -> float:
@@ -63,6 +65,11 @@ class Tree(NamedTuple):
     def has_mean(self) -> bool:
         """Whether the last feature is the mean reading."""
         return self.mean_of is not None
+
+    @property
+    def limits(self) -> str:
+        """The kind of limits, "normal" or "regression"."""
+        return "normal" if self.nodes[0].estimate.lines is None else "regression"
 
     @property
     def has_flips(self) -> bool:
@@ -99,6 +106,24 @@ class Tree(NamedTuple):
         for i, node in enumerate(self.nodes[1:], start=1):
             children.setdefault(node.parent, []).append(i)
         return children
+
+    def evaluate(
+        self,
+        function: Callable[[Estimate, FloatArray], Any],
+        leaves: IntArray,
+        means: FloatArray | None,
+    ) -> Any:
+        """Give ``function(estimate, means)`` of each row's leaf. Flat limits need no means."""
+        estimates = [node.estimate for node in self.nodes]
+        if means is None or not len(means):
+            return np.concatenate([function(each, np.zeros(1)) for each in estimates])[leaves]
+        order = leaves.argsort(kind="stable")
+        ids, starts = np.unique(leaves[order], return_index=True)
+        parts = [
+            function(estimates[i], own)
+            for i, own in zip(ids, np.split(means[order], starts[1:]), strict=True)
+        ]
+        return np.concatenate(parts)[order.argsort()]
 
     def apply(self, columns: dict[int, FloatArray], n_rows: int) -> IntArray:
         """Give each row's leaf, from the coded values of the used features."""

@@ -1,21 +1,26 @@
 """Panels on shared axes: a few side by side, more below each other."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from coat_sklearn._agreement.estimates import Estimate
 from coat_sklearn._agreement.formatting import number_format
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._typing import IntArray
 from coat_sklearn.plot._key import Key, agreement_entries
 from coat_sklearn.plot._panel import (
+    SLOPED,
     Row,
+    curves_of,
     describe_size,
     draw_lines,
     draw_points,
     label_lines,
     line_labels,
+    widest,
 )
 from coat_sklearn.plot._points import Points
 from coat_sklearn.plot._scales import TICK_ROOM, Scale, difference_scale
@@ -41,6 +46,7 @@ class Grid:
     def __init__(
         self,
         table: pd.DataFrame,
+        estimates: Sequence[Estimate],
         names: list[str],
         points: Points,
         codes: IntArray,
@@ -49,14 +55,20 @@ class Grid:
         self.rows: list[Row] = table.to_dict("records")
         self.points, self.codes, self.reporting = points, codes[points.rows], reporting
         write = number_format(table["sd"])
-        self.labels = [line_labels(row, write) for row in self.rows]
+        self.curves = [curves_of(estimate, reporting) for estimate in estimates]
+        self.labels = [
+            line_labels(*panel, write) for panel in zip(self.rows, self.curves, strict=True)
+        ]
         self.stacked = len(names) > _MOST_SIDE_BY_SIDE
-        x_scale, (width, self.panel_height) = Scale.around(points.x), self._panel_size()
+        x_scale, (width, self.panel_height) = (
+            Scale.around(np.hstack([points.x, *(c.means for c in self.curves if c)])),
+            self._panel_size(),
+        )
         self.panel_width = max(width, x_scale.least_width())
         self.x_scale = x_scale.across(self.panel_width)
-        y_scale = difference_scale(points.y, self.rows, reporting.margin)
+        y_scale = difference_scale(points.y, self.rows, self.curves, reporting.margin)
         self.y_scale = y_scale.upwards(self.panel_height)
-        self.gutter = PAD + width_of(*(text for row in self.labels for text in row.values()))
+        self.gutter = PAD + widest(*self.labels)
         self.text_width = 100 if self.stacked else self.panel_width + 30
         self.titles = [
             wrap(_title(name, row), self.text_width)
@@ -97,7 +109,7 @@ class Grid:
         """Draw the panels with room to their left and above, then the legend and the notes."""
         width, bottom = left + self.size[0], top + self.size[1] + _GAP
         key = Key.within(width, agreement_entries(self.reporting))
-        footnote = wrap(" ".join([*self.points.notes, *notes]), width)
+        footnote = wrap(" ".join([*self.points.notes, *[SLOPED] * any(self.curves), *notes]), width)
         height = bottom + key.height + (PAD + height_of(footnote) if footnote else 0)
         sheet = Sheet.open(fig, resize, width, height)
         axes: list[Axes] = []
@@ -141,8 +153,8 @@ class Grid:
     def _fill(self, ax: "Axes", panel: int) -> None:
         inside, row = np.flatnonzero(self.codes == panel), self.rows[panel]
         draw_points(ax, self.points.x[inside], self.points.y[inside], point_style(len(self.codes)))
-        draw_lines(ax, row, self.reporting.margin)
-        label_lines(ax, row, self.labels[panel], self.panel_height)
+        draw_lines(ax, row, self.curves[panel], self.reporting.margin)
+        label_lines(ax, self.labels[panel], self.panel_height)
 
     def _name_axes(self, sheet: Sheet, axes: list["Axes"], left: float, top: float) -> None:
         """Name each direction once, at the middle of all panels."""

@@ -2,6 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from coat_sklearn._agreement.designs import design_of
 from coat_sklearn._agreement.formatting import format_df, format_pvalue
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._estimators.group_result import BlandAltmanTestResult
@@ -11,6 +14,7 @@ from coat_sklearn._inputs.messages import Either, Message
 from coat_sklearn._inputs.observations import Conventions, read_observations
 from coat_sklearn._inputs.readings import as_pair
 from coat_sklearn.plot._grid import MAX_PANELS, Grid
+from coat_sklearn.plot._panel import check_axis
 from coat_sklearn.plot._points import read_points
 from coat_sklearn.plot._text import LINE_HEIGHT, height_of, wrap
 
@@ -45,7 +49,7 @@ def plot_test(
         As in `plot_tree`.
     scale, coverage, confidence, margin, nan_policy, subject, replicates, **options
         As in `bland_altman_test`, which also takes `alpha`, `correction`,
-        `pvalue_method`, `n_resamples` and `random_state`.
+        `limits`, `pvalue_method`, `n_resamples` and `random_state`.
 
     Returns
     -------
@@ -78,7 +82,13 @@ def plot_test(
     options |= conventions._asdict() | reporting._asdict()
     result = bland_altman_test(m1, m2, group, subject=subject, **options)
     names = [str(plain_label(label)) for label in labels]
-    grid = Grid(result.groups, names, read_points(data, x_axis), codes, reporting)
+    limits = options.get("limits", "normal")
+    check_axis(limits, x_axis)
+    design = design_of(data, limits)
+    estimates = [
+        design.take(np.flatnonzero(codes == code)).estimate() for code in range(len(labels))
+    ]
+    grid = Grid(result.groups, estimates, names, read_points(data, x_axis), codes, reporting)
     heading = wrap(_describe_tests(result), grid.size[0])
     sheet = grid.draw(fig, resize, 0, height_of(heading) + LINE_HEIGHT, [_method(result)])
     sheet.write(0, 0, heading, ha="left", va="top", gid="tests")

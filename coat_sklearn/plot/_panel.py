@@ -2,21 +2,37 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from coat_sklearn._agreement.estimates import Estimate
 from coat_sklearn._agreement.formatting import format_count
 from coat_sklearn._agreement.limits import Interval
+from coat_sklearn._agreement.lines import bands
+from coat_sklearn._agreement.reporting import QUANTITIES, Reporting
+from coat_sklearn._inputs.messages import Message, Setting
 from coat_sklearn._typing import FloatArray
 from coat_sklearn.plot import _style
-from coat_sklearn.plot._text import LINE_HEIGHT, PAD, PLAIN, with_minus
+from coat_sklearn.plot._text import LINE_HEIGHT, PAD, PLAIN, width_of, with_minus
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Row: TypeAlias = Mapping[str, Any]
 _NAMES = {"loa_lower": "lower", "bias": "bias", "loa_upper": "upper"}
+Labels: TypeAlias = dict[str, tuple[str, float]]  # each line's text, and the height of its end
+SLOPED = (
+    "Sloped lines span the observed pair means, and are labelled with their values at both ends."
+)
+_CURVE_POINTS = 101
+
+
+class Curves(NamedTuple):
+    """Sloped lines with their `bands`, as `lines.bands` gives them at `means`."""
+
+    means: FloatArray
+    bands: FloatArray
 
 
 def describe_size(row: Row) -> str:
@@ -27,10 +43,23 @@ def describe_size(row: Row) -> str:
     return f"{n} subjects\n{format_count(row['n_pairs'])} pairs" if "n_pairs" in row else f"n = {n}"
 
 
-def line_labels(row: Row, write: Callable[[float], str]) -> dict[str, str]:
+def line_labels(row: Row, curves: Curves | None, write: Callable[[float], str]) -> Labels:
     """Label the lines from the bottom up. A single pair has no limits."""
-    names = [name for name in _NAMES if math.isfinite(row[name])]
-    return {name: f"{_NAMES[name]} {with_minus(write(row[name]))}" for name in names}
+    if curves is None:
+        names = [name for name in _NAMES if math.isfinite(row[name])]
+        return {
+            name: (f"{_NAMES[name]} {with_minus(write(row[name]))}", row[name]) for name in names
+        }
+    ends = {name: curves.bands[QUANTITIES.index(name), 0, [0, -1]] for name in _NAMES}
+    return {
+        name: (with_minus(f"{_NAMES[name]} {write(a)} \N{RIGHTWARDS ARROW} {write(b)}"), b)
+        for name, (a, b) in ends.items()
+    }
+
+
+def widest(*labels: Labels) -> float:
+    """Give the width of the longest label."""
+    return width_of(*(text for panel in labels for text, _ in panel.values()))
 
 
 def draw_points(ax: "Axes", x: FloatArray, y: FloatArray, style: dict[str, Any]) -> None:
@@ -38,16 +67,48 @@ def draw_points(ax: "Axes", x: FloatArray, y: FloatArray, style: dict[str, Any])
     ax.plot(x, y, gid="points", scalex=False, scaley=False, **style)
 
 
-def draw_lines(ax: "Axes", row: Row, margin: Interval | None, reach: float = 1) -> None:
-    """Draw the estimates and their bands over the share `reach` of the axes' width."""
+def curves_of(estimate: Estimate, reporting: Reporting) -> Curves | None:
+    """Trace regression limits and their bands over the observed means; None for flat limits."""
+    if estimate.lines is None:
+        return None
+    means = np.linspace(estimate.lines.low, estimate.lines.high, _CURVE_POINTS)
+    return (
+        Curves(means, bands(estimate, means, reporting.coverage, reporting.confidence))
+        if estimate.is_sloped
+        else None
+    )
+
+
+def check_axis(limits: str, x_axis: str) -> None:
+    """Refuse to draw lines over one thing against another."""
+    if limits == "regression" and x_axis != "mean":
+        raise ValueError(
+            Message(
+                Setting("limits", "regression"),
+                " gives lines over the pair mean, so it needs ",
+                Setting("x_axis", "mean"),
+                ".",
+            )
+        )
+
+
+def draw_lines(
+    ax: "Axes", row: Row, curves: Curves | None, margin: Interval | None, reach: float = 1
+) -> None:
+    """Draw the estimates and their bands; flat ones over the share `reach` of the axes' width."""
     bottom, top = ax.get_ylim()
     if bottom < 0 < top:
         ax.axhline(0, xmax=reach, gid="zero", **_style.ZERO)
     for end in margin or ():
         ax.axhline(end, xmax=reach, gid="margin", **_style.MARGIN)
     for name in _NAMES:
+        style = _style.BIAS if name == "bias" else _style.LIMIT
+        if curves is not None:
+            line, *ends = curves.bands[QUANTITIES.index(name)]
+            ax.plot(curves.means, line, gid=name, scalex=False, scaley=False, **style)
+            ax.fill_between(curves.means, *ends, gid=f"{name}_ci", **_style.BAND)
+            continue
         if math.isfinite(row[name]):
-            style = _style.BIAS if name == "bias" else _style.LIMIT
             ax.axhline(row[name], xmax=reach, gid=name, **style)
         # An unbounded interval runs to the edge of the panel.
         low, high = np.clip([row[f"{name}_ci_lower"], row[f"{name}_ci_upper"]], bottom, top)
@@ -55,16 +116,16 @@ def draw_lines(ax: "Axes", row: Row, margin: Interval | None, reach: float = 1) 
             ax.axhspan(low, high, xmax=reach, gid=f"{name}_ci", **_style.BAND)
 
 
-def label_lines(
-    ax: "Axes", row: Row, labels: dict[str, str], height: float, reach: float = 1
-) -> None:
+def label_lines(ax: "Axes", labels: Labels, height: float, reach: float = 1) -> None:
     """Write each line's value at its end, moved aside where lines are close."""
     bottom, top = ax.get_ylim()
-    wanted = np.array([height * (row[name] - bottom) / (top - bottom) for name in labels])
-    for (name, label), shift in zip(labels.items(), _spread(wanted, height) - wanted, strict=True):
+    wanted = np.array([height * (y - bottom) / (top - bottom) for _, y in labels.values()])
+    for (name, (label, y)), shift in zip(
+        labels.items(), _spread(wanted, height) - wanted, strict=True
+    ):
         ax.annotate(
             label,
-            (reach, row[name]),
+            (reach, y),
             xycoords=("axes fraction", "data"),
             xytext=(PAD, shift),
             textcoords="offset points",

@@ -1,14 +1,15 @@
 """The range and the ticks of an axis."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from coat_sklearn._agreement.limits import Interval
 from coat_sklearn._agreement.reporting import QUANTITIES
 from coat_sklearn._typing import FloatArray
+from coat_sklearn.plot._panel import Curves, Row
 from coat_sklearn.plot._text import FONT_SIZE, LINE_HEIGHT, PAD, width_of, with_minus
 
 if TYPE_CHECKING:
@@ -88,11 +89,20 @@ class Scale(NamedTuple):
 
 
 def difference_scale(
-    differences: FloatArray, rows: Iterable[Mapping[str, Any]], margin: Interval | None
+    differences: FloatArray,
+    rows: Iterable[Row],
+    curves: Iterable[Curves | None],
+    margin: Interval | None,
 ) -> Scale:
     """Enclose every point, line and band."""
-    drawn = [value for row in rows for name, value in row.items() if name.startswith(QUANTITIES)]
-    return Scale.around(np.concatenate([differences, drawn, margin or ()]))
+    drawn = [
+        row[name + end]
+        for row in rows
+        for name in QUANTITIES
+        for end in ("", "_ci_lower", "_ci_upper")
+    ]
+    sloped = [each.bands.ravel() for each in curves if each is not None]
+    return Scale.around(np.concatenate([differences, drawn, *sloped, margin or ()]))
 
 
 def _tick_text(span: float, value: float, _position: int | None = None) -> str:

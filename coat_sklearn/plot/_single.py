@@ -9,6 +9,7 @@ from coat_sklearn._agreement.analysis import bland_altman
 from coat_sklearn._agreement.checks import Check
 from coat_sklearn._agreement.formatting import format_pvalue, number_format
 from coat_sklearn._agreement.result import BlandAltmanResult
+from coat_sklearn._agreement.table import verdict_of
 from coat_sklearn._inputs.observations import Conventions, read_observations
 from coat_sklearn._inputs.parameters import check_flag
 from coat_sklearn._inputs.readings import as_pair
@@ -16,11 +17,20 @@ from coat_sklearn._typing import FloatArray
 from coat_sklearn.plot import _style
 from coat_sklearn.plot._colouring import Colouring, read_colouring
 from coat_sklearn.plot._key import Entry, Key, agreement_entries, line_entry
-from coat_sklearn.plot._panel import describe_size, draw_lines, label_lines, line_labels
+from coat_sklearn.plot._panel import (
+    SLOPED,
+    check_axis,
+    curves_of,
+    describe_size,
+    draw_lines,
+    label_lines,
+    line_labels,
+    widest,
+)
 from coat_sklearn.plot._points import Points, read_points
 from coat_sklearn.plot._scales import Scale, difference_scale
 from coat_sklearn.plot._sheet import POINTS_PER_INCH, new_figure
-from coat_sklearn.plot._text import PAD, PLAIN, width_of, with_minus, wrap
+from coat_sklearn.plot._text import PAD, PLAIN, with_minus, wrap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,7 +63,7 @@ def plot_bland_altman(
         Gives the points of up to 40 groups their own colour and marker. The lines
         describe all points; `plot_test` draws each group's own.
     trend : bool, default=False
-        Add the regression line of the check for proportional bias.
+        Add the regression line of the check for proportional bias. Regression limits have it.
     x_axis : {"mean", "m1", "m2"}, default="mean"
         What the differences are drawn against. `trend` needs the mean.
     ax : matplotlib.axes.Axes, optional
@@ -83,7 +93,8 @@ def plot_bland_altman(
     colouring = read_colouring(group, data, points)
     _check_trend(trend, x_axis)
     result = bland_altman(m1, m2, subject=subject, **conventions._asdict(), **options)
-    line = result.checks["proportional_bias"] if trend else None
+    check_axis(options.get("limits", "normal"), x_axis)
+    line = result.checks["proportional_bias"] if trend and not result._estimate.is_sloped else None
     entries = [*_line_entries(result, line), *colouring.entries()]
     title = _heading(result, points, colouring)
     ax = _new_axes(entries, title) if ax is None else _check_axes(ax)
@@ -97,21 +108,22 @@ def _draw(
 ) -> None:
     """Keep a strip at the top for the legend, and one on the right for the lines' values."""
     (width, height), row, margin = _size(ax), result._row, result._reporting.margin
-    labels = line_labels(row, number_format([result.sd]))
-    reach = 1 - min((width_of(*labels.values()) + 2 * PAD) / width, _MOST_FOR_TEXT)
+    curves = curves_of(result._estimate, result._reporting)
+    labels = line_labels(row, curves, number_format([result.sd]))
+    reach = 1 - min((widest(labels) + 2 * PAD) / width, _MOST_FOR_TEXT)
     rise = 1 - min((key.height + 2 * PAD) / height, _MOST_FOR_TEXT)
     ends = np.array([points.x.min(), points.x.max()])
     fitted = np.empty(0) if trend is None else trend.intercept + trend.slope * ends
     other_x, other_y = _already_drawn(ax)
     x = Scale.around(np.append(ends, other_x))
-    y = difference_scale(np.concatenate([points.y, fitted, other_y]), [row], margin)
+    y = difference_scale(np.concatenate([points.y, fitted, other_y]), [row], [curves], margin)
     ax.set(xlim=(x.low, x.low + x.span / reach), ylim=(y.low, y.high))
     # Before the strip is added, so that unbounded bands stop below the legend.
-    draw_lines(ax, row, margin, reach)
+    draw_lines(ax, row, curves, margin, reach)
     ax.set_ylim(y.low, y.low + y.span / rise)
     if np.isfinite(fitted).any():
         ax.plot(ends, fitted, gid="trend", **_style.TREND)
-    label_lines(ax, row, labels, height, reach)
+    label_lines(ax, labels, height, reach)
     key.draw(ax, (PAD / width, 1 - PAD / height))
     _dress(ax, points, width, height)
 
@@ -133,8 +145,16 @@ def _dress(ax: "Axes", points: Points, width: float, height: float) -> None:
 
 def _heading(result: BlandAltmanResult, points: Points, colouring: Colouring) -> str:
     size = describe_size(result._row).replace("\n", ", ")
-    verdict = [f"Against the margin: {result.agreement}."] if result.agreement else []
-    return " ".join([f"{size}.", *points.notes, *colouring.notes, *verdict])
+    verdict = [f"Against the margin: {verdict_of(result._row)}."] if result.agreement else []
+    return " ".join(
+        [
+            f"{size}.",
+            *points.notes,
+            *colouring.notes,
+            *[SLOPED] * result._estimate.is_sloped,
+            *verdict,
+        ]
+    )
 
 
 def _line_entries(result: BlandAltmanResult, trend: Check | None) -> list[Entry]:

@@ -13,6 +13,7 @@ from coat_sklearn._tree.tables import tree_notes
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn.plot._branches import Branches
 from coat_sklearn.plot._grid import MAX_PANELS, Grid
+from coat_sklearn.plot._panel import check_axis
 from coat_sklearn.plot._points import read_points
 
 if TYPE_CHECKING:
@@ -82,6 +83,7 @@ def plot_tree(
     model, X = unwrap(tree, X)
     table, fitted = model.summary("leaves", coverage, confidence, margin), model.tree_
     _check_drawable(fitted, subject)
+    check_axis(fitted.limits, x_axis)
     data, leaves = model._locate(X, y, sample_weight, subject)
     _check_direction(fitted.comparison, data.readings.comparison)
     reporting = Reporting.read(fitted.comparison.scale, coverage, confidence, margin)
@@ -92,7 +94,14 @@ def plot_tree(
         else ["No subgroups found" if fitted.nodes[0].tests else "Not tested"]
     )
     codes = np.searchsorted(fitted.leaves, leaves)
-    grid = Grid(table, names, read_points(data, x_axis), codes, reporting)
+    grid = Grid(
+        table,
+        [fitted.nodes[i].estimate for i in fitted.leaves],
+        names,
+        read_points(data, x_axis),
+        codes,
+        reporting,
+    )
     notes = [] if is_data_of_fit(fitted, data, leaves) else [_OTHER_ROWS]
     notes += tree_notes(fitted)
     if has_splits:

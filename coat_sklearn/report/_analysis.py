@@ -13,6 +13,7 @@ from coat_sklearn._agreement.table import readable_tables
 from coat_sklearn._estimators.lookup import unwrap
 from coat_sklearn._inputs.alignment import check_lengths
 from coat_sklearn._inputs.messages import Message, Terms, joined, name_rows
+from coat_sklearn._tree.samples import Growth
 from coat_sklearn._tree.tables import tree_text
 from coat_sklearn._typing import IntArray
 from coat_sklearn.io import Study
@@ -70,7 +71,7 @@ class Analysis:
         self.data, self.leaves = self.estimator._locate_fitted(self.X, y, sample_weight, subject)
         if study is not None:
             check_lengths(y=self.data.n_rows, study=len(study.y))
-        self.overall = analyse_rows(self.data, self.reporting)
+        self.overall = analyse_rows(self.data, self.reporting, self.tree.limits)
 
     @property
     def unit(self) -> str:
@@ -84,9 +85,14 @@ class Analysis:
         return ("the first method", "the second") if m2 is None else (m1, m2)
 
     @cached_property
+    def growth(self) -> Growth:
+        """The rules by which the tree grew, with their defaults filled in."""
+        return self.estimator._check_parameters(repeated=self.subject is not None)[0]
+
+    @cached_property
     def settings(self) -> dict[str, Any]:
         """The settings that acted."""
-        rules = self.estimator._check_parameters()[0].rules
+        rules = self.growth.rules
         settings = acting_parameters(self.estimator.get_params(), self.tree.has_flips)
         # These only say how the input was typed, which the account of the data shows.
         for name in "categorical_features", "nan_policy", *["replicates"] * (self.subject is None):

@@ -1,12 +1,16 @@
 """The finding in plain words."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 from coat_sklearn._agreement.formatting import (
     format_count,
+    format_digits,
+    format_line,
     format_percent,
     format_pvalue,
+    format_range,
     number_format,
     ratio_format,
 )
@@ -66,8 +70,29 @@ def subgroup_sentences(analysis: Analysis) -> list[str]:
         where = f"Where {row['rule']}" if len(table) > 1 else "Overall"
         size = f"{format_count(row['n'])} {analysis.unit}"
         verdict = f" {_VERDICTS[row['agreement']]}" if "agreement" in row else ""
-        sentences.append(f"{where} ({size}), {_distance(row, analysis, write)}.{verdict}")
+        if row.get("agreement") != AGREES and row.get("agrees_from", math.nan) > -math.inf:
+            part = format_range(row["agrees_from"], row["agrees_to"])
+            verdict = f"{verdict[:-1]} over the whole range; they do for pair means of {part}."
+        sentences.append(
+            f"{where} ({size}), {_lines(row)}{_distance(row, analysis, write)}.{verdict}"
+        )
     return sentences
+
+
+def _lines(row: dict[str, Any]) -> str:
+    if math.isnan(row.get("bias_slope_ci_lower", math.nan)):
+        return ""
+    step = 10.0 ** math.floor(math.log10((row["mean_max"] - row["mean_min"]) / 2))
+    bias, sd = (
+        f"{'falls' if slope < 0 else 'rises'} by {format_digits(abs(slope) * step)}"
+        for slope in (row["bias_slope"], row["sd_slope"])
+    )
+    return (
+        f"as the pair mean goes from {format_range(row['mean_min'], row['mean_max'])}, the bias "
+        f"{bias} and the SD {sd} for every {format_digits(step)} "
+        f"(bias = {format_line(row['bias_intercept'], row['bias_slope'])}; SD = "
+        f"{format_line(row['sd_intercept'], row['sd_slope'])}). At the average pair mean, "
+    )
 
 
 def _distance(row: dict[str, Any], analysis: Analysis, write: Callable[[float], str]) -> str:

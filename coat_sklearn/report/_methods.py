@@ -118,6 +118,19 @@ def _estimates(analysis: Analysis) -> list[str]:
         "confidence intervals come from the t distribution for the bias, and for the limits from "
         f"{_INTERVALS[tuple(sorted(methods))]}."
     ]
+    if tree.limits == "regression":
+        clustered = ", with errors clustered by subject" * (tree.replicates is not None)
+        sentences[:] = [
+            "The bias and the SD were modelled as lines over the pair mean, fitted to the "
+            "differences and to their absolute residuals "
+            "(after Bland and Altman, 1999); the SD was scaled to the residuals, and kept above "
+            "a quarter of its average. "
+            f"The {format_percent(reporting.coverage)} limits of agreement are the bias \u00b1 "
+            f"{normal_quantile(reporting.coverage):.2f} SD, "
+            f"with pointwise {format_percent(reporting.confidence)} confidence bands by "
+            f"MOVER{clustered}. "
+            "Each node had its own lines, and its tests used the standardised residuals."
+        ]
     if reporting.scale == "log":
         sentences.append("Results were also transformed back to ratios.")
     if reporting.margin is not None:
@@ -125,6 +138,7 @@ def _estimates(analysis: Analysis) -> list[str]:
             describe_reporting(tree.comparison, reporting)[-1],
             "The methods were taken to agree if the confidence intervals of both limits lay within "
             "that range, and not to agree if one lay wholly outside it.",
+            *["Agreement had to hold at every observed pair mean."] * (tree.limits == "regression"),
         ]
     return sentences
 
@@ -231,7 +245,7 @@ def _growth(analysis: Analysis) -> str:
         least += f" and {format_percent(settings['min_child_fraction'])} of the node"
     depth = f", up to a depth of {settings['max_depth']}" if settings["max_depth"] else ""
     if analysis.tree.has_flips:
-        flips_from = analysis.estimator._check_parameters()[0].flips_from
+        flips_from = analysis.growth.flips_from
         depth += f"; for covariates that varied within subjects, nodes of at least {flips_from}"
     return (
         f"Nodes of at least {settings['min_samples_split']} {unit} were split at "

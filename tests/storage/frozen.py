@@ -1,9 +1,10 @@
-"""The simulated studies behind the frozen files in format1/.
+"""The simulated studies behind the frozen files in format1/ and format2/.
 
 Those files are what released users hold. Never write them again: a new format gets a new
 folder, with `python -m tests.storage.frozen FOLDER`.
 """
 
+import datetime
 import pickle
 import sys
 from pathlib import Path
@@ -37,15 +38,24 @@ def study():
     return X, pd.DataFrame({"new": reference + d, "reference": reference}), i
 
 
+def study_2():
+    """Add a time of day, and give 20 subjects within whom every covariate varies."""
+    X, y, _ = study()
+    X["at"] = [datetime.time(i * 5 % 24, 30) for i in range(N)]
+    y["new"] += 15 * (X["at"] > datetime.time(13)) + 0.2 * y["reference"]
+    return X, y, np.arange(N) % 20
+
+
 def write(folder):
-    X, y, subject = study()
-    loose = {"alpha": 0.5, "min_samples_leaf": 8}
+    X, y, subject = study_2()
     trees = {
-        "trafo": coat.CTreeTrafoAgreement(include_mean=True, **loose).fit(X, y),
-        "dist": coat.DistTreeAgreement(scale="log", max_depth=2).fit(X, y, subject=subject),
-        "mob": coat.MOBAgreement(replicates="unpaired", max_depth=2).fit(X, y, subject=subject),
-        "baseline": coat.CTreeBaseline(statistic="maximum", max_depth=1).fit(X, y @ [1, -1]),
-        "rank": coat.RankScanAgreement(scale="percent", max_depth=2).fit(X, y),
+        "lines": coat.MOBAgreement(limits="regression", max_depth=2).fit(X, y),
+        "flips": coat.CTreeTrafoAgreement(include_mean="pair", max_depth=3).fit(
+            X, y, subject=subject
+        ),
+        "both": coat.RankScanAgreement(limits="regression", scale="log", max_depth=2).fit(
+            X, y, subject=subject
+        ),
     }
     for name, tree in trees.items():
         (folder / f"{name}.json").write_text(tree.to_json())

@@ -17,10 +17,12 @@ from sklearn.exceptions import NotFittedError
 
 from coat_sklearn import MOBAgreement, from_json, metrics
 from tests.helpers import every_method, mixed_study, step_study
-from tests.storage.frozen import study
+from tests.storage.frozen import study, study_2
 
 FORMAT1 = Path(__file__).parent / "format1"
 NAMES = ["trafo", "dist", "mob", "baseline", "rank"]
+FOLDERS = dict.fromkeys(NAMES, FORMAT1)
+FOLDERS |= dict.fromkeys(["lines", "flips", "both"], FORMAT1.with_name("format2"))
 LOADERS = {
     "json": lambda path: from_json(path.read_text()),
     "pickle": lambda path: pickle.loads(path.read_bytes()),
@@ -30,22 +32,22 @@ X, Y, SUBJECT = study()
 
 
 def stored(name="trafo"):
-    return json.loads((FORMAT1 / f"{name}.json").read_text())
+    return json.loads((FOLDERS[name] / f"{name}.json").read_text())
 
 
 @pytest.mark.parametrize("kind", LOADERS)
-@pytest.mark.parametrize("name", NAMES)
-def test_files_of_format_1_open_whole(name, kind):
-    tree = LOADERS[kind](FORMAT1 / f"{name}.{kind}")
-    assert (
-        tree.apply(X, mean=Y.mean(axis=1)).tolist()
-        == pd.read_csv(FORMAT1 / "leaves.csv")[name].tolist()
-    )
+@pytest.mark.parametrize("name", FOLDERS)
+def test_frozen_files_open_whole(name, kind):
+    folder = FOLDERS[name]
+    X, y, _ = study() if folder == FORMAT1 else study_2()
+    tree = LOADERS[kind](folder / f"{name}.{kind}")
+    leaves = pd.read_csv(folder / "leaves.csv")[name]
+    assert tree.apply(X, mean=y.mean(axis=1)).tolist() == leaves.tolist()
     for table, suffix in (
         (tree.summary("all").reset_index(), "summary"),
         (tree.split_tests(), "tests"),
     ):
-        expected = pd.read_csv(FORMAT1 / f"{name}-{suffix}.csv")
+        expected = pd.read_csv(folder / f"{name}-{suffix}.csv")
         found = pd.read_csv(io.StringIO(table.to_csv(index=False)))
         pd.testing.assert_frame_equal(found[expected.columns], expected, rtol=1e-8)
     assert stored(name)["parameters"].items() <= tree.get_params().items()
@@ -189,8 +191,8 @@ damage = st.sampled_from(
 )
 
 
-@settings(max_examples=600)
-@given(name=st.sampled_from(NAMES[1:]), place=st.integers(0, 10**6), value=damage)
+@settings(max_examples=900)
+@given(name=st.sampled_from(list(FOLDERS)[1:]), place=st.integers(0, 10**6), value=damage)
 def test_a_damaged_file_is_refused_or_works(name, place, value):
     state = stored(name)
     found = list(places(state))

@@ -27,7 +27,7 @@ from coat_sklearn.report._markup import image_file
 SUMMARY = "Test whether agreement differs between groups that were defined beforehand."
 _DEFAULTS = {
     name: inspect.signature(bland_altman_test).parameters[name].default
-    for name in ("alpha", "correction", *RESAMPLING, "replicates")
+    for name in ("alpha", "correction", *RESAMPLING, "replicates", "limits")
 }
 
 

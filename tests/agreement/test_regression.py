@@ -1,0 +1,113 @@
+"""Regression limits. The data is simulated, but for the milk."""
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from pytest import approx
+from scipy import stats
+
+from coat_sklearn import bland_altman
+from tests.shared import read_shared
+
+
+def study(seed=0, n=200):
+    rng = np.random.default_rng(seed)
+    means = rng.uniform(20, 100, n)
+    d = rng.normal(0.1 * means, 1 + 0.04 * means)
+    return means, d
+
+
+def analyse(means, d, **options):
+    return bland_altman(means + d / 2, means - d / 2, limits="regression", **options)
+
+
+def test_milk_gives_the_reference_lines():
+    milk = read_shared("milk.csv", "real")
+    result = bland_altman(milk["Trig"], milk["Gerber"], limits="regression")
+    lines = result.bias_intercept, result.bias_slope, result.sd_intercept, result.sd_slope
+    assert lines == approx((0.079040, -0.028271, 0.060635, 0.006704), abs=1e-6)
+
+
+def test_lines_and_the_floor_against_naive_code():
+    means, d = study()
+    d = (d - 0.1 * means) * (means / 100) ** 4
+    r = d - np.polyval(np.polyfit(means, d, 1), means)
+    line = np.polyval(np.polyfit(means, abs(r), 1), means)
+    s = np.maximum(line, abs(r).mean() / 4)
+    assert line.min() < 0
+    sd = s * np.sqrt(((r / s) ** 2).sum() / 198)
+    result = analyse(means, d)
+    at = result.at(means)
+    assert at["sd"].tolist() == approx(sd)
+    assert at["loa_upper"].tolist() == approx(d - r + 1.959964 * sd, abs=1e-6)
+    centre = result.at(means.mean()).iloc[0]
+    assert centre.to_dict() == approx(result.to_frame().iloc[0][centre.index].to_dict())
+    weights = np.linalg.pinv(sm.add_constant(means))
+    half = stats.t.ppf(0.975, 198) * np.sqrt(weights**2 @ sd**2)
+    assert np.diff([result.bias_intercept_ci, result.bias_slope_ci]).ravel() == approx(2 * half)
+
+
+def test_the_bands_cover():
+    covered = []
+    for seed in range(400):
+        at = analyse(*study(seed, 80)).at([35, 85])
+        truth = 0.1 * at.index + 1.959964 * (1 + 0.04 * at.index)
+        covered.append((at["loa_upper_ci_lower"] < truth) & (truth < at["loa_upper_ci_upper"]))
+    assert np.sum(covered, axis=0).min() >= stats.binom.ppf(0.001, 400, 0.95)
+
+
+def test_copies_within_subjects_do_not_narrow_the_lines():
+    means, d = study()
+    rows = np.repeat(np.arange(200), 9)
+    copied = analyse(means[rows], d[rows], subject=rows)
+    robust = sm.OLS(d, sm.add_constant(means)).fit(cov_type="HC2")
+    assert np.ptp(copied.bias_slope_ci) == approx(2 * 1.98 * robust.bse[1], rel=0.01)
+    assert analyse(means, d, subject=np.arange(200)).sd_slope_ci == approx(
+        analyse(means, d).sd_slope_ci
+    )
+
+
+def test_a_margin_is_judged_over_the_range():
+    means, d = study()
+    verdicts = [analyse(means, d, margin=m).agreement for m in (30, 21, 14)]
+    assert verdicts == ["agrees", "inconclusive", "does not agree"]
+    result = analyse(means, d, margin=14)
+    start, end = result.to_frame().iloc[0][["agrees_from", "agrees_to"]]
+    assert start == approx(means.min())
+    assert (result.at([end, end + 0.1])["loa_upper_ci_upper"] <= 14).tolist() == [True, False]
+    assert "agrees for pair means of" in " ".join(result.notes)
+
+
+def test_extrapolation_warns_and_keeps_the_sd_positive():
+    result = analyse(*study())
+    with pytest.warns(UserWarning, match=r"outside the range.*row 1 "):
+        at = result.at([result.mean_min, -1000])
+    assert at["sd"].iloc[1] == at["sd"].iloc[0] > 0
+
+
+def test_checks_look_for_a_bend_and_offer_the_lines_for_a_trend():
+    means, d = study()
+    assert (
+        "limits='regression'"
+        in bland_altman(means + d / 2, means - d / 2).checks["spread"].sentence
+    )
+    violated = [[c.violated for c in analyse(*study(seed)).checks.values()] for seed in range(300)]
+    assert np.sum(violated, axis=0).max() <= stats.binom.ppf(0.999, 300, 0.05)
+    assert (
+        "bias bends"
+        in analyse(means, d + (means - 60) ** 2 / 100).checks["proportional_bias"].sentence
+    )
+    assert analyse(means, d + (means - 60) ** 2 / 100).checks["proportional_bias"].violated
+
+
+@pytest.mark.parametrize("means", [np.full(30, 50.0), 50 + np.arange(30) / 1e4, np.arange(8.0)])
+def test_flat_limits_where_no_line_can_be_fitted(means):
+    d = study()[1][: len(means)]
+    result, flat = analyse(means, d), bland_altman(means + d / 2, means - d / 2)
+    assert (result.bias_slope, result.sd_slope, result.loa_upper_ci) == (0, 0, flat.loa_upper_ci)
+    assert "The limits are flat" in " ".join(result.notes)
+
+
+def test_unpaired_replicates_are_refused():
+    with pytest.raises(ValueError, match="has no pairs"):
+        analyse(*study(), subject=np.arange(200) // 2, replicates="unpaired")
