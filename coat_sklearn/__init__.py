@@ -4,6 +4,9 @@ from coat_sklearn import datasets, metrics, simulation, strategies
 from coat_sklearn._agreement.analysis import bland_altman
 from coat_sklearn._agreement.result import BlandAltmanResult
 from coat_sklearn._agreement.table import SubgroupTable
+from coat_sklearn._assessment.assess import assess
+from coat_sklearn._assessment.cautions import Caution, check_data
+from coat_sklearn._assessment.result import Assessment
 from coat_sklearn._estimators.base import BaseAgreementTree
 from coat_sklearn._estimators.ctree import CTreeBaseline, CTreeTrafoAgreement, DistTreeAgreement
 from coat_sklearn._estimators.group_result import BlandAltmanTestResult
@@ -17,18 +20,22 @@ from coat_sklearn._version import __version__
 _keep_moved_modules()
 
 __all__ = [
+    "Assessment",
     "BaseAgreementTree",
     "BlandAltmanResult",
     "BlandAltmanTestResult",
     "CTreeBaseline",
     "CTreeTrafoAgreement",
+    "Caution",
     "DistTreeAgreement",
     "MOBAgreement",
     "RankScanAgreement",
     "SubgroupTable",
     "__version__",
+    "assess",
     "bland_altman",
     "bland_altman_test",
+    "check_data",
     "datasets",
     "from_json",
     "metrics",

@@ -106,9 +106,7 @@ def analyse_rows(
     """Make the analysis of checked rows."""
     design, (_, coverage, confidence, _) = design_of(data, limits), reporting
     differences, found = design.outcome.differences, design.estimate()
-    if found.n < LEAST_UNITS:
-        units = "complete pairs" if data.subjects is None else "subjects"
-        raise ValueError(f"The analysis needs at least {LEAST_UNITS} {units}; got {found.n:.0f}.")
+    check_size(found, data)
 
     method, loa, intervals = _choose_method(found, limits, ci_method), None, None
     if method == "order":
@@ -129,6 +127,13 @@ def analyse_rows(
         _estimate=found,
         _evidence=Evidence.of(design, data),
     )
+
+
+def check_size(found: Estimate, data: Observations) -> None:
+    """Require enough units for intervals and checks."""
+    if found.n < LEAST_UNITS:
+        units = "complete pairs" if data.subjects is None else "subjects"
+        raise ValueError(f"The analysis needs at least {LEAST_UNITS} {units}; got {found.n:.0f}.")
 
 
 def _choose_method(found: Estimate, limits: str, ci_method: str) -> str:

@@ -53,7 +53,8 @@ class Lines(NamedTuple):
 class Estimate(NamedTuple):
     """The agreement of `n` pairs or subjects. The SD of a single one is NaN.
 
-    With `lines`, the bias and the SD are those at their centre.
+    With `lines`, the bias and the SD are those at their centre. `widening` stretches the
+    intervals of the bias, the lower and the upper limit, to allow for the search for subgroups.
     """
 
     n: float
@@ -61,6 +62,7 @@ class Estimate(NamedTuple):
     sd: float
     components: Components | None = None
     lines: Lines | None = None
+    widening: tuple[float, ...] = ()
 
     @property
     def is_sloped(self) -> bool:

@@ -107,7 +107,7 @@ def _table_as_text(table: pd.DataFrame) -> str:
     padded = []
     for position, cells in enumerate(columns):
         width = max(map(len, cells))
-        wordy = position == 0 or cells[0] in ("rule", "agreement", "note")
+        wordy = position == 0 or cells[0] in ("rule", "agreement", "note", "split", "rivals")
         padded.append([cell.ljust(width) if wordy else cell.rjust(width) for cell in cells])
     return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
 

@@ -112,7 +112,7 @@ def limits_at(estimate: Estimate, means: FloatArray, coverage: float, method: st
             (limits if method == "normal" else prediction_limits)(estimate, coverage),
             (len(means), 1),
         )
-    bias, sd, bias_se, _, df = _with_errors(estimate, means)
+    bias, sd, bias_se, _, df = with_errors(estimate, means)
     if method == "normal":
         half = normal_quantile(coverage) * sd
     else:
@@ -120,25 +120,28 @@ def limits_at(estimate: Estimate, means: FloatArray, coverage: float, method: st
     return np.column_stack([bias - half, bias + half])
 
 
-def bands(
-    estimate: Estimate,
-    means: FloatArray,
-    coverage: float,
-    confidence: float,
-    method: str | None = None,
-) -> FloatArray:
+def bands(estimate: Estimate, means: FloatArray, coverage: float, confidence: float) -> FloatArray:
     """Give the bias and the two limits at each mean, each with its pointwise interval.
 
-    The shape is (3 quantities, 3: the value and the two ends, n). `method` is for flat limits.
+    The shape is (3 quantities, 3: the value and the two ends, n).
     """
+    found = _ordinary_bands(estimate, means, coverage, confidence)
+    if estimate.widening:
+        found = found[:, :1] + (found - found[:, :1]) * np.reshape(estimate.widening, (3, 1, 1))
+    return found
+
+
+def _ordinary_bands(
+    estimate: Estimate, means: FloatArray, coverage: float, confidence: float
+) -> FloatArray:
     if estimate.lines is None or not estimate.is_sloped:
         values = estimate.bias, *limits(estimate, coverage)
         ends = (
             bias_interval(estimate, confidence),
-            *limit_intervals(estimate, coverage, confidence, method),
+            *limit_intervals(estimate, coverage, confidence),
         )
         return np.repeat(np.column_stack([values, ends])[..., np.newaxis], len(means), axis=2)
-    bias, sd, bias_se, sd_se, df = _with_errors(estimate, means)
+    bias, sd, bias_se, sd_se, df = with_errors(estimate, means)
     z, half = normal_quantile(coverage), t_quantile(confidence, estimate.lines.df) * bias_se
     # Where the SD's line nears zero, chi-square's long tail would flare without bound.
     of_sd = sd_margins(sd[np.newaxis] ** 2, df[np.newaxis], confidence)
@@ -151,7 +154,7 @@ def coefficients(estimate: Estimate, confidence: float) -> dict[str, tuple[float
     """Give each line's intercept and slope, with half the width of its interval."""
     lines, found = estimate.lines, {}
     assert lines is not None
-    t = t_quantile(confidence, lines.df)
+    t = t_quantile(confidence, lines.df) * max(estimate.widening, default=1)
     for name, level, slope, covariance in (
         ("bias", estimate.bias, lines.bias_slope, lines.bias_covariance),
         ("sd", estimate.sd, lines.sd_slope, lines.sd_covariance),
@@ -165,7 +168,7 @@ def coefficients(estimate: Estimate, confidence: float) -> dict[str, tuple[float
     return found
 
 
-def _with_errors(estimate: Estimate, means: FloatArray) -> tuple[FloatArray, ...]:
+def with_errors(estimate: Estimate, means: FloatArray) -> tuple[FloatArray, ...]:
     """Give the bias, the SD, their standard errors, and the SD's degrees of freedom."""
     lines, (bias, sd) = estimate.lines, bias_and_sd(estimate, means)
     assert lines is not None

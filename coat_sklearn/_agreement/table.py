@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
 from coat_sklearn._agreement.formatting import (
@@ -127,6 +128,8 @@ def readable_tables(table: pd.DataFrame, comparison: Comparison) -> list[pd.Data
     main |= _titled(table, COUNT_TITLES, comparison, format_count)
     estimates = _with_intervals(table, "", write)
     main |= {"bias (CI)": estimates.pop("bias (CI)"), "SD": table["sd"].map(write), **estimates}
+    if "within_limits" in table:
+        main["within limits"] = table["within_limits"].map("{:.0%}".format)
     if "agreement" in table:
         main["agreement"] = list(map(verdict_of, table.to_dict("records")))
     main |= {name: table[name] for name in ("note",) if name in table}
@@ -151,12 +154,23 @@ def line_tables(table: pd.DataFrame) -> list[pd.DataFrame]:
     return [pd.DataFrame(columns, index=table.index)]
 
 
+def with_caveat(table: SubgroupTable, caveat: str) -> SubgroupTable:
+    """Put a caveat beside each verdict that claims agreement, in whole or in part."""
+    if not caveat or "agreement" not in table:
+        return table
+    claims = (table["agreement"] == AGREES) | table.get(
+        "agrees_from", pd.Series(math.nan, table.index)
+    ).notna()
+    return table.assign(caveat=np.where(claims, caveat, ""))
+
+
 def verdict_of(row: Mapping[str, Any]) -> str:
     """Give a row's verdict and, where the methods agree over a part of the range, that part."""
+    caveat = f" ({row['caveat']})" if row.get("caveat") else ""
     if row["agreement"] == AGREES or math.isnan(row.get("agrees_from", math.nan)):
-        return row["agreement"]
+        return row["agreement"] + caveat
     part = format_range(row["agrees_from"], row["agrees_to"])
-    return f"{row['agreement']} over the whole range; agrees for pair means of {part}"
+    return f"{row['agreement']} over the whole range; agrees for pair means of {part}{caveat}"
 
 
 def _titled(

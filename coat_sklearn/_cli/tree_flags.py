@@ -34,6 +34,7 @@ _PARAMETERS: dict[str, tuple[dict[str, Any], str]] = {
     "min_samples_leaf": (_COUNT, "least size of a subgroup, in pairs or subjects"),
     "min_samples_split": (_COUNT, "least size of a tested node (default: 2.5 x leaf; mob 2 x)"),
     "max_depth": (_COUNT, "most splits on any path (default: no limit)"),
+    "max_leaf_nodes": (_COUNT, "most subgroups; keeps the best splits (default: no limit)"),
     "target": ({"choices": ("both", "bias", "spread")}, "what is tested and split on"),
     "statistic": ({"choices": ("quadratic", "maximum")}, "form of the test statistic"),
     "min_child_fraction": (_SHARE, "least share of its parent in a child"),

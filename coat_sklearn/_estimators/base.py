@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from coat_sklearn._agreement.designs import TREE_LIMITS, Design, design_of
+from coat_sklearn._agreement.designs import TREE_LIMITS, design_of
 from coat_sklearn._agreement.lines import is_beyond, warn_of_extrapolation
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._agreement.table import SubgroupTable
@@ -30,15 +30,15 @@ from coat_sklearn._estimators.held_out import (
 )
 from coat_sklearn._inputs.alignment import check_order
 from coat_sklearn._inputs.columns import Columns, as_column, has_text_names
-from coat_sklearn._inputs.features import Feature
 from coat_sklearn._inputs.messages import Message, Rows, Setting
 from coat_sklearn._inputs.numbers import as_numbers
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_count, check_flag, check_share
 from coat_sklearn._inputs.weights import check_total, warn_of_fractions
 from coat_sklearn._storage.state import read_pickle_state, write_json, write_pickle_state
+from coat_sklearn._tree.gains import importances, prune
 from coat_sklearn._tree.grower import grow
-from coat_sklearn._tree.samples import TOO_FEW_SUBJECTS, Growth, Sample, root_sample
+from coat_sklearn._tree.samples import TOO_FEW_SUBJECTS, Growth, root_sample
 from coat_sklearn._tree.tables import summary_table, tests_table, too_few_subjects, tree_text
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import FloatArray, IntArray
@@ -81,6 +81,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     tree_: Tree
     # For subclasses whose __init__ is older than these parameters.
     limits = "normal"
+    max_leaf_nodes: int | None = None
 
     def __init__(
         self,
@@ -90,6 +91,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         min_samples_leaf: int = 10,
         min_samples_split: int | None = None,
         max_depth: int | None = None,
+        max_leaf_nodes: int | None = None,
         include_mean: bool | str = False,
         scale: str = "difference",
         categorical_features: Any = "from_dtype",
@@ -102,6 +104,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         self.min_samples_leaf = min_samples_leaf
         self.min_samples_split = min_samples_split
         self.max_depth = max_depth
+        self.max_leaf_nodes = max_leaf_nodes
         self.include_mean = include_mean
         self.scale = scale
         self.categorical_features = categorical_features
@@ -135,19 +138,28 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         """
         # A fit that fails must not leave the last tree beside new column names.
         self.__dict__.pop("tree_", None)
-        growth, conventions = self._check_parameters(repeated=subject is not None)
+        growth, conventions = self._growth(repeated=subject is not None), self._conventions()
         data = read_observations(y, conventions, sample_weight, subject, X=X)
         check_total(data.weights)
         table = self._read_table(X, data.n_rows, reset=True)
-        mean_of = (
-            ("pair" if self.include_mean == "pair" else "subject") if self.include_mean else None
-        )
+        mean_of = self._mean_of()
         features, matrix = read_covariates(table, data, self.categorical_features, mean_of)
+        if not features:
+            raise ValueError(
+                Message(
+                    f"X has 0 feature(s) (shape=({table.n_rows}, 0)) while a minimum of 1 is "
+                    f"required. "
+                    "Pass covariates, or ",
+                    Setting("include_mean", True),
+                    " to split on the pair mean alone.",
+                )
+            )
         if growth.strategy.takes_weights:
             warn_of_fractions(data.weights)
-        nodes = grow(self._root(matrix, features, design_of(data, self.limits), growth))
+        kinds, design = [feature.tested_as for feature in features], design_of(data, self.limits)
+        nodes = grow(root_sample(matrix, kinds, design, growth))
         tree = Tree(nodes, features, mean_of, data.readings.comparison, data.replicates)
-        self.tree_ = tree.without_unused_labels()
+        self.tree_ = prune(tree, self.max_leaf_nodes).without_unused_labels()
         self.n_omitted_ = data.n_omitted
         if nodes[0].stop_reason == TOO_FEW_SUBJECTS:
             warnings.warn(too_few_subjects(nodes[0].estimate.n), stacklevel=2)
@@ -365,6 +377,11 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         """Give the number of subgroups."""
         return len(self._fitted_tree().leaves)
 
+    @property
+    def feature_importances_(self) -> FloatArray:
+        """Each column's share of the tree's gain in normal log-likelihood."""
+        return importances(self._fitted_tree())[: self.n_features_in_]
+
     def to_json(self) -> str:
         """Give the fitted tree as versioned, strict JSON, which `from_json` restores."""
         self._fitted_tree()
@@ -384,24 +401,44 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         tags.input_tags.allow_nan = True
         return tags
 
-    def _check_parameters(self, repeated: bool = False) -> tuple[Growth, Conventions]:
-        strategy = self.make_strategy()
+    def _check_parameters(self) -> None:
+        self._growth()
+        self._conventions()
+
+    def _conventions(self) -> Conventions:
         if not isinstance(self.include_mean, bool | np.bool_):
             self._check_pair_mean()
-        conventions = Conventions.read(self.scale, self.nan_policy, self.replicates)
+        return Conventions.read(self.scale, self.nan_policy, self.replicates)
+
+    def _growth(self, repeated: bool = False) -> Growth:
+        """Check the parameters of growth, and fill in their defaults."""
+        strategy = self.make_strategy()
         check_share("alpha", self.alpha, 1, "(]")
         check_choice("correction", self.correction, CORRECTIONS)
         check_count("min_samples_leaf", self.min_samples_leaf, 1)
         check_count("min_samples_split", self.min_samples_split, 2, optional=True)
         check_count("max_depth", self.max_depth, 1, optional=True)
+        check_count("max_leaf_nodes", self.max_leaf_nodes, 2, optional=True)
         check_choice("limits", self.limits, TREE_LIMITS)
         leaf = int(self.min_samples_leaf)
         if self.limits == "regression" and not repeated:
             leaf = max(leaf, _LEAST_SLOPED_LEAF)
         split = self.min_samples_split or math.ceil(strategy.split_factor * leaf)
         rules = GrowthRules(self.alpha, self.correction, leaf, split, self.max_depth)
-        flips_from = max(self.min_samples_split or leaf, least_subjects(self.alpha))
-        return Growth(strategy, rules, flips_from=flips_from), conventions
+        if not repeated:
+            return Growth(strategy, rules)
+        # A subclass need not have these two parameters.
+        flips = read_permutations(
+            getattr(self, "n_resamples", 999), getattr(self, "random_state", 0)
+        )
+        return Growth(
+            strategy, rules, flips, max(self.min_samples_split or leaf, least_subjects(self.alpha))
+        )
+
+    def _mean_of(self) -> str | None:
+        if not self.include_mean:
+            return None
+        return "pair" if self.include_mean == "pair" else "subject"
 
     def _check_pair_mean(self) -> None:
         if not (isinstance(self.include_mean, str) and self.include_mean == "pair"):
@@ -417,14 +454,6 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
                     " for each subject's mean.",
                 )
             )
-
-    def _root(
-        self, matrix: FloatArray, features: list[Feature], design: Design, growth: Growth
-    ) -> Sample:
-        if design.subjects is not None:  # a subclass need not have these parameters
-            draws = getattr(self, "n_resamples", 999), getattr(self, "random_state", 0)
-            growth = growth._replace(flips=read_permutations(*draws))
-        return root_sample(matrix, [feature.tested_as for feature in features], design, growth)
 
     def _fitted_tree(self) -> Tree:
         if not self.__sklearn_is_fitted__():

@@ -42,15 +42,6 @@ def read_covariates(
         means, single = _means(data, mean_of, merged=True), data.readings.single_precision
         mean = Feature("mean", single_precision=single)
         return [*features, mean], np.vstack([matrix, round_means(means, single)])
-    if not features:
-        raise ValueError(
-            Message(
-                f"X has 0 feature(s) (shape=({table.n_rows}, 0)) while a minimum of 1 is required. "
-                "Pass covariates, or ",
-                Setting("include_mean", True),
-                " to split on the pair mean alone.",
-            )
-        )
     return features, matrix
 
 

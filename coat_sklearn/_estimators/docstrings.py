@@ -21,6 +21,11 @@ _PARAMETERS = {
         "up; for MOB, twice; for covariates that vary within subjects, once.",
     ),
     "max_depth": ("int or None", "The most splits on any path; 1 is a stump."),
+    "max_leaf_nodes": (
+        "int or None",
+        "The most subgroups. Significant splits are kept best first, by their gain in normal "
+        "log-likelihood.",
+    ),
     "include_mean": (
         'bool or "pair"',
         'Offer (M1 + M2) / 2 as a covariate named "mean". With ``subject=``, True offers the '
@@ -69,6 +74,9 @@ n_features_in_ : int
     The number of columns of X.
 feature_names_in_ : ndarray of str
     Their names, if X had any.
+feature_importances_ : ndarray of shape (n_features_in_,)
+    Each column's share of the tree's gain in normal log-likelihood; zeros without a split. The
+    mean of `include_mean` is no column of X, and its share is what they lack of 1.
 n_omitted_ : int
     The rows that ``nan_policy="omit"`` left out.
 tree_ : object

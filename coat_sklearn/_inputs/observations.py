@@ -79,6 +79,23 @@ class Observations(NamedTuple):
         """Flag the input rows that count."""
         return np.bincount(self.positions, minlength=self.n_rows) > 0
 
+    def take(self, rows: IntArray) -> "Observations":
+        """Select ascending rows. Subjects lose their labels."""
+        return self._replace(
+            readings=self.readings.take(rows),
+            differences=self.differences[rows],
+            weights=None if self.weights is None else self.weights[rows],
+            rows=self.positions[rows],
+            subjects=None if self.subjects is None else self.subjects.take(rows),
+            labels=(),
+        )
+
+    def unweighted(self, reason: str) -> "Observations":
+        """List each row as often as its weight says."""
+        if self.weights is None:
+            return self
+        return self.take(repeat_rows(self.weights, reason))._replace(weights=None)
+
     def subject_readings(self) -> Readings:
         """Give each subject's mean reading by each method; without subjects, the readings."""
         readings, subjects = self.readings, self.subjects

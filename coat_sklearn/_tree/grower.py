@@ -41,7 +41,7 @@ def _find_split(sample: Sample, tests: list[CovariateTest]) -> tuple[Split, Bool
     """Give the split with the side of each row, or the reason that there is none."""
     if not tests:
         return TOO_FEW_SUBJECTS if sample.varying else "no covariate to test"
-    significant = [t for t in tests if (t.pvalue_adjusted or 0.0) < sample.growth.rules.alpha]
+    significant = sample.significant(tests)
     if not significant:
         return "not significant"
     for _ in range(min(sample.growth.strategy.n_attempts, len(significant))):

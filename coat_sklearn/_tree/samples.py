@@ -88,6 +88,10 @@ class Sample(ABC):
             adjusted.append(CovariateTest(feature, statistic, df, log_pvalue, own, tiebreak))
         return adjusted
 
+    def significant(self, tests: list[CovariateTest]) -> list[CovariateTest]:
+        """Keep the tests that allow a split."""
+        return [test for test in tests if (test.pvalue_adjusted or 0.0) < self.growth.rules.alpha]
+
     def choose(self, significant: list[CovariateTest]) -> CovariateTest:
         """Give the test whose covariate is cut first."""
         return best_test(significant)

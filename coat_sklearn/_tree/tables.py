@@ -26,14 +26,20 @@ from coat_sklearn._tree.tree import Tree, TreeNode
 EXPLORATORY = Message(
     "These subgroups were found in the same data, so their intervals are too optimistic. Treat "
     "them as exploratory, and re-estimate them ",
-    Either("on held-out rows with confirm(X_new, y_new)", "in new data, with coat-sklearn test"),
+    Either("on held-out rows with confirm(X_new, y_new)", "in new data, with coat-sklearn confirm"),
     ".",
+)
+CALIBRATED = (
+    "These subgroups were found in the same data, and their intervals are widened to allow for "
+    "that. The allowance is approximate; only new data can confirm them."
 )
 SIGN_FLIPS = (
     "Covariates that vary within subjects got a sign-flip test, which is coat-sklearn's own and is "
     "not peer reviewed. A subject can be in several subgroups."
 )
 _STOPS = {
+    "not significant": "no further split found",
+    "max_leaf_nodes reached": Message(Parameter("max_leaf_nodes"), " reached"),
     "max_depth reached": Message(Parameter("max_depth"), " reached"),
     "smaller than min_samples_split": Message("smaller than ", Parameter("min_samples_split")),
 }
@@ -52,7 +58,7 @@ def summary_table(tree: Tree, reporting: Reporting, with_inner_nodes: bool) -> S
         for i in ids
     ]
     table = SubgroupTable(rows, index=pd.Index(list(ids), name="node"))
-    caution = [EXPLORATORY] if len(tree.nodes) > 1 else []
+    caution = [CALIBRATED if tree.is_calibrated else EXPLORATORY] * (len(tree.nodes) > 1)
     table.attrs["notes"] = [
         *describe_reporting(tree.comparison, reporting),
         *describe_rows(rows, ids),

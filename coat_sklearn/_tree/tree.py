@@ -72,6 +72,11 @@ class Tree(NamedTuple):
         return "normal" if self.nodes[0].estimate.lines is None else "regression"
 
     @property
+    def is_calibrated(self) -> bool:
+        """Whether the leaves' intervals allow for the search."""
+        return bool(self.nodes[-1].estimate.widening)
+
+    @property
     def has_flips(self) -> bool:
         """Whether any covariate got the sign-flip test."""
         return any(node.flipped for node in self.nodes)
@@ -90,6 +95,12 @@ class Tree(NamedTuple):
     def splits_on_mean(self) -> bool:
         """Whether rows need their pair mean to find their leaf."""
         return self.has_mean and len(self.features) - 1 in self.used_features
+
+    def descendants(self, node: int) -> range:
+        """Give the ids of a node and of all below it."""
+        later = range(node + 1, len(self.nodes))
+        ends = (i for i in later if self.nodes[i].depth <= self.nodes[node].depth)
+        return range(node, next(ends, len(self.nodes)))
 
     def without_unused_labels(self) -> "Tree":
         """Drop the labels of the columns that no rule uses: they may be names or record numbers."""

@@ -54,7 +54,7 @@ class Study:
         The reason for each column that was passed over in guessing the covariates.
     identifiers : DataFrame
         Aligned with `X`, as categories: the columns that are not analysed, and have at most
-        half as many distinct values as there are pairs.
+        half as many distinct values as there are pairs, or are named as identifiers and recur.
     notes : tuple of str
         Sentences that you should read.
     n_omitted : int

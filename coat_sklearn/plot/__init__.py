@@ -1,8 +1,9 @@
-"""Bland-Altman figures for a tree, for one comparison, and for a test between groups."""
+"""Bland-Altman figures for a tree, its assessment, one comparison, and a test between groups."""
 
+from coat_sklearn.plot._assessment import plot_assessment
 from coat_sklearn.plot._grid import MAX_PANELS
 from coat_sklearn.plot._groups import plot_test
 from coat_sklearn.plot._single import plot_bland_altman
 from coat_sklearn.plot._tree import plot_tree
 
-__all__ = ["MAX_PANELS", "plot_bland_altman", "plot_test", "plot_tree"]
+__all__ = ["MAX_PANELS", "plot_assessment", "plot_bland_altman", "plot_test", "plot_tree"]

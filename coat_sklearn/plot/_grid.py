@@ -8,7 +8,7 @@ import pandas as pd
 
 from coat_sklearn._agreement.estimates import Estimate
 from coat_sklearn._agreement.formatting import number_format
-from coat_sklearn._agreement.reporting import Reporting
+from coat_sklearn._agreement.reporting import AGREES, Reporting
 from coat_sklearn._typing import IntArray
 from coat_sklearn.plot._key import Key, agreement_entries
 from coat_sklearn.plot._panel import (
@@ -168,4 +168,5 @@ class Grid:
 
 def _title(name: str, row: Row) -> str:
     verdict = [row["agreement"]] if "agreement" in row else []
-    return "\n".join([name, describe_size(row), *verdict])
+    caveat = [f"({row['caveat']})"] if row.get("caveat") and row["agreement"] == AGREES else []
+    return "\n".join([name, describe_size(row), *verdict, *caveat])

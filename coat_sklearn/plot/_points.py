@@ -21,6 +21,7 @@ class Points(NamedTuple):
     x: FloatArray
     y: FloatArray
     rows: IntArray
+    x_axis: str
     x_label: str
     y_label: str
     notes: list[str]
@@ -37,7 +38,13 @@ def read_points(data: Observations, x_axis: str) -> Points:
     x, x_label = _horizontal(readings, data.positions, x_axis)
     order = data.positions[rows].argsort(kind="stable")  # as the user gave them
     return Points(
-        x[order], y[order], rows[order], x_label, readings.comparison.direction, _notes(data)
+        x[order],
+        y[order],
+        rows[order],
+        x_axis,
+        x_label,
+        readings.comparison.direction,
+        _notes(data),
     )
 
 

@@ -14,6 +14,8 @@ PAD = 4
 INK = "#1a1a1a"
 # A "$" in a user's label is a dollar sign.
 PLAIN: dict[str, Any] = {"fontsize": FONT_SIZE, "color": INK, "parse_math": False, "usetex": False}
+# No font draws these, and XML, and so SVG, forbids most of them.
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _HINTING = 1.08  # glyphs that snap to pixels can be wider than their outlines
 
 
@@ -33,17 +35,23 @@ def height_of(*texts: str) -> float:
 
 def wrap(text: str, width: float) -> str:
     """Break lines between words, and inside a word that is too long by itself."""
-    return "\n".join(line for part in text.split("\n") for line in _break_words(part, width))
+    return "\n".join(
+        line for part in _printable(text).split("\n") for line in _break_words(part, width)
+    )
 
 
 def wrap_list(text: str, width: float) -> str:
     """Break lines after commas, so that an item stays whole if it can."""
-    return "\n".join(_fill(re.split(r"(?<=,) ", text), width, _break_words))
+    return "\n".join(_fill(re.split(r"(?<=,) ", _printable(text)), width, _break_words))
 
 
 def with_minus(number: str) -> str:
     """Set a number's sign as a minus, not a hyphen."""
     return number.replace("-", "\N{MINUS SIGN}")
+
+
+def _printable(text: str) -> str:
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 @lru_cache(maxsize=4096)

@@ -1,20 +1,24 @@
 """The figure of a fitted tree."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from coat_sklearn._agreement.reporting import Reporting
+from coat_sklearn._agreement.table import with_caveat
+from coat_sklearn._assessment.result import Assessment
 from coat_sklearn._estimators.held_out import is_data_of_fit
 from coat_sklearn._estimators.lookup import unwrap
 from coat_sklearn._inputs.messages import Either, Message, Setting
-from coat_sklearn._inputs.readings import Comparison
-from coat_sklearn._tree.tables import tree_notes
+from coat_sklearn._tree.gains import best_nodes, prune
+from coat_sklearn._tree.tables import SIGN_FLIPS, summary_table
 from coat_sklearn._tree.tree import Tree
+from coat_sklearn._typing import IntArray
 from coat_sklearn.plot._branches import Branches
 from coat_sklearn.plot._grid import MAX_PANELS, Grid
 from coat_sklearn.plot._panel import check_axis
-from coat_sklearn.plot._points import read_points
+from coat_sklearn.plot._points import Points, read_points
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,6 +27,7 @@ _EXPLORATORY = (
     "The subgroups were found in the data that their estimates come from, so the intervals are "
     "too optimistic: treat them as exploratory."
 )
+_CALIBRATED = "The intervals are widened to allow for the search for subgroups."
 _ADJUSTED = "The p-values are adjusted for the number of covariates."
 _OTHER_ROWS = "The points are not the data of the fit, which the lines and counts describe."
 
@@ -37,6 +42,7 @@ def plot_tree(
     coverage: float = 0.95,
     confidence: float = 0.95,
     margin: Any = None,
+    assessment: Assessment | None = None,
     x_axis: str = "mean",
     fig: "Figure | None" = None,
     resize: bool = False,
@@ -55,6 +61,8 @@ def plot_tree(
         the data of the fit.
     coverage, confidence, margin
         As in ``summary``.
+    assessment : Assessment, optional
+        What `assess` gave for this tree. The bands are then its calibrated intervals.
     x_axis : {"mean", "m1", "m2"}, default="mean"
         What the differences are drawn against. Ready differences have no mean, and are
         drawn against their row number.
@@ -81,32 +89,51 @@ def plot_tree(
     2
     """
     model, X = unwrap(tree, X)
-    table, fitted = model.summary("leaves", coverage, confidence, margin), model.tree_
-    _check_drawable(fitted, subject)
-    check_axis(fitted.limits, x_axis)
-    data, leaves = model._locate(X, y, sample_weight, subject)
-    _check_direction(fitted.comparison, data.readings.comparison)
+    fitted = model._fitted_tree()
     reporting = Reporting.read(fitted.comparison.scale, coverage, confidence, margin)
-    has_splits = len(table) > 1
-    names = (
-        [f"Node {leaf}" for leaf in table.index]
-        if has_splits
-        else ["No subgroups found" if fitted.nodes[0].tests else "Not tested"]
-    )
-    codes = np.searchsorted(fitted.leaves, leaves)
-    grid = Grid(
-        table,
-        [fitted.nodes[i].estimate for i in fitted.leaves],
-        names,
-        read_points(data, x_axis),
-        codes,
-        reporting,
-    )
+    if fitted.replicates is not None and subject is None:
+        raise ValueError("The tree was fitted with subject=, so plot_tree needs subject= too.")
+    data, leaves = model._locate(X, y, sample_weight, subject)
     notes = [] if is_data_of_fit(fitted, data, leaves) else [_OTHER_ROWS]
-    notes += tree_notes(fitted)
-    if has_splits:
-        notes += [_EXPLORATORY] if model.correction == "none" else [_ADJUSTED, _EXPLORATORY]
-    return _draw(fitted, grid, notes, fig, resize)
+    shown = fitted if assessment is None else assessment._calibrated(fitted, reporting)
+    return draw_tree(shown, read_points(data, x_axis), leaves, reporting, notes, fig, resize)
+
+
+def draw_tree(
+    whole: Tree,
+    points: Points,
+    leaves: IntArray,
+    reporting: Reporting,
+    notes: list[str],
+    fig: Any,
+    resize: bool,
+    most_leaves: int | None = None,
+    caveat: str = "",
+) -> "Figure":
+    """Draw a tree's best splits under their own ids, with a `caveat` beside each agreement."""
+    ids, tree = best_nodes(whole, most_leaves), prune(whole, most_leaves)
+    check_size_of_tree(tree)
+    check_axis(tree.limits, points.x_axis)
+    table = with_caveat(summary_table(tree, reporting, with_inner_nodes=False), caveat)
+    names = [f"Node {ids[leaf]}" for leaf in tree.leaves]
+    if len(names) == 1:
+        names = [
+            "Not tested" if tree.replicates and not tree.nodes[0].tests else "No subgroups found"
+        ]
+    else:
+        tests = [test for node in tree.nodes for test in node.tests]
+        adjusted = any(not math.isclose(test.pvalue, test.pvalue_adjusted or 0) for test in tests)
+        notes = [
+            *notes,
+            *[_ADJUSTED] * adjusted,
+            _CALIBRATED if tree.is_calibrated else _EXPLORATORY,
+        ]
+    # Depth first, a leaf's panel is the last that is not numbered after it.
+    codes = np.searchsorted([ids[leaf] for leaf in tree.leaves], leaves, side="right") - 1
+    grid = Grid(
+        table, [tree.nodes[i].estimate for i in tree.leaves], names, points, codes, reporting
+    )
+    return _draw(tree, grid, [*notes, *[SIGN_FLIPS] * tree.has_flips], fig, resize)
 
 
 def _draw(tree: Tree, grid: Grid, notes: list[str], fig: Any, resize: bool) -> "Figure":
@@ -119,25 +146,18 @@ def _draw(tree: Tree, grid: Grid, notes: list[str], fig: Any, resize: bool) -> "
     return sheet.figure
 
 
-def _check_drawable(tree: Tree, subject: Any) -> None:
+def check_size_of_tree(tree: Tree) -> None:
+    """Refuse a tree with more subgroups than a figure can hold."""
     if len(tree.leaves) > MAX_PANELS:
         raise ValueError(
             Message(
                 f"The tree has {len(tree.leaves)} subgroups, but a legible figure holds at most "
                 f"{MAX_PANELS}. Fit it with ",
+                Setting("max_leaf_nodes", MAX_PANELS),
+                " or ",
                 Setting("max_depth", 5),
                 " or less, or read ",
                 Either("summary()", "the table of subgroups"),
                 ".",
             )
-        )
-    if tree.replicates is not None and subject is None:
-        raise ValueError("The tree was fitted with subject=, so plot_tree needs subject= too.")
-
-
-def _check_direction(fitted: Comparison, given: Comparison) -> None:
-    if (given.m1, given.m2) == (fitted.m2, fitted.m1):
-        raise ValueError(
-            f"y gives {given.direction}, but the tree was fitted on {fitted.direction}. Swap the "
-            "columns of y."
         )

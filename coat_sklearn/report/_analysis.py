@@ -87,7 +87,7 @@ class Analysis:
     @cached_property
     def growth(self) -> Growth:
         """The rules by which the tree grew, with their defaults filled in."""
-        return self.estimator._check_parameters(repeated=self.subject is not None)[0]
+        return self.estimator._growth(repeated=self.subject is not None)
 
     @cached_property
     def settings(self) -> dict[str, Any]:

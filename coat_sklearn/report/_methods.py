@@ -244,6 +244,8 @@ def _growth(analysis: Analysis) -> str:
     if settings.get("min_child_fraction"):
         least += f" and {format_percent(settings['min_child_fraction'])} of the node"
     depth = f", up to a depth of {settings['max_depth']}" if settings["max_depth"] else ""
+    if settings.get("max_leaf_nodes"):
+        depth += f", and the best splits kept for at most {settings['max_leaf_nodes']} subgroups"
     if analysis.tree.has_flips:
         flips_from = analysis.growth.flips_from
         depth += f"; for covariates that varied within subjects, nodes of at least {flips_from}"

@@ -3,11 +3,11 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
 from coat_sklearn._agreement.estimates import estimate
 from coat_sklearn._agreement.limits import bias_interval
@@ -19,6 +19,7 @@ from coat_sklearn._inputs.parameters import (
     check_share,
     draw_seed,
 )
+from coat_sklearn._parallel import run_tasks
 from coat_sklearn._typing import FloatArray
 from coat_sklearn.datasets import NOISES, PAPER_SCENARIOS, REPEATED_SCENARIOS, SCENARIOS
 from coat_sklearn.datasets._conditions import CONDITION_SCENARIOS
@@ -89,8 +90,6 @@ def run_study(
     >>> (study.set_index("estimator")["power"] > 0.5).to_dict()
     {'CTreeBaseline': False, 'MOBAgreement': True}
     """
-    from tqdm.auto import tqdm
-
     check_count("n_runs", n_runs, 1)
     check_share("confidence", confidence)
     check_flag("progress", progress)
@@ -99,12 +98,11 @@ def run_study(
     batches = [
         range(n_runs)[start : start + _RUNS_A_TASK] for start in range(0, n_runs, _RUNS_A_TASK)
     ]
-    results = Parallel(n_jobs=n_jobs, return_as=_delivery(n_jobs))(
-        delayed(run_batch)(list(named.values()), cell, seed, runs)
+    tasks = [
+        partial(run_batch, list(named.values()), cell, seed, runs)
         for cell, runs in itertools.product(cells, batches)
-    )
-    bar = tqdm(results, total=len(cells) * len(batches), unit="batch", disable=not progress)
-    finished, rows = list(bar), []
+    ]
+    finished, rows = run_tasks(tasks, n_jobs, progress), []
     for i, cell in enumerate(cells):
         runs = np.concatenate(finished[i * len(batches) : (i + 1) * len(batches)], axis=1)
         rows += [
@@ -112,15 +110,6 @@ def run_study(
             for name, own in zip(named, runs, strict=True)
         ]
     return pd.DataFrame(rows)
-
-
-def _delivery(n_jobs: int | None) -> str:
-    """Stream the results, for the progress bar, wherever the backend can."""
-    try:
-        Parallel(n_jobs=n_jobs, return_as="generator")
-    except ValueError:
-        return "list"
-    return "generator"
 
 
 def _named(estimators: Any) -> dict[str, Any]:

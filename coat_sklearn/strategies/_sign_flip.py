@@ -129,11 +129,9 @@ class RowCovariate(Criterion):
         squares[squares == 0] = 1
         return U / np.sqrt(squares), U.sum(axis=0) / np.sqrt(np.maximum(squares, np.hstack(floors)))
 
-    def scan(self, criterion: Criterion | None = None) -> Scan | None:
+    def scan(self) -> Scan | None:
         """Rate every threshold."""
-        scan = scan_thresholds(
-            self._as_covariate(), criterion or self, self._rows.weights.min() / 2
-        )
+        scan = scan_thresholds(self._as_covariate(), self, self._rows.weights.min() / 2)
         if scan is None:
             return None
         low, high = self._admissible_range

@@ -31,7 +31,7 @@ def test_every_leaf_says_why_it_stopped(params, X, d, reason):
     nodes = tree.summary("all")
     assert set(nodes.loc[nodes["feature"].isna(), "stop_reason"]) == {reason}
     assert nodes.loc[nodes["feature"].notna(), "stop_reason"].isna().all()
-    assert reason in tree.export_text()
+    assert reason.replace("not significant", "no further split found") in tree.export_text()
 
 
 def test_permutation_trees_try_the_second_best_covariate_and_mob_does_not():

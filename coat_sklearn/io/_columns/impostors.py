@@ -58,12 +58,16 @@ def is_nearly_unique(column: Column) -> bool:
 
 
 def recurring_values(column: Column, pairs: Pairs) -> pd.Series | None:
-    """Give a column as categories, one a pair, if it has at most half as many values as pairs."""
+    """Give a column as categories, one a pair, if it has at most half as many values as pairs.
+
+    Of a column that is named as an identifier, one value that recurs is enough.
+    """
+    most = len(pairs) - 1 if is_identifier_name(column.name) else len(pairs) / 2
     if column.numbers is not None and column.native is None:
         # Numbers spare a long file the making of their text.
         values = pairs.merge(column.numbers)
         distinct = np.unique(values.dropna().to_numpy())
-        if not 0 < len(distinct) <= len(pairs) / 2:
+        if not 0 < len(distinct) <= most:
             return None
         if np.abs(distinct).max() < 2**53:
             texts = [str(value).removesuffix(".0") for value in distinct.tolist()]
@@ -72,7 +76,7 @@ def recurring_values(column: Column, pairs: Pairs) -> pd.Series | None:
         codes = np.where(column.has_label, pd.factorize(column.texts)[0], np.nan)[column.codes]
     else:
         codes = column.native.array
-    if not 0 < pairs.merge(codes).nunique() <= len(pairs) / 2:
+    if not 0 < pairs.merge(codes).nunique() <= most:
         return None
     return pairs.merge(as_labels(column)).cat.remove_unused_categories()
 

@@ -1,0 +1,1 @@
+"""What a result is worth: resampling, cut intervals, validation and cautions."""

@@ -1,0 +1,237 @@
+"""`assess`: resample a fitted tree, and say how sure it is."""
+
+import itertools
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coat_sklearn._agreement.analysis import check_size
+from coat_sklearn._agreement.checks import Check
+from coat_sklearn._agreement.reporting import Reporting
+from coat_sklearn._agreement.table import SubgroupTable
+from coat_sklearn._assessment.calibration import calibrated, leaf_errors
+from coat_sklearn._assessment.cautions import find_cautions
+from coat_sklearn._assessment.checks import failed_checks, subgroup_checks
+from coat_sklearn._assessment.refitting import Refit
+from coat_sklearn._assessment.result import METHOD, Assessment
+from coat_sklearn._assessment.splits import COLUMNS, cut_texts, resample_node, split_row
+from coat_sklearn._assessment.validation import (
+    folds_of,
+    held_out_limits,
+    validate,
+    validation_sentence,
+)
+from coat_sklearn._estimators.held_out import (
+    limits_of_rows,
+    means_for_limits,
+    rate_limits,
+    single_differences,
+)
+from coat_sklearn._estimators.lookup import unwrap, wrappers_of
+from coat_sklearn._inputs.observations import Observations
+from coat_sklearn._inputs.parameters import check_count, check_flag, draw_seed
+from coat_sklearn._parallel import run_tasks
+from coat_sklearn._tree.tables import summary_table
+from coat_sklearn._tree.tree import Tree, TreeNode
+from coat_sklearn._typing import IntArray
+
+_RESAMPLES_A_TASK = 25
+_HELD_FIXED = {
+    "pipeline": "The pipeline's transformers were held fixed.",
+    "search": (
+        "The parameters that the search chose were held fixed, which flatters the tree a little."
+    ),
+}
+
+
+def assess(
+    model: Any,
+    X: Any,
+    y: Any,
+    *,
+    subject: Any = None,
+    sample_weight: Any = None,
+    coverage: float = 0.95,
+    confidence: float = 0.95,
+    margin: Any = None,
+    n_resamples: int = 200,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> Assessment:
+    """Say how sure a fitted tree is, with intervals that allow for the search for subgroups.
+
+    The tree is grown again on bootstrap samples of the pairs or subjects, and in ten-fold
+    cross-validation. A pipeline's transformers and a search's chosen parameters are held fixed.
+    The calibration is approximate, and is this project's own.
+
+    Parameters
+    ----------
+    model : agreement tree, Pipeline or search
+        A fitted model.
+    X, y, subject, sample_weight
+        The data that it was fitted on; for other data use ``confirm``. Weights must be whole.
+    coverage, confidence, margin
+        As in ``summary``.
+    n_resamples : int, default=200
+        The number of bootstrap samples, of the study and of each inner node.
+    random_state : int, Generator, RandomState or None, default=0
+        Their seed. The result does not depend on the order of the rows, or on `n_jobs`.
+    n_jobs : int, optional
+        As in joblib. Choose a backend, such as Dask, with ``joblib.parallel_config``.
+    progress : bool, default=True
+        Show a progress bar on standard error, if the work takes more than a second.
+
+    Returns
+    -------
+    Assessment
+        The tables `subgroups`, `splits`, `covariates` and `validation`, and the `cautions`.
+
+    Examples
+    --------
+    >>> from coat_sklearn import CTreeTrafoAgreement, assess
+    >>> from coat_sklearn.datasets import make_activity_study
+    >>> X, y, _ = make_activity_study(random_state=0)
+    >>> tree = CTreeTrafoAgreement().fit(X, y)
+    >>> assess(tree, X, y, margin=200, progress=False).subgroups["agreement"].tolist()
+    ['agrees', 'does not agree', 'does not agree']
+    """
+    check_count("n_resamples", n_resamples, 1)
+    check_flag("progress", progress)
+    seed, (estimator, X) = draw_seed(random_state), unwrap(model, X)
+    given = estimator._locate_fitted(X, y, sample_weight, subject)[0]
+    data = given.unweighted("assess")
+    tree = estimator.tree_
+    reporting = Reporting.read(tree.comparison.scale, coverage, confidence, margin)
+    check_size(tree.nodes[0].estimate, data)
+    refit = Refit.of(estimator, X, data, seed).in_canonical_order(data)
+    leaves, inner = refit.leaves(tree), list(tree.children())
+    nodes = {i: refit.take(np.flatnonzero(np.isin(leaves, tree.descendants(i)))) for i in inner}
+    folds = folds_of(refit, np.random.default_rng(seed))
+
+    jobs = _resampling_jobs(refit, nodes, n_resamples, seed)
+    jobs["folds"] = [
+        partial(_once, held_out_limits, refit, rows, means_for_limits(tree, data, rows), coverage)
+        for rows in folds
+    ]
+    results = iter(run_tasks(list(itertools.chain(*jobs.values())), n_jobs, progress, delay=1))
+    done = {name: [each for _ in tasks for each in next(results)] for name, tasks in jobs.items()}
+
+    first, used, errors = zip(*done["trees"], strict=True)
+    shares = {
+        "used": [sum(j in each for each in used) / n_resamples for j in range(len(tree.features))],
+        "first": [first.count(j) / n_resamples for j in range(len(tree.features))],
+    }
+    splits, stability = [], {}
+    for i, node in nodes.items():
+        same, cuts = np.reshape(done.get(i, ()), (-1, 2)).T
+        stability[i] = float(same.mean()) if i else shares["first"][_feature_of(tree.nodes[0])]
+        splits.append(split_row(node, tree.nodes[i], stability[i], cuts, confidence))
+    split_table = pd.DataFrame(
+        splits, index=pd.Index(inner, dtype=int, name="node"), columns=list(COLUMNS)
+    )
+    bounds = np.empty((2, len(leaves), 2))
+    bounds[:, np.concatenate(folds)] = np.concatenate(done["folds"], axis=1)
+    validation, pvalue = validate(data, bounds, coverage)
+    sure = calibrated(tree, [each for each in errors if each], stability, reporting)
+    checks = subgroup_checks(tree, data, leaves)
+    return Assessment(
+        subgroups=_subgroups(sure, data, leaves, checks, reporting),
+        splits=split_table,
+        covariates=pd.DataFrame(
+            shares, index=pd.Index([f.name for f in tree.features], name="covariate")
+        ),
+        validation=validation,
+        conclusion=validation_sentence(validation, pvalue, bool(inner)),
+        cautions=find_cautions(
+            given, refit if data is given else Refit.of(estimator, X, given, seed)
+        ),
+        notes=[_method(model, data, n_resamples, len(folds)), *failed_checks(checks)],
+        _tree=sure,
+        _reporting=reporting,
+        _cut_texts=cut_texts(tree, split_table, confidence),
+    )
+
+
+def _resampling_jobs(
+    refit: Refit, nodes: dict[int, Refit], n_resamples: int, seed: int
+) -> dict[Any, list[Callable[[], list[Any]]]]:
+    """Give the tasks that resample the whole study, and those for each inner node."""
+    tree = refit.tree
+    # Duplicated rows make every test too eager, so unlimited trees would grow false twigs.
+    shallow = refit.with_depth(max(1, *(node.depth for node in tree.nodes)))
+    draws: dict[Any, Callable[..., Any]] = {"trees": partial(_resample_tree, shallow)}
+    for i, node in nodes.items():
+        fitted = tree.nodes[i]
+        feature = _feature_of(fitted)
+        with_cut = feature in fitted.flipped and tree.features[feature].kind != "unordered"
+        if i or with_cut:  # the trees give the root's stability
+            draws[i] = partial(resample_node, node, feature, with_cut)
+    return {
+        name: [
+            partial(
+                _repeat, draw, (seed, k + 1, start), min(_RESAMPLES_A_TASK, n_resamples - start)
+            )
+            for start in range(0, n_resamples, _RESAMPLES_A_TASK)
+        ]
+        for k, (name, draw) in enumerate(draws.items())
+    }
+
+
+def _repeat(draw: Callable[..., Any], seed: tuple[int, ...], count: int) -> list[Any]:
+    generator = np.random.default_rng(seed)
+    return [draw(generator) for _ in range(count)]
+
+
+def _once(function: Callable[..., Any], *arguments: Any) -> list[Any]:
+    return [function(*arguments)]
+
+
+def _resample_tree(
+    refit: Refit, generator: np.random.Generator
+) -> tuple[int, set[int], list[list[float]]]:
+    tree = refit.grow(refit.draw(generator))
+    has_splits = len(tree.nodes) > 1 and len(refit.tree.nodes) > 1
+    return (
+        _feature_of(tree.nodes[0]),
+        tree.used_features,
+        leaf_errors(refit, tree) if has_splits else [],
+    )
+
+
+def _feature_of(node: TreeNode) -> int:
+    return -1 if node.split is None else node.split.feature
+
+
+def _subgroups(
+    tree: Tree,
+    data: Observations,
+    leaves: IntArray,
+    checks: dict[int, dict[str, Check]],
+    reporting: Reporting,
+) -> SubgroupTable:
+    table = summary_table(tree, reporting, with_inner_nodes=False)
+    outcome, rows = single_differences(data)
+    bounds = limits_of_rows(
+        tree, leaves[rows], means_for_limits(tree, data, rows), reporting.coverage, "normal"
+    )
+    within = rate_limits(outcome.differences, bounds, reporting.coverage)[0]
+    table["within_limits"] = [within[leaves[rows] == leaf].mean() for leaf in table.index]
+    for name in checks[tree.leaves[0]]:
+        table[f"check_{name}"] = [checks[leaf][name].pvalue for leaf in table.index]
+    return table
+
+
+def _method(model: Any, data: Observations, n_resamples: int, n_folds: int) -> str:
+    units = "pairs" if data.subjects is None else "subjects"
+    return " ".join(
+        [
+            f"The tree was grown again on {n_resamples} bootstrap samples of the {units}, to its "
+            f"own depth, and in {n_folds}-fold cross-validation.",
+            *(_HELD_FIXED[kind] for kind in wrappers_of(model)),
+            METHOD,
+        ]
+    )

@@ -1,0 +1,119 @@
+"""The result of `assess`."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from coat_sklearn._agreement.formatting import Block, Printable, number_format
+from coat_sklearn._agreement.reporting import Reporting
+from coat_sklearn._agreement.table import SubgroupTable, readable_tables
+from coat_sklearn._assessment.cautions import Caution
+from coat_sklearn._inputs.messages import Message, joined
+from coat_sklearn._tree.tree import Tree
+
+METHOD = (
+    "The calibration is approximate, and is coat-sklearn's own adaptation of the bootstrap: it is "
+    "not peer reviewed."
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Assessment(Printable):
+    """How sure a tree is. It prints as tables, and `plot.plot_assessment` draws it.
+
+    Attributes
+    ----------
+    subgroups : SubgroupTable
+        The columns of ``summary()``, with intervals that allow for the search and the verdict
+        that rests on them; ``within_limits``, the share of the subgroup's differences within
+        its limits; and the p-values ``check_proportional_bias, check_spread, check_normality``.
+    splits : DataFrame
+        By node: ``feature, threshold, threshold_ci_lower, threshold_ci_upper``; ``stability``,
+        the share of resamples of the node's rows that split on the same covariate; and
+        ``rivals``, a list of the covariates that fit about as well.
+    covariates : DataFrame
+        By name: the share of resampled trees in which it is ``used``, and used ``first``.
+    validation : DataFrame
+        For "tree" and "overall": the cross-validated ``coverage, width, interval_score``.
+    conclusion : str
+        Whether the tree's limits serve new patients better.
+    cautions : list of Caution
+        What `check_data` finds.
+    notes : list of str
+        What was resampled and held fixed, and the checks that fail within subgroups.
+
+    Examples
+    --------
+    >>> from coat_sklearn import CTreeTrafoAgreement, assess
+    >>> from coat_sklearn.datasets import make_activity_study
+    >>> X, y, _ = make_activity_study(random_state=0)
+    >>> assessment = assess(CTreeTrafoAgreement().fit(X, y), X, y, progress=False)
+    >>> assessment.splits["feature"].tolist()
+    ['age', 'worn_at']
+    """
+
+    __module__ = "coat_sklearn"
+
+    subgroups: SubgroupTable
+    splits: pd.DataFrame
+    covariates: pd.DataFrame
+    validation: pd.DataFrame
+    conclusion: str
+    cautions: list[Caution]
+    notes: list[str]
+    _tree: Tree
+    _reporting: Reporting
+    _cut_texts: dict[int, str]
+
+    def blocks(self) -> list[Block]:
+        """List the paragraphs and tables that the result prints as."""
+        return [
+            f"Assessment of the tree for {self._tree.comparison.direction}",
+            *(Message("Caution: ", caution.message) for caution in self.cautions),
+            *readable_tables(self.subgroups, self._tree.comparison),
+            joined(self.subgroups.attrs["notes"]),
+            *self.sureness_blocks(),
+            *self.notes[1:],
+        ]
+
+    def _calibrated(self, tree: Tree, reporting: Reporting) -> Tree:
+        """Give a fitted tree with its calibrated intervals, if this is its assessment."""
+        same = [[node.estimate[:2] for node in each.nodes] for each in (tree, self._tree)]
+        if same[0] != same[1] or reporting[:3] != self._reporting[:3]:
+            raise ValueError(
+                "assessment is of another tree, coverage or confidence. Pass what assess gave "
+                "for these."
+            )
+        return self._tree
+
+    def sureness_blocks(self) -> list[Block]:
+        """List the tables of the splits, the covariates and the validation, with their legends."""
+        percent, write = "{:.0%}".format, number_format(self.subgroups["sd"])
+        splits = pd.DataFrame(
+            {
+                "split": pd.Series(self._cut_texts, dtype=object),
+                "stability": self.splits["stability"].map(percent),
+                "rivals": [", ".join(names) or "none" for names in self.splits["rivals"]],
+            },
+            index=self.splits.index,
+        )
+        legend = (
+            "Stability is how often resamples of the node's rows split on the same covariate. "
+            "Rivals fit about as well."
+        )
+        used = self.covariates.map(percent).set_axis(
+            ["in resampled trees", "as their first split"], axis=1
+        )
+        validation = self.validation.map(write).assign(
+            coverage=self.validation["coverage"].map("{:.1%}".format)
+        )
+        validation = validation.rename(columns={"interval_score": "interval score"}).rename_axis(
+            "held out"
+        )
+        return [
+            *([splits, legend] if len(splits) else []),
+            used,
+            validation,
+            self.conclusion,
+            self.notes[0],
+        ]
