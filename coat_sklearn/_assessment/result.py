@@ -11,10 +11,7 @@ from coat_sklearn._assessment.cautions import Caution
 from coat_sklearn._inputs.messages import Message, joined
 from coat_sklearn._tree.tree import Tree
 
-METHOD = (
-    "The calibration is approximate, and is coat-sklearn's own adaptation of the bootstrap: it is "
-    "not peer reviewed."
-)
+METHOD = "The calibration is approximate, and is coat-sklearn's own adaptation of the bootstrap."
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -40,7 +40,7 @@ from coat_sklearn.strategies._statistics.scores import slices_of_the_normal
 _LEAST_LEAF = 20
 _FALSE_ALARMS = 0.004  # for each kind of finding
 _QUANTILE = 0.8  # of the absolute deviations, for a robust SD
-_FAR, _OUT = 5.0, 3.5  # robust SDs from which a row is an outlier, and lies in the tails
+_FAR, _OUT = 5.5, 3.5  # robust SDs from which a row is an outlier, and lies in the tails
 _MOST_OUTLIERS = 5
 _LEAST_LEVELS = 8
 _LEAST_CORRELATION = 0.2
@@ -124,9 +124,7 @@ def find_extremes(screen: Screen) -> Extremes:
     residuals, sds = screen.deviations(leaves)
     overall, overall_sds = screen.deviations(0 * leaves)
     # A few rows on the wrong side of a cut must not count, nor a subject who is merely noisy.
-    least = (
-        0.8 * screen.robust_sd(residuals) if subjects is None else 1.2 * screen.robust_sd(residuals)
-    )
+    least = (0.8 if subjects is None else 1.3) * screen.robust_sd(residuals)
     sizes = np.bincount(leaves)[leaves] if subjects is None else 4 * len(subjects)
     distances = np.minimum(
         np.abs(residuals) / np.maximum(sds, least), np.abs(overall) / overall_sds * _FAR / _OUT
@@ -204,7 +202,7 @@ def find_dependence(screen: Screen, identifiers: Any) -> Dependence:
     if not found:
         return Dependence(correlation)
     _, _, effect, name, n_values = max(found)
-    return Dependence(correlation, name, int(n_values), effect > 0)
+    return Dependence(correlation, name, int(n_values), bool(effect))
 
 
 def _recurring(

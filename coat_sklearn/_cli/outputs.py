@@ -17,15 +17,27 @@ _OUTPUTS = {
     "report": ((".html", ".htm"), "write the report: one self-contained, printable page"),
     "plot": ((".png", ".svg", ".pdf"), "write the figure as PNG, SVG or PDF, by the file's ending"),
     "labels": ((".csv",), "write the file's rows with their subgroups"),
-    "save_tree": ((".json",), "write the fitted tree, which coat_sklearn.from_json restores"),
+    "save_tree": (
+        (".json",),
+        "write the fitted tree, for apply, confirm and coat_sklearn.from_json",
+    ),
     "data": ((".csv",), "write the simulated study, to try fit and test on"),
 }
 
 
-def add_output_arguments(parser: argparse.ArgumentParser, *names: str, **defaults: Path) -> None:
+def add_output_arguments(
+    parser: argparse.ArgumentParser, *names: str, assess: bool = False, **defaults: Path
+) -> None:
     """Declare --json, and the flags of the named outputs."""
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object instead of text")
+    if assess:
+        add(
+            "--assess",
+            action="store_true",
+            help="resample the tree: intervals that allow for the search, the stability of each "
+            "split, and cross-validation",
+        )
     for name in names:
         suffixes, meaning = _OUTPUTS[name]
         meaning += " (default: %(default)s)" if name in defaults else ""
@@ -33,11 +45,11 @@ def add_output_arguments(parser: argparse.ArgumentParser, *names: str, **default
         add(flag_of(name), type=Path, default=defaults.get(name), metavar=metavar, help=meaning)
 
 
-def check_outputs(arguments: argparse.Namespace, source: Path | None = None) -> dict[str, Path]:
+def check_outputs(arguments: argparse.Namespace, *sources: Path) -> dict[str, Path]:
     """Give the path of each output that was asked for, once it is safe to write there."""
     paths = {name: path for name, path in vars(arguments).items() if name in _OUTPUTS and path}
     for name, path in paths.items():
-        if source is not None and _same_file(path, source):
+        if any(_same_file(path, source) for source in sources):
             raise UsageError(f"{flag_of(name)} {path} is the input file; choose another name")
     for first, second in combinations(paths, 2):
         if _same_file(paths[first], paths[second]):

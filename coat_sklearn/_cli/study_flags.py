@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from coat_sklearn._agreement.designs import TREE_LIMITS
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._cli.file_flags import file_options
 from coat_sklearn._cli.terms import in_command_terms
 from coat_sklearn._inputs.messages import UsageError
+from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.readings import SCALES
 from coat_sklearn.io import Study, read_study
 
@@ -43,8 +43,8 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> Any:
     return group
 
 
-def add_reporting_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the scale, the levels and the margin."""
+def add_reporting_arguments(parser: argparse.ArgumentParser, limits: Sequence[str]) -> None:
+    """Declare the scale, the kinds of `limits`, the figure's axis, the levels and the margin."""
     group = parser.add_argument_group("limits of agreement")
     group.add_argument(
         "--scale",
@@ -54,10 +54,21 @@ def add_reporting_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--limits",
-        choices=TREE_LIMITS,
+        choices=limits,
         default="normal",
-        help="flat (normal, the default), or with a bias and an SD that follow the pair mean",
+        help="normal (the default) is flat; with regression, bias and SD follow the pair mean",
     )
+    group.add_argument(
+        "--x-axis",
+        choices=("mean", "m1", "m2"),
+        default="mean",
+        help="what figures draw the differences against (default: mean); m2 is the reference",
+    )
+    add_level_arguments(group)
+
+
+def add_level_arguments(group: Any) -> None:
+    """Declare the levels and the margin in a group of a parser."""
     for flag, meaning in (
         ("--coverage", "share of the differences that the limits enclose"),
         ("--confidence", "level of the confidence intervals"),
@@ -91,11 +102,11 @@ def has_subjects(arguments: argparse.Namespace) -> bool:
     return arguments.subject is not None or len(arguments.m1) > 1
 
 
-def read_reporting(arguments: argparse.Namespace) -> Reporting:
-    """Check the flags of `add_reporting_arguments`."""
-    margin = _read_margin(arguments)
+def read_reporting(arguments: argparse.Namespace, scale: str) -> Reporting:
+    """Check the flags of `add_level_arguments`."""
+    margin = _read_margin(arguments, scale)
     with in_command_terms():
-        return Reporting.read(arguments.scale, arguments.coverage, arguments.confidence, margin)
+        return Reporting.read(scale, arguments.coverage, arguments.confidence, margin)
 
 
 def load_study(
@@ -116,11 +127,17 @@ def load_study(
     )
 
 
-def _read_margin(arguments: argparse.Namespace) -> float | list[float] | None:
+def observations(study: Study, arguments: argparse.Namespace) -> Observations:
+    """Check a study's rows as the flags say."""
+    conventions = Conventions.read(arguments.scale, "raise", arguments.replicates or "paired")
+    return read_observations(study.y, conventions, subject=study.subject)
+
+
+def _read_margin(arguments: argparse.Namespace, scale: str) -> float | list[float] | None:
     if arguments.margin_ratio is None:
         ends = arguments.margin
         return ends[0] if ends and len(ends) == 1 else ends
-    if arguments.scale != "log":
+    if scale != "log":
         raise UsageError("--margin-ratio needs --scale log; on other scales pass --margin")
     low, high = arguments.margin_ratio
     if not 0 < low < 1 < high < math.inf:

@@ -72,6 +72,8 @@ def add_tree_arguments(parser: argparse.ArgumentParser) -> None:
 def build_tree(arguments: argparse.Namespace) -> BaseAgreementTree:
     """Make the estimator, and refuse every flag that would not act on it."""
     chosen = given(arguments, [*_PARAMETERS, *RESAMPLING, "scale", "replicates", "limits"])
+    if chosen["limits"] == "quantile":  # for the plain analysis alone
+        del chosen["limits"]
     for name in chosen:
         if arguments.estimator not in (owners := _owners(name)):
             raise UsageError(

@@ -30,7 +30,7 @@ from coat_sklearn._estimators.held_out import (
 )
 from coat_sklearn._inputs.alignment import check_order
 from coat_sklearn._inputs.columns import Columns, as_column, has_text_names
-from coat_sklearn._inputs.messages import Message, Rows, Setting
+from coat_sklearn._inputs.messages import Either, Message, Rows, Setting
 from coat_sklearn._inputs.numbers import as_numbers
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_count, check_flag, check_share
@@ -326,15 +326,11 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         tree = self._fitted_tree()
         reporting = Reporting.read(tree.comparison.scale, coverage, confidence, margin)
         if tree.replicates is not None and subject is None:
+            alone = Either(" If each new row is a subject of its own, pass subject=range(len(y)).")
+            given = Setting("subject")
             raise ValueError(
                 Message(
-                    "The tree was fitted with ",
-                    Setting("subject"),
-                    ", so confirm needs ",
-                    Setting("subject"),
-                    " too. If each new row is a subject of its own, pass ",
-                    Setting("subject"),
-                    "range(len(y)).",
+                    "The tree was fitted with ", given, ", so confirm needs ", given, " too.", alone
                 )
             )
         data, leaves = self._locate(X, y, sample_weight, subject)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from coat_sklearn._agreement.designs import LEAST_UNITS, Design, design_of
 from coat_sklearn._agreement.limits import LIMIT_METHODS
-from coat_sklearn._agreement.lines import bias_and_sd, limits_at
+from coat_sklearn._agreement.lines import bias_and_sd, is_beyond, limits_at, warn_of_extrapolation
 from coat_sklearn._agreement.outcome import Outcome
 from coat_sklearn._agreement.reporting import INCONCLUSIVE, Reporting, agreement_row
 from coat_sklearn._agreement.table import (
@@ -58,6 +58,21 @@ def limits_of_rows(
     check_share("coverage", coverage)
     check_choice("method", method, LIMIT_METHODS)
     return tree.evaluate(partial(limits_at, coverage=coverage, method=method), leaves, means)
+
+
+def row_table(
+    tree: Tree, leaves: IntArray, means: FloatArray | None, coverage: float
+) -> pd.DataFrame:
+    """Give each row's subgroup, rule, estimates and limits."""
+    table = pd.DataFrame(
+        {"subgroup": leaves, "rule": np.array(path_rules(tree), dtype=object)[leaves]}
+    )
+    table[["bias", "sd"]] = predict_rows(tree, leaves, means).T
+    table[["loa_lower", "loa_upper"]] = limits_of_rows(tree, leaves, means, coverage, "normal")
+    if means is not None:
+        table["extrapolated"] = tree.evaluate(is_beyond, leaves, means)
+        warn_of_extrapolation(table["extrapolated"].to_numpy())
+    return table
 
 
 def means_for_limits(tree: Tree, data: Observations, rows: IntArray) -> FloatArray | None:

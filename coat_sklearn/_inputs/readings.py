@@ -187,6 +187,8 @@ def _read_column(column: Any, name: str) -> FloatArray:
 
 def other_scales(readings: Readings, paired: bool) -> tuple[str, ...]:
     """List the scales that the readings could be analysed on instead."""
+    if readings.second is None:
+        return ()
     possible = []
     for scale in ("difference", "log", "percent")[: 2 + paired]:
         other = readings._replace(comparison=readings.comparison._replace(scale=scale))

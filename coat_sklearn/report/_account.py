@@ -16,7 +16,7 @@ from coat_sklearn.io import Study
 _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "statsmodels", "matplotlib")
 
 
-def account_blocks(study: Study, origin: str, warned: Sequence[str]) -> list[Block]:
+def account_blocks(study: Study, origin: str) -> list[Block]:
     """List the rows read and omitted, the covariates' types, and the notes."""
     counts = _row_counts(study)
     used = f"{counts['rows_used']} used, {counts['rows_omitted']} omitted as incomplete"
@@ -29,7 +29,7 @@ def account_blocks(study: Study, origin: str, warned: Sequence[str]) -> list[Blo
     if study.left_out:
         reasons = (Message(quote(name), " (", why, ")") for name, why in study.left_out.items())
         found.append(Message("Left out of the covariates: ", joined(reasons, "; "), "."))
-    return [*found, *study.notes, *(Message("Warning: ", warning) for warning in warned)]
+    return [*found, *study.notes]
 
 
 def account_record(study: Study, notes: Sequence[str]) -> dict[str, Any]:

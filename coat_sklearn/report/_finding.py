@@ -4,6 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from coat_sklearn._agreement.formatting import (
     format_count,
     format_digits,
@@ -15,10 +18,12 @@ from coat_sklearn._agreement.formatting import (
     ratio_format,
 )
 from coat_sklearn._agreement.reporting import AGREES, DISAGREES, INCONCLUSIVE
+from coat_sklearn._assessment.result import Assessment
 from coat_sklearn._estimators.ctree import CTreeBaseline
 from coat_sklearn._inputs.messages import Message, in_words
+from coat_sklearn._tree.gains import best_nodes, importances
 from coat_sklearn._tree.tables import stop_in_words, tree_notes
-from coat_sklearn.report._analysis import Analysis
+from coat_sklearn.report._analysis import MOST_SHOWN, Analysis, TreeAnalysis
 
 _TARGETS = {"both": "agreement", "bias": "bias", "spread": "spread of the differences"}
 _VERDICTS = {
@@ -28,7 +33,7 @@ _VERDICTS = {
 }
 
 
-def target_of(analysis: Analysis) -> str:
+def target_of(analysis: TreeAnalysis) -> str:
     """Give what the tree tested. The baseline has no such parameter, and sees bias alone."""
     return analysis.settings.get(
         "target", "bias" if isinstance(analysis.estimator, CTreeBaseline) else "both"
@@ -37,13 +42,16 @@ def target_of(analysis: Analysis) -> str:
 
 def headline(analysis: Analysis) -> str:
     """Say whether the tree found subgroups, and by what."""
+    if not isinstance(analysis, TreeAnalysis):
+        return subgroup_sentences(analysis)[0]
     tree = analysis.tree
     root = tree.nodes[0]
     what = f"the {_TARGETS[target_of(analysis)]} between {' and '.join(analysis.methods)}"
     if root.split is not None:
-        used = dict.fromkeys(tree.features[n.split.feature].name for n in tree.nodes if n.split)
+        order = np.argsort(-importances(tree), kind="stable")
+        used = [tree.features[j].name for j in order if j in tree.used_features]
         return (
-            f"In these data, {what} varies with {in_words(list(used))}: the tree finds "
+            f"In these data, {what} varies with {in_words(used)}: the tree finds "
             f"{len(tree.leaves)} subgroups."
         )
     if not root.tests and tree_notes(tree):
@@ -73,8 +81,46 @@ def subgroup_sentences(analysis: Analysis) -> list[str]:
         if row.get("agreement") != AGREES and row.get("agrees_from", math.nan) > -math.inf:
             part = format_range(row["agrees_from"], row["agrees_to"])
             verdict = f"{verdict[:-1]} over the whole range; they do for pair means of {part}."
+        if row.get("caveat"):
+            verdict += " But the covariates were guessed, so that may be false."
         sentences.append(
             f"{where} ({size}), {_lines(row)}{_distance(row, analysis, write)}.{verdict}"
+        )
+    return sentences
+
+
+def finding_sentences(analysis: TreeAnalysis) -> list[str]:
+    """Describe each subgroup or, if there are many, what matters and the two extremes."""
+    sentences, table, tree = subgroup_sentences(analysis), analysis.subgroups, analysis.tree
+    if len(table) <= MOST_SHOWN:
+        return sentences
+    shares = pd.Series(importances(tree), [feature.name for feature in tree.features])
+    named = [f"{name} ({share:.0%})" for name, share in shares[shares > 0].nlargest(5).items()]
+    reach = table[["loa_lower", "loa_upper"]].abs().max(axis=1)
+    summary = [
+        f"What matters most, by its share of what the tree explains: "
+        f"{in_words(named or ['none'])}.",
+        f"The best subgroup, whose limits lie nearest to zero: {sentences[reach.argmin()]}",
+        f"The worst: {sentences[reach.argmax()]}",
+    ]
+    if "agreement" in table:
+        counts = [
+            f"{count} {verdict!r}" for verdict, count in table["agreement"].value_counts().items()
+        ]
+        caveat = f" ({analysis.caveat})" if analysis.caveat else ""
+        summary.append(f"Against the margin, the verdicts are {in_words(counts)}{caveat}.")
+    return summary
+
+
+def cut_sentences(assessment: Assessment) -> list[str]:
+    """Say how sure each split of the figure is."""
+    ids, sentences = best_nodes(assessment._tree, MOST_SHOWN), []
+    for i in (inner for inner in ids if inner + 1 in ids and inner in assessment._cut_texts):
+        row = assessment.splits.loc[i]
+        rivals = f"; {in_words(row['rivals'])} would do about as well" if row["rivals"] else ""
+        sentences.append(
+            f"Split at {assessment._cut_texts[i]}: {row['feature']} is chosen in "
+            f"{row['stability']:.0%} of resamples{rivals}."
         )
     return sentences
 

@@ -67,5 +67,5 @@ def _table(table: pd.DataFrame, style: str) -> str:
         shown[name] = shown[name].str.replace(", ", ",\u00a0")
     # A long column name in a heading must be able to break, or the table outgrows the paper.
     shown = shown.rename(columns=lambda name: name.replace("_", "_\u200b"))
-    worded = " worded" if table.columns[0] in ("rule", "covariate", "read as") else ""
+    worded = " worded" if table.columns[0] in ("rule", "covariate", "read as", "split") else ""
     return f'<div class="scrolls {style}{worded}">{blocks_as_html([shown])}</div>'

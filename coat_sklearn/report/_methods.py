@@ -12,7 +12,7 @@ from coat_sklearn._estimators.lookup import wrappers_of
 from coat_sklearn._inputs.messages import in_words
 from coat_sklearn._version import __version__
 from coat_sklearn.io import Study
-from coat_sklearn.report._analysis import Analysis
+from coat_sklearn.report._analysis import Analysis, TreeAnalysis
 from coat_sklearn.report._finding import target_of
 from coat_sklearn.strategies._resampling.sketch import SKETCHED_FROM
 
@@ -48,24 +48,23 @@ _INTERVALS = {
 
 def methods_paragraph(analysis: Analysis) -> str:
     """Describe the analysis for the methods section of a paper."""
-    settings = analysis.settings
-    sentences = [
-        *_data(analysis),
-        *_estimates(analysis),
-        f"Subgroups were sought with {_TREES.get(settings['estimator'], _OWN_TREE)}.",
-        *_wrappers(analysis),
-        *_covariates(analysis),
-        *_tests(analysis),
-        *_approximation(analysis),
-        _growth(analysis),
-        _outcome(analysis),
-        f"The analysis used coat-sklearn {__version__} ({settings['estimator']}).",
-    ]
-    return " ".join(sentences)
+    sentences, estimator = [*_data(analysis), *_estimates(analysis)], ""
+    if isinstance(analysis, TreeAnalysis):
+        estimator = f" ({analysis.settings['estimator']})"
+        sentences += [
+            f"Subgroups were sought with {_TREES.get(analysis.settings['estimator'], _OWN_TREE)}.",
+            *_wrappers(analysis),
+            *_covariates(analysis),
+            *_tests(analysis),
+            *_approximation(analysis),
+            _growth(analysis),
+            _outcome(analysis),
+        ]
+    return " ".join([*sentences, f"The analysis used coat-sklearn {__version__}{estimator}."])
 
 
 def _data(analysis: Analysis) -> list[str]:
-    overall, design = analysis.overall, analysis.tree.replicates
+    overall, design = analysis.overall, analysis.data.replicates
     n_omitted = analysis.data.n_omitted + (
         0 if analysis.study is None else analysis.study.n_omitted
     )
@@ -110,16 +109,18 @@ def _choices(study: Study) -> list[str]:
 
 
 def _estimates(analysis: Analysis) -> list[str]:
-    tree, reporting = analysis.tree, analysis.reporting
-    methods = {default_method(tree.nodes[i].estimate) for i in (0, *tree.leaves)}
+    reporting, estimates = analysis.reporting, [analysis.overall._estimate]
+    if isinstance(analysis, TreeAnalysis):
+        estimates += [analysis.tree.nodes[i].estimate for i in analysis.tree.leaves]
+    methods = set(map(default_method, estimates))
     sentences = [
         f"The {format_percent(reporting.coverage)} limits of agreement are the bias \u00b1 "
         f"{normal_quantile(reporting.coverage):.2f} SD. The {format_percent(reporting.confidence)} "
         "confidence intervals come from the t distribution for the bias, and for the limits from "
         f"{_INTERVALS[tuple(sorted(methods))]}."
     ]
-    if tree.limits == "regression":
-        clustered = ", with errors clustered by subject" * (tree.replicates is not None)
+    if analysis.limits == "regression":
+        clustered = ", with errors clustered by subject" * (analysis.data.subjects is not None)
         sentences[:] = [
             "The bias and the SD were modelled as lines over the pair mean, fitted to the "
             "differences and to their absolute residuals "
@@ -131,23 +132,31 @@ def _estimates(analysis: Analysis) -> list[str]:
             f"MOVER{clustered}. "
             "Each node had its own lines, and its tests used the standardised residuals."
         ]
+    if analysis.limits == "quantile":
+        sentences[:] = [
+            f"The {format_percent(reporting.coverage)} limits of agreement are sample quantiles, "
+            f"at the ranks (n + 1) p. Their "
+            f"{format_percent(reporting.confidence)} confidence intervals lie between order "
+            f"statistics, and that of the bias comes from the t distribution."
+        ]
     if reporting.scale == "log":
         sentences.append("Results were also transformed back to ratios.")
     if reporting.margin is not None:
         sentences += [
-            describe_reporting(tree.comparison, reporting)[-1],
+            describe_reporting(analysis.data.readings.comparison, reporting)[-1],
             "The methods were taken to agree if the confidence intervals of both limits lay within "
             "that range, and not to agree if one lay wholly outside it.",
-            *["Agreement had to hold at every observed pair mean."] * (tree.limits == "regression"),
+            *["Agreement had to hold at every observed pair mean."]
+            * (analysis.limits == "regression"),
         ]
     return sentences
 
 
-def _covariates(analysis: Analysis) -> list[str]:
+def _covariates(analysis: TreeAnalysis) -> list[str]:
     tree, table = analysis.tree, read_table(analysis.X, analysis.data.n_rows)
     names = list(table.names)
     if tree.has_mean:
-        owner = "the" if analysis.subject is None else f"each {tree.mean_of}'s"
+        owner = "the" if analysis.data.subjects is None else f"each {tree.mean_of}'s"
         names.append(f"{owner} mean of the two methods")
     subject = "covariate was" if len(names) == 1 else "covariates were"
     sentences = [f"The candidate {subject} {in_words(names)}."]
@@ -159,7 +168,7 @@ def _covariates(analysis: Analysis) -> list[str]:
     return sentences
 
 
-def _wrappers(analysis: Analysis) -> list[str]:
+def _wrappers(analysis: TreeAnalysis) -> list[str]:
     return [
         "The covariates were first transformed by a scikit-learn pipeline."
         if kind == "pipeline"
@@ -168,7 +177,7 @@ def _wrappers(analysis: Analysis) -> list[str]:
     ]
 
 
-def _tests(analysis: Analysis) -> list[str]:
+def _tests(analysis: TreeAnalysis) -> list[str]:
     settings = analysis.settings
     tree, target, sentences = analysis.tree, _TARGETS[target_of(analysis)], []
     if settings["estimator"] in _TREES:
@@ -227,7 +236,7 @@ def _correction(settings: dict[str, Any], resampled: bool) -> str:
     return f"adjusted across covariates by {method} method"
 
 
-def _approximation(analysis: Analysis) -> list[str]:
+def _approximation(analysis: TreeAnalysis) -> list[str]:
     least = SKETCHED_FROM
     if analysis.settings["estimator"] != "RankScanAgreement" or analysis.overall.n < least:
         return []
@@ -238,7 +247,7 @@ def _approximation(analysis: Analysis) -> list[str]:
     ]
 
 
-def _growth(analysis: Analysis) -> str:
+def _growth(analysis: TreeAnalysis) -> str:
     settings, unit = analysis.settings, analysis.unit
     least = f"at least {settings['min_samples_leaf']} {unit}"
     if settings.get("min_child_fraction"):
@@ -255,9 +264,15 @@ def _growth(analysis: Analysis) -> str:
     )
 
 
-def _outcome(analysis: Analysis) -> str:
+def _outcome(analysis: TreeAnalysis) -> str:
     if len(analysis.subgroups) == 1:
         return "The tree made no split."
+    if analysis.assessment is not None:
+        return (
+            f"The {len(analysis.subgroups)} subgroups were found and estimated in the same data, "
+            f"so their confidence intervals were widened "
+            f"by a bootstrap calibration. {analysis.assessment.notes[0]}"
+        )
     return (
         f"The {len(analysis.subgroups)} subgroups were found and estimated in the same data, so "
         "they are exploratory and their confidence intervals are too optimistic."

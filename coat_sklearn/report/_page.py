@@ -7,13 +7,26 @@ from typing import Any
 
 import pandas as pd
 
-from coat_sklearn._agreement.formatting import format_df, format_pvalue
-from coat_sklearn._inputs.messages import Terms, message_of
+from coat_sklearn._agreement.formatting import Block, format_df, format_pvalue
+from coat_sklearn._agreement.reporting import Reporting
+from coat_sklearn._assessment.result import Assessment
+from coat_sklearn._estimators.lookup import tree_in
+from coat_sklearn._inputs.messages import Either, Message, Setting, Terms, joined
 from coat_sklearn._tree.tables import EXPLORATORY
 from coat_sklearn.io import Study
 from coat_sklearn.report._account import account_blocks, versions
-from coat_sklearn.report._analysis import Analysis, FileTerms
-from coat_sklearn.report._finding import headline, subgroup_sentences
+from coat_sklearn.report._analysis import (
+    ASSESSED_UP_TO,
+    MOST_SHOWN,
+    Analysis,
+    FileTerms,
+    TreeAnalysis,
+)
+from coat_sklearn.report._finding import (
+    cut_sentences,
+    finding_sentences,
+    headline,
+)
 from coat_sklearn.report._markup import bullets, element, flow, image, section
 from coat_sklearn.report._methods import methods_paragraph
 
@@ -48,6 +61,7 @@ def write_report(
     coverage: float = 0.95,
     confidence: float = 0.95,
     study: Study | None = None,
+    assessment: Assessment | bool | None = None,
 ) -> None:
     """Write the report of a fitted tree: one self-contained, printable HTML page.
 
@@ -64,6 +78,9 @@ def write_report(
     study : Study, optional
         Where the data came from. The report then says what was read and left out, and
         numbers the rows as the file does.
+    assessment : Assessment or bool, optional
+        What `assess` gave, or whether to run it. By default it is run, on copies, for a tree of
+        up to 10,000 pairs and 20 subgroups. The intervals then allow for the search.
 
     Examples
     --------
@@ -78,32 +95,31 @@ def write_report(
     ...     "the tree finds 3 subgroups" in path.read_text("utf-8")
     True
     """
-    analysis = Analysis(
-        model,
-        X,
-        y,
-        subject=subject,
-        sample_weight=sample_weight,
-        coverage=coverage,
-        confidence=confidence,
-        margin=margin,
-        study=study,
+    reporting = Reporting.read(
+        tree_in(model)._fitted_tree().comparison.scale, coverage, confidence, margin
     )
+    analysis = TreeAnalysis(model, X, y, subject, sample_weight, reporting, study)
+    if analysis.is_quick_to_assess if assessment is None else assessment:
+        analysis.assess(assessment if isinstance(assessment, Assessment) else None)
     Path(path).write_bytes(report_html(analysis, FileTerms(study)))
 
 
 def report_html(analysis: Analysis, terms: Terms) -> bytes:
     """Write the page, with its advice in the reader's terms."""
     title = f"Agreement of {' and '.join(analysis.methods)}"
+    tree = analysis if isinstance(analysis, TreeAnalysis) else None
     origin = analysis.origin and f" of {analysis.origin}"
     parts = [
         element("h1", title),
-        element("p", f"Bland-Altman analysis by subgroup{origin}", "aside"),
+        element("p", f"Bland-Altman analysis{' by subgroup' if tree else ''}{origin}", "aside"),
+        *(
+            element("p", f"Caution: {terms.render(each)}", "caution")
+            for each in analysis.warnings()
+        ),
         _finding(analysis, terms),
+        *(_subgroups(tree, terms) if tree else []),
         section("Overall analysis", flow(analysis.overall.blocks(), terms)),
-        _tree(analysis, terms),
-        section("Subgroups", flow(analysis.subgroup_blocks(), terms)),
-        _tests(analysis, terms),
+        _tests(tree, terms) if tree else "",
         _data(analysis, terms),
         _settings(analysis, terms),
         section("Methods paragraph", element("p", methods_paragraph(analysis), "methods")),
@@ -114,35 +130,57 @@ def report_html(analysis: Analysis, terms: Terms) -> bytes:
 
 
 def _finding(analysis: Analysis, terms: Terms) -> str:
-    cautions = list(analysis.warned)
-    if len(analysis.subgroups) > 1:
-        cautions.append(EXPLORATORY)
-    if any(check.violated for check in analysis.overall.checks.values()):
-        cautions.append("An assumption of the overall analysis is in doubt: see its checks below.")
+    lead, said, details = terms.render(headline(analysis)), [], []
+    if isinstance(analysis, TreeAnalysis):
+        count, assessment = len(analysis.subgroups), analysis.assessment
+        details = finding_sentences(analysis) + (cut_sentences(assessment) if assessment else [])
+        if count > 1:
+            said.append(EXPLORATORY if assessment is None else assessment.conclusion)
+        if count > MOST_SHOWN:
+            said.append(
+                f"The figure shows the tree cut back to {MOST_SHOWN} subgroups by its best "
+                f"splits; all {count} are in the table below."
+            )
     return section(
         "Finding",
-        element("p", terms.render(headline(analysis)), "lead"),
-        bullets(subgroup_sentences(analysis)),
-        *(element("p", terms.render(caution), "caution") for caution in cautions),
+        element(
+            "p", lead + " Read this with the caution above." * bool(analysis.warnings()), "lead"
+        ),
+        flow([joined(said)] if said else [], terms),
+        image(analysis.figure(MOST_SHOWN), lead),
+        bullets(details) if details else "",
+        *(element("p", terms.render(doubt), "doubt") for doubt in analysis.doubts()),
     )
 
 
-def _tree(analysis: Analysis, terms: Terms) -> str:
-    try:
-        drawn = image(analysis.figure, terms.render(headline(analysis)))
-    except ValueError as error:
-        drawn = element("p", f"The tree is not drawn. {terms.render(message_of(error))}", "caution")
-    return section("Tree", drawn, element("pre", terms.render(analysis.tree_text()).rstrip()))
+def _subgroups(analysis: TreeAnalysis, terms: Terms) -> list[str]:
+    if analysis.assessment is None:
+        pairs, leaves = ASSESSED_UP_TO
+        sureness: list[Block] = [
+            Message(
+                f"The tree was not assessed: by default that is done up to {pairs:,} pairs and "
+                f"{leaves} subgroups. Ask for it with ",
+                Either("assessment=True", Setting("assess", True)),
+                ".",
+            )
+        ]
+    else:
+        sureness = analysis.assessment.sureness_blocks()
+    tree = element("pre", terms.render(analysis.tree_text()).rstrip())
+    return [
+        section("Subgroups", flow(analysis.subgroup_blocks(), terms), tree),
+        section("How sure is the tree?", flow(sureness, terms)),
+    ]
 
 
 def _data(analysis: Analysis, terms: Terms) -> str:
     if analysis.study is None:
         return ""
-    blocks = account_blocks(analysis.study, analysis.origin, analysis.warned)
+    blocks = account_blocks(analysis.study, analysis.origin)
     return section("Data", flow(blocks, terms))
 
 
-def _tests(analysis: Analysis, terms: Terms) -> str:
+def _tests(analysis: TreeAnalysis, terms: Terms) -> str:
     title, tests = "Tests at each node", analysis.estimator.split_tests().set_index("node")
     if tests.empty:
         return section(title, element("p", "No covariate could be tested."))

@@ -41,6 +41,8 @@ def test_many_outliers_are_heavy_tails():
     assert caution.kind == "heavy_tails"
     assert "RankScanAgreement" in caution.message
     assert "limits='quantile'" in caution.message
+    [of_differences] = check_data(None, np.random.default_rng(1).standard_t(2, 600))
+    assert (of_differences.kind, "scale" in of_differences.message) == ("heavy_tails", False)
 
 
 @pytest.mark.parametrize("replicates", ["paired", "unpaired"])

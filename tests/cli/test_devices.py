@@ -53,3 +53,11 @@ def test_four_real_watches(run_json):
         row["rule"] for row in run_json(line, shared_path("wearables.tsv", "real"))["subgroups"]
     ]
     assert any("state" in rule and "method" in rule for rule in rules)
+
+
+def test_a_saved_tree_of_devices(devices, run, run_json):
+    fitted = run_json(f"fit {DEVICES} --save-tree tree.json")["subgroups"]
+    confirmed = run_json("confirm tree.json study.csv --subject ecg")["subgroups"]
+    assert [row["bias"] for row in confirmed] == approx([row["bias"] for row in fitted])
+    rows = run_json("apply tree.json study.csv --m1 bad")["rows"]
+    assert max(row["bias"] for row in rows) == max(row["bias"] for row in fitted)

@@ -14,11 +14,11 @@ TEST = "test study.csv --m1 new --m2 reference --group"
 @pytest.mark.parametrize(
     ("line", "expected"),
     [
-        ("", "required: {demo,fit,test}"),
+        ("", "required: {demo,fit,test,apply,confirm}"),
         ("fit study.csv --m1 new", "required: --m2"),
         ("fit absent.csv --m1 a --m2 b", "Cannot read absent.csv"),
         (f"{FIT} --covariates agee", "the nearest: 'age'"),
-        (f"{FIT} --covariates", "no covariate to split on"),
+        (f"{FIT} --covariates --labels a.csv", "no covariate to split on"),
         (f"{FIT} --alpha x", "--alpha: invalid float value"),
         (f"{FIT} --alpha 5", "--alpha must be a number in (0, 1]"),
         (f"{FIT} --max-depth 0", "--max-depth must be an integer of at least 1; got 0"),

@@ -21,10 +21,12 @@ def test_demo_finds_the_simulated_subgroups_and_fit_repeats_it(run):
     out = run("demo --data study.csv --plot tree.png")
     assert "simulated" in out
     assert "too optimistic" in out
+    assert "CAUTION" not in out
+    assert "look normal" not in out  # the subgroups explain that
     assert "[1] age <= 50: n = 176, bias 4.9, SD 58.9" in out
     assert "The data were simulated." in Path("coat-sklearn-demo.html").read_text("utf-8")
     assert Path("tree.png").read_bytes().startswith(b"\x89PNG")
-    assert out[out.index("covariate") : out.index("Wrote")].strip() in run(FIT)
+    assert out[out.index("covariate") : out.index("The report's")].strip() in run(FIT)
 
 
 def test_scint_wide_and_long(run, run_json):
@@ -96,7 +98,7 @@ def test_saved_tree_is_the_one_shown(study, run_json):
 def test_advice_and_warnings_name_flags_but_labels_stay(study, run):
     worn_at = study["worn_at"].map({"hip": "alpha=1", "wrist": "wrist"})
     study.assign(worn_at=worn_at).to_csv("study.csv", index=False)
-    out = " ".join(run(f"{FIT} --max-depth 2").split())
+    out = " ".join((run(f"{FIT} --max-depth 2") + run(f"{FIT} --covariates")).split())
     assert "[3] worn_at = alpha=1: n = 113" in out
     assert "[--max-depth reached]" in out
     assert "--scale log or --scale percent" in out

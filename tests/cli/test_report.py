@@ -1,31 +1,21 @@
+import base64
 import html
 import re
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
-from coat_sklearn import plot
-from coat_sklearn._inputs.messages import Message, Setting
+from coat_sklearn import CTreeTrafoAgreement, assess
 from coat_sklearn.datasets import make_repeated_scenario, make_scenario
 
 FIT = "fit study.csv --m1 new --m2 reference"
 
 
 @pytest.fixture
-def undrawn(monkeypatch):
-    def refuse(*args, **kwargs):
-        raise ValueError(
-            Message(
-                "Too large. Fit it with ", Setting("max_depth", 5), " or less, or read summary()."
-            )
-        )
-
-    monkeypatch.setattr(plot, "plot_tree", refuse)
-
-
-@pytest.fixture
-def report(run, undrawn):
-    """Give the words of a report, without the time that its figure takes."""
+def report(run):
+    """Give the words of a report."""
 
     def report(line):
         run(f"{line} --report out.html")
@@ -53,16 +43,39 @@ def test_numbers_and_cautions(study, report):
         "reference, and 95% of the differences are expected between -248.9 and 31.1. The methods "
         "do not agree within the margin."
     ) in text
-    assert "1 age <= 50 176 4.9 (-3.9, 13.6) 58.9" in text
+    X, y = study[["age", "sex", "bmi", "worn_at"]], study[["new", "reference"]]
+    row = assess(CTreeTrafoAgreement().fit(X, y), X, y, progress=False).subgroups.loc[1]
+    assert (
+        f"1 age <= 50 176 4.9 ({row['bias_ci_lower']:.1f}, {row['bias_ci_upper']:.1f}) 58.9" in text
+    )
+    assert "Split at age <= 50 (95% CI of the cut: 50 to 51)" in text
+    assert text.index("Caution: The covariates were guessed") < text.index("Finding")
+    assert "agree within the margin. But the covariates were guessed" in text
     assert "0 age 71.140 2 < 0.001" in text
     assert "400 used, 0 omitted" in text
-    assert text.count("too optimistic") == 3
+    assert "too optimistic" not in text
 
 
-def test_a_tree_too_large_to_draw(study, report, fails):
-    assert "The tree is not drawn. Too large. Fit it with --max-depth 5" in report(FIT)
-    assert "Too large" in fails(f"{FIT} --plot tree.svg --labels out.csv")
+def test_a_large_tree_is_summarised_and_its_best_splits_are_drawn(report, fails):
+    x = np.repeat(np.arange(45), 30)
+    d = 10 * x + np.tile(np.linspace(-1, 1, 30), 45)
+    pd.DataFrame({"x": x, "new": d + 500, "reference": 500}).to_csv("study.csv", index=False)
+    text = report(f"{FIT} --covariates x --margin 9")
+    assert "cut back to 8 subgroups by its best splits; all 45 are in the table" in text
+    assert re.search(r"nearest to zero: Where x <= 0 .*The worst: Where x > 43 ", text)
+    assert "The tree was not assessed" in text
+    svg = base64.b64decode(re.search(r'base64,([^"]*)', Path("out.html").read_text("utf-8"))[1])
+    assert len(re.findall(rb'id="axes_\d+"', svg)) == 8
+    assert "--max-leaf-nodes 40" in fails(f"{FIT} --covariates x --plot tree.svg --labels out.csv")
     assert not Path("out.csv").exists()
+
+
+def test_lines_are_stated_in_words(study, report):
+    text = report(f"{FIT} --covariates age --limits regression --max-depth 1")
+    assert re.search(
+        r"the bias (rises|falls) by \S+ and the SD (rises|falls) by \S+ for every", text
+    )
+    assert "modelled as lines over the pair mean" in text
 
 
 @pytest.mark.parametrize(

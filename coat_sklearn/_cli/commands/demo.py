@@ -1,7 +1,6 @@
 """``coat-sklearn demo``."""
 
 import argparse
-import tempfile
 from pathlib import Path
 
 from coat_sklearn._agreement.reporting import Reporting
@@ -19,7 +18,9 @@ _SEED = 0
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's flags."""
-    add_output_arguments(parser, "report", "plot", "data", report=Path("coat-sklearn-demo.html"))
+    add_output_arguments(
+        parser, "report", "plot", "data", assess=True, report=Path("coat-sklearn-demo.html")
+    )
 
 
 def run(arguments: argparse.Namespace) -> str:
@@ -27,11 +28,7 @@ def run(arguments: argparse.Namespace) -> str:
     outputs = check_outputs(arguments)
     X, y, _ = make_activity_study(random_state=_SEED)
     data = X.join(y).to_csv(index=False, lineterminator="\n").encode()
-    # Read as any other file, the study gives just what `fit` finds in the copy from --data.
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "study.csv")
-        path.write_bytes(data)
-        study = read_study(path, m1="new", m2="reference")
-    reporting = Reporting.read("difference", coverage=0.95, confidence=0.95, margin=None)
-    analysis = analyse(study, CTreeTrafoAgreement(), reporting, _ORIGIN, simulated=True)
-    return deliver(study, analysis, outputs, as_json=arguments.json, data=data)
+    study = read_study(X.join(y), m1="new", m2="reference", covariates=list(X))
+    analysis = analyse(study, CTreeTrafoAgreement(), Reporting.read("difference", 0.95, 0.95, None))
+    analysis.origin, analysis.simulated = _ORIGIN, True
+    return deliver(study, analysis, outputs, arguments, data)

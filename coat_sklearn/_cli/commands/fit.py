@@ -2,16 +2,17 @@
 
 import argparse
 
+from coat_sklearn._agreement.designs import TREE_LIMITS
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._cli import study_flags, tree_flags
 from coat_sklearn._cli.file_flags import add_file_arguments
 from coat_sklearn._cli.outputs import add_output_arguments, check_outputs
 from coat_sklearn._cli.printing import deliver
-from coat_sklearn._cli.terms import in_command_terms
+from coat_sklearn._cli.terms import flag_of, in_command_terms
 from coat_sklearn._estimators.base import BaseAgreementTree
-from coat_sklearn._inputs.messages import UsageError, listing
+from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn.io import Study
-from coat_sklearn.report._analysis import Analysis
+from coat_sklearn.report._analysis import Analysis, TreeAnalysis
 
 SUMMARY = "Find the subgroups in which two methods agree differently."
 
@@ -24,11 +25,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         action="extend",
         metavar="COL",
-        help="columns to split on (default: all others but identifiers); "
-        "name none to split on --include-mean alone",
+        help="columns to split on (default: guessed from the other columns); name none "
+        "for the plain Bland-Altman analysis, or to split on --include-mean alone",
     )
-    add_output_arguments(parser, "report", "plot", "labels", "save_tree")
-    study_flags.add_reporting_arguments(parser)
+    add_output_arguments(parser, "report", "plot", "labels", "save_tree", assess=True)
+    study_flags.add_reporting_arguments(parser, (*TREE_LIMITS, "quantile"))
     tree_flags.add_tree_arguments(parser)
     add_file_arguments(parser)
 
@@ -36,41 +37,41 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> str:
     """Fit the tree, write the files, and give the text to print."""
     tree = tree_flags.build_tree(arguments)
-    reporting = study_flags.read_reporting(arguments)
+    reporting = study_flags.read_reporting(arguments, arguments.scale)
     outputs = check_outputs(arguments, arguments.file)
     study = study_flags.load_study(arguments, covariates=arguments.covariates)
-    analysis = analyse(study, tree, reporting, arguments.file.name)
-    return deliver(study, analysis, outputs, as_json=arguments.json)
-
-
-def analyse(
-    study: Study,
-    tree: BaseAgreementTree,
-    reporting: Reporting,
-    origin: str,
-    simulated: bool = False,
-) -> Analysis:
-    """Fit the tree, and analyse the study as a whole and by subgroup."""
     if study.X.columns.empty and not tree.include_mean:
-        passed_over = f" (left out: {listing(list(study.left_out))})" if study.left_out else ""
+        analysis = _without_tree(study, arguments, reporting)
+    elif arguments.limits == "quantile":
         raise UsageError(
-            f"There is no covariate to split on{passed_over}; name some with --covariates, "
-            "or pass --include-mean"
+            "--limits quantile is for the plain analysis, without a tree; pass --covariates with "
+            "no name after it"
         )
-    _, coverage, confidence, margin = reporting
+    else:
+        analysis = analyse(study, tree, reporting)
+    analysis.x_axis = arguments.x_axis
+    return deliver(study, analysis, outputs, arguments)
+
+
+def analyse(study: Study, tree: BaseAgreementTree, reporting: Reporting) -> Analysis:
+    """Fit the tree, and analyse the study as a whole and by subgroup."""
     with in_command_terms(study) as warned:
         tree.fit(study.X, study.y, subject=study.subject)
+        analysis = TreeAnalysis(tree, study.X, study.y, study.subject, None, reporting, study)
+    analysis.warned += warned
+    return analysis
+
+
+def _without_tree(study: Study, arguments: argparse.Namespace, reporting: Reporting) -> Analysis:
+    for name in "labels", "save_tree":
+        if getattr(arguments, name):
+            raise UsageError(
+                f"{flag_of(name)} needs a tree, but there is no covariate to split on; name some "
+                f"with --covariates, or pass --include-mean"
+            )
+    with in_command_terms(study) as warned:
         analysis = Analysis(
-            tree,
-            study.X,
-            study.y,
-            subject=study.subject,
-            coverage=coverage,
-            confidence=confidence,
-            margin=margin,
-            study=study,
-            origin=origin,
-            simulated=simulated,
+            study_flags.observations(study, arguments), reporting, arguments.limits, study
         )
     analysis.warned += warned
     return analysis

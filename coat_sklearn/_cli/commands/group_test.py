@@ -4,11 +4,14 @@ import argparse
 import inspect
 from typing import Any
 
+import pandas as pd
+
+from coat_sklearn._agreement.designs import TREE_LIMITS
 from coat_sklearn._agreement.formatting import blocks_as_text
 from coat_sklearn._cli import study_flags
 from coat_sklearn._cli.file_flags import add_file_arguments
 from coat_sklearn._cli.outputs import add_output_arguments, check_outputs, write_outputs
-from coat_sklearn._cli.printing import records, to_json
+from coat_sklearn._cli.printing import caution_blocks, caution_records, records, to_json
 from coat_sklearn._cli.study_flags import has_subjects
 from coat_sklearn._cli.terms import CommandTerms, in_command_terms
 from coat_sklearn._cli.tree_flags import (
@@ -21,7 +24,7 @@ from coat_sklearn._estimators.group_test import bland_altman_test
 from coat_sklearn.io import Study
 from coat_sklearn.plot import plot_test
 from coat_sklearn.report._account import account_blocks, account_record, file_settings, versions
-from coat_sklearn.report._analysis import acting_parameters
+from coat_sklearn.report._analysis import acting_parameters, plain_cautions
 from coat_sklearn.report._markup import image_file
 
 SUMMARY = "Test whether agreement differs between groups that were defined beforehand."
@@ -38,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--group", required=True, metavar="COL", help="column with two groups or more"
     )
     add_output_arguments(parser, "plot")
-    study_flags.add_reporting_arguments(parser)
+    study_flags.add_reporting_arguments(parser, TREE_LIMITS)
     group = parser.add_argument_group("the test")
     group.add_argument(
         "--alpha", type=float, metavar="P", help=f"level (default: {_DEFAULTS['alpha']})"
@@ -62,13 +65,22 @@ def run(arguments: argparse.Namespace) -> str:
     options = {**settings, "subject": study.subject}
     with in_command_terms(study) as warned:
         result = bland_altman_test(*columns, **options)
+        groups = pd.DataFrame({str(result.groups.index.name): study.group})
+        cautions = plain_cautions(study_flags.observations(study, arguments), groups, study)
         images = {
-            path: image_file(_figure(*columns, **options), path.suffix) for path in outputs.values()
+            path: image_file(_figure(*columns, x_axis=arguments.x_axis, **options), path.suffix)
+            for path in outputs.values()
         }
     written = write_outputs(images)
     if arguments.json:
-        return to_json(_record(result, study, settings, warned), CommandTerms(study))
-    data = account_blocks(study, arguments.file.name, warned)
+        record = _record(result, study, settings, warned)
+        return to_json(
+            {"cautions": caution_records(study, cautions), **record}, CommandTerms(study)
+        )
+    data = [
+        *caution_blocks([*(c.message for c in cautions), *warned]),
+        *account_blocks(study, study.name),
+    ]
     return blocks_as_text([*data, *result.blocks(), *written], CommandTerms(study))
 
 
@@ -84,7 +96,7 @@ def _read_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     settings = acting_parameters(_DEFAULTS | given, has_subjects(arguments))
     if arguments.subject is None:
         del settings["replicates"]
-    return settings | study_flags.read_reporting(arguments)._asdict()
+    return settings | study_flags.read_reporting(arguments, arguments.scale)._asdict()
 
 
 def _record(

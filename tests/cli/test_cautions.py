@@ -1,0 +1,86 @@
+"""Cautions come first, and the plain analysis. The data is simulated."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from tests.shared import shared_path
+
+FIT = "fit study.csv --m1 new --m2 reference"
+
+
+def test_a_typo_leads_and_can_be_excluded(study, run, run_json):
+    study.loc[11, "new"] *= 10
+    study.to_csv("study.csv", index=False)
+    assert run(f"{FIT} --covariates age").startswith(
+        "CAUTION: The difference lies far from the others in row 13."
+    )
+    for line in f"{FIT} --covariates", "test study.csv --m1 new --m2 reference --group worn_at":
+        assert [(c["kind"], c["rows"]) for c in run_json(line)["cautions"]] == [("outlier", [13])]
+    found = run_json(f"{FIT} --covariates age worn_at --exclude 13 --report r.html")
+    assert (found["cautions"], found["rows_excluded"], found["rows_used"]) == ([], 1, 399)
+    assert "excluded these rows or values of the table: 13 (1 row)" in Path("r.html").read_text(
+        "utf-8"
+    )
+
+
+def test_a_few_repeated_identifiers_name_the_flag(study, run):
+    study.assign(patient_id=np.minimum(study.index, 380)).to_csv("study.csv", index=False)
+    assert "pass --subject patient_id" in " ".join(run(f"{FIT} --covariates age").split())
+
+
+def test_no_agrees_on_guessed_covariates_without_the_warning(study, run):
+    out = run(f"{FIT} --margin 200")
+    assert out.startswith("CAUTION: The covariates were guessed")
+    assert out.count(" agrees") == out.count(" agrees (covariates guessed)") == 1
+
+
+def test_two_columns_give_the_plain_analysis(study, run_json, fails):
+    study[["new", "reference"]].to_csv("two.csv", index=False)
+    found = run_json(
+        "fit two.csv --m1 new --m2 reference --limits quantile --x-axis m2 --plot p.svg --report "
+        "r.html"
+    )
+    d = np.sort(study["new"] - study["reference"])
+    assert found["overall"]["loa_lower"] == approx(np.interp(401 * 0.025, np.arange(1, 401), d))
+    assert "<!-- reference -->" in Path("p.svg").read_text("utf-8")
+    assert "sample quantiles, at the ranks" in Path("r.html").read_text("utf-8")
+    assert "plain analysis" in fails(f"{FIT} --limits quantile")
+
+
+def test_control_characters_leave_the_svg_valid(study, run):
+    study["worn_at"] = study["worn_at"].astype(str) + "\x01"
+    study.rename(columns={"age": "a\x1bge"}).to_csv("study.csv", index=False)
+    run(f"{FIT} --plot out.svg")
+    assert ElementTree.parse("out.svg").getroot().tag.endswith("svg")
+
+
+CASES = {
+    "sibling_columns.csv": ([], ["all"]),
+    "one_typo.csv": (["outlier"], None),
+    "one_typo.csv --exclude 13": ([], ["all"]),
+    "repeated_subjects.csv": (["dependent_rows"], None),
+    "sensor_numbers.csv": (["dependent_rows"], None),
+    "time_series.csv": (["dependent_rows"], None),
+    "clock_column.csv": ([], ["time <= 13:00", "time > 13:00"]),
+    "clock_cells.xlsx": ([], ["time <= 13:00", "time > 13:00"]),
+    "two_columns.csv": ([], ["all"]),
+    "labelled.dta": ([], ["side = left", "side = right"]),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_shared_cases(run_json, case):
+    (name, *flags), (kinds, rules) = case.split(), CASES[case]
+    found = run_json("fit", shared_path(name, "cases"), "--m1", "new", "--m2", "reference", *flags)
+    assert [caution["kind"] for caution in found["cautions"]] == kinds
+    assert rules in (None, [row["rule"] for row in found["subgroups"]])
+
+
+def test_real_oximeters_are_a_time_series(run_json):
+    flags = "--m1", "SpO2 1", "--m2", "SpO2 5", "--covariates", "PI 1"
+    first = run_json("fit", shared_path("oximeters.csv", "real"), *flags)["cautions"][0]
+    assert first["message"].startswith("Neighbouring rows are correlated")
