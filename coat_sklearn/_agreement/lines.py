@@ -128,6 +128,11 @@ def bands(estimate: Estimate, means: FloatArray, coverage: float, confidence: fl
     found = _ordinary_bands(estimate, means, coverage, confidence)
     if estimate.widening:
         found = found[:, :1] + (found - found[:, :1]) * np.reshape(estimate.widening, (3, 1, 1))
+        # However unsure a limit is, it lies on its own side of the bias.
+        found[1, 2], found[2, 1] = (
+            np.fmin(found[1, 2], found[0, 2]),
+            np.fmax(found[2, 1], found[0, 1]),
+        )
     return found
 
 

@@ -109,10 +109,13 @@ def assess(
     check_size(tree.nodes[0].estimate, data)
     refit = Refit.of(estimator, X, data, seed).in_canonical_order(data)
     leaves, inner = refit.leaves(tree), list(tree.children())
-    nodes = {i: refit.take(np.flatnonzero(np.isin(leaves, tree.descendants(i)))) for i in inner}
+    nodes = {
+        i: refit.take(np.flatnonzero(np.isin(leaves, tree.descendants(i))))
+        for i in range(len(tree.nodes))
+    }
     folds = folds_of(refit, np.random.default_rng(seed))
 
-    jobs = _resampling_jobs(refit, nodes, n_resamples, seed)
+    jobs = _resampling_jobs(refit, {i: nodes[i] for i in inner}, n_resamples, seed)
     jobs["folds"] = [
         partial(_once, held_out_limits, refit, rows, means_for_limits(tree, data, rows), coverage)
         for rows in folds
@@ -126,19 +129,25 @@ def assess(
         "first": [first.count(j) / n_resamples for j in range(len(tree.features))],
     }
     splits, stability = [], {}
-    for i, node in nodes.items():
+    for i in inner:
         same, cuts = np.reshape(done.get(i, ()), (-1, 2)).T
         stability[i] = float(same.mean()) if i else shares["first"][_feature_of(tree.nodes[0])]
-        splits.append(split_row(node, tree.nodes[i], stability[i], cuts, confidence))
+        splits.append(split_row(nodes[i], tree.nodes[i], stability[i], cuts, confidence))
     split_table = pd.DataFrame(
         splits, index=pd.Index(inner, dtype=int, name="node"), columns=list(COLUMNS)
     )
     bounds = np.empty((2, len(leaves), 2))
     bounds[:, np.concatenate(folds)] = np.concatenate(done["folds"], axis=1)
     validation, pvalue = validate(data, bounds, coverage)
-    sure = calibrated(tree, [each for each in errors if each], stability, reporting)
+    sure = calibrated(
+        tree,
+        [node.design for node in nodes.values()],
+        [each for each in errors if each],
+        stability,
+        reporting,
+    )
     checks = subgroup_checks(tree, data, leaves)
-    return Assessment(
+    found = Assessment(
         subgroups=_subgroups(sure, data, leaves, checks, reporting),
         splits=split_table,
         covariates=pd.DataFrame(
@@ -154,6 +163,7 @@ def assess(
         _reporting=reporting,
         _cut_texts=cut_texts(tree, split_table, confidence),
     )
+    return found._under(found.cautions)
 
 
 def _resampling_jobs(

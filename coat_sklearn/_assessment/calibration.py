@@ -1,8 +1,13 @@
 """Intervals that allow for the search: a bootstrap calibration, adapted from Loh's."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
+from coat_sklearn._agreement.designs import Design
+from coat_sklearn._agreement.estimates import estimate
 from coat_sklearn._agreement.limits import mover, normal_quantile, sd_df, sd_margins
 from coat_sklearn._agreement.lines import bias_and_sd, with_errors
 from coat_sklearn._agreement.reporting import Reporting
@@ -17,9 +22,16 @@ _WEAK_FROM = 0.8  # the stability at and below which a split counts as wholly we
 
 
 def calibrated(
-    tree: Tree, errors: list[list[list[float]]], stability: dict[int, float], reporting: Reporting
+    tree: Tree,
+    designs: Sequence[Design],
+    errors: list[list[list[float]]],
+    stability: dict[int, float],
+    reporting: Reporting,
 ) -> Tree:
-    """Give each node the factors for its intervals, from the `leaf_errors` of resampled trees."""
+    """Give each node the factors for its intervals, from the `leaf_errors` of resampled trees.
+
+    `designs` holds each node's rows.
+    """
     one_leaf = all_leaves = np.ones(3)
     if errors:
         needed = _needed_widening(np.concatenate(errors), reporting)
@@ -31,14 +43,27 @@ def calibrated(
     weak = 1 + (_WEAK_FACTOR - 1) * normal_quantile(0.95) / normal_quantile(reporting.confidence)
     strong = np.clip(all_leaves, _LEAST_FACTOR, weak)
     nodes, weakest = tree.nodes[:1], [1.0]
-    for node in tree.nodes[1:]:
+    for node, design in zip(tree.nodes[1:], designs[1:], strict=True):
         weakest.append(min(weakest[node.parent], stability[node.parent]))
         weakness = min((1 - weakest[-1]) / (1 - _WEAK_FROM), 1)
-        factors = np.maximum(one_leaf, strong + weakness * (weak - strong))
+        factors = strong + weakness * (weak - strong)
+        # Heavy tails call for more. But what one resampled leaf needed for lacking an outlier
+        # is far too much for a leaf that has it, so the node's own tails set a bound.
+        factors = np.maximum(factors, np.minimum(one_leaf, factors * _tail_weight(design)))
         nodes.append(
             node._replace(estimate=node.estimate._replace(widening=tuple(factors.tolist())))
         )
     return tree._replace(nodes=nodes)
+
+
+def _tail_weight(design: Design) -> float:
+    """Give the SD's standard error from the units' own squares, over that under a normal law."""
+    outcome, found = design.outcome, estimate(design.outcome)
+    if not (outcome.variance > 0 and outcome.n > 1):
+        return 1.0
+    return float(
+        outcome.spreads.std() / outcome.variance * math.sqrt(sd_df(found) / (outcome.n - 1) / 2)
+    )
 
 
 def leaf_errors(refit: Refit, tree: Tree) -> list[list[float]]:

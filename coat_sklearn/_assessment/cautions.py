@@ -1,16 +1,17 @@
 """`check_data`: what in the data would make a finding false."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from coat_sklearn._agreement.designs import LEAST_UNITS
+from coat_sklearn._agreement.designs import LEAST_UNITS, Design, RegressionLimits
 from coat_sklearn._agreement.formatting import number_format
 from coat_sklearn._agreement.limits import limits
+from coat_sklearn._agreement.lines import bias_and_sd
 from coat_sklearn._assessment.refitting import Refit
-from coat_sklearn._assessment.screening import Screen, find_dependence, find_extremes
+from coat_sklearn._assessment.screening import IN_THE_TAILS, Screen, find_dependence, find_extremes
 from coat_sklearn._estimators.ctree import CTreeTrafoAgreement
 from coat_sklearn._estimators.lookup import unwrap
 from coat_sklearn._inputs.labels import plain_label
@@ -109,6 +110,11 @@ def check_data(
         y, estimator._conventions(), subject=subject, X=X, identifiers=identifiers
     )
     return find_cautions(data, Refit.of(estimator, X, data, seed=0), identifiers)
+
+
+def has_dependence(cautions: Iterable[Caution]) -> bool:
+    """Tell whether any caution is about dependent rows, which undo every test."""
+    return any(caution.kind == "dependent_rows" for caution in cautions)
 
 
 def find_cautions(data: Observations, refit: Refit, identifiers: Any = None) -> list[Caution]:
@@ -216,10 +222,10 @@ def _extremes(screen: Screen, data: Observations, refit: Refit) -> Iterator[Caut
             ),
             ".",
         )
-    if not len(rows := found.rows):
+    if not len(rows := _off_the_lines(refit.design, found.rows)):
         return
     worst = Rows(np.unique(data.positions[rows[:_MOST_NAMED]]))
-    if found.heavy:
+    if found.heavy and len(rows) > _MOST_NAMED:
         remedies = [Setting("limits", "quantile")] * (data.subjects is None)
         remedies += [
             Setting("scale", scale)
@@ -234,7 +240,7 @@ def _extremes(screen: Screen, data: Observations, refit: Refit) -> Iterator[Caut
             _effect(refit, rows),
             " Check those records. To seek subgroups, use ",
             Either("RankScanAgreement", Setting("estimator", "rankscan")),
-            Message("; for the limits, try ", joined(remedies, " or ")) if remedies else "",
+            Message("; for the limits, try ", joined(remedies, ", or ")) if remedies else "",
             ".",
         )
     else:
@@ -249,6 +255,15 @@ def _extremes(screen: Screen, data: Observations, refit: Refit) -> Iterator[Caut
             Either("", Message("; ", Setting("exclude"), " leaves rows out")),
             ".",
         )
+
+
+def _off_the_lines(design: Design, rows: IntArray) -> IntArray:
+    """Under regression limits, keep the far rows that the lines of the others do not explain."""
+    if not isinstance(design, RegressionLimits) or not len(rows):
+        return rows
+    others = design.take(np.delete(np.arange(len(design.means)), rows)).estimate()
+    bias, sd = bias_and_sd(others, design.means[rows])
+    return rows[np.abs(design.differences[rows] - bias) > IN_THE_TAILS * sd]
 
 
 def _effect(refit: Refit, rows: IntArray) -> str:

@@ -1,13 +1,14 @@
 """The result of `assess`."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from coat_sklearn._agreement.formatting import Block, Printable, number_format
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._agreement.table import SubgroupTable, readable_tables
-from coat_sklearn._assessment.cautions import Caution
+from coat_sklearn._assessment.cautions import Caution, has_dependence
 from coat_sklearn._inputs.messages import Message, joined
 from coat_sklearn._tree.tree import Tree
 
@@ -72,6 +73,16 @@ class Assessment(Printable):
             *self.sureness_blocks(),
             *self.notes[1:],
         ]
+
+    def _under(self, cautions: Sequence[Caution]) -> "Assessment":
+        """Withdraw the conclusion if the rows are dependent: held-out ones then are not new."""
+        if self.splits.empty or not has_dependence(cautions):
+            return self
+        return replace(
+            self,
+            conclusion="Whether the tree's limits serve new patients better is not known: the "
+            "rows are dependent, so cross-validation and resampling flatter the tree.",
+        )
 
     def _calibrated(self, tree: Tree, reporting: Reporting) -> Tree:
         """Give a fitted tree with its calibrated intervals, if this is its assessment."""

@@ -40,7 +40,7 @@ from coat_sklearn.strategies._statistics.scores import slices_of_the_normal
 _LEAST_LEAF = 20
 _FALSE_ALARMS = 0.004  # for each kind of finding
 _QUANTILE = 0.8  # of the absolute deviations, for a robust SD
-_FAR, _OUT = 5.5, 3.5  # robust SDs from which a row is an outlier, and lies in the tails
+_FAR, IN_THE_TAILS = 5.5, 3.5  # robust SDs from which a row is an outlier, and lies in the tails
 _MOST_OUTLIERS = 5
 _LEAST_LEVELS = 8
 _LEAST_CORRELATION = 0.2
@@ -127,7 +127,8 @@ def find_extremes(screen: Screen) -> Extremes:
     least = (0.8 if subjects is None else 1.3) * screen.robust_sd(residuals)
     sizes = np.bincount(leaves)[leaves] if subjects is None else 4 * len(subjects)
     distances = np.minimum(
-        np.abs(residuals) / np.maximum(sds, least), np.abs(overall) / overall_sds * _FAR / _OUT
+        np.abs(residuals) / np.maximum(sds, least),
+        np.abs(overall) / overall_sds * _FAR / IN_THE_TAILS,
     )
     # A robust SD is worth about half as many rows.
     bounds = np.maximum(-special.stdtrit(np.minimum(sizes, n) / 2, _FALSE_ALARMS / n / 2), _FAR)
@@ -138,7 +139,7 @@ def find_extremes(screen: Screen) -> Extremes:
         distances[subjects.rows_of(whole)], far[subjects.rows_of(whole)] = 0, False
     elif screen.data.subjects is not None:
         return Extremes(np.flatnonzero(far), whole, False)
-    tails = distances > bounds * _OUT / _FAR
+    tails = distances > bounds * IN_THE_TAILS / _FAR
     heavy = (
         np.count_nonzero(tails) > max(_MOST_OUTLIERS, stats.binom.isf(1e-4, n, 0.003))
         or np.count_nonzero(far) > _MOST_OUTLIERS
@@ -153,7 +154,9 @@ def _far_subjects(screen: Screen, subjects: Subjects, residuals: FloatArray) -> 
     middle = subjects.starts + (subjects.counts - 1) // 2, subjects.starts + subjects.counts // 2
     medians = np.minimum(*np.abs(residuals[np.array(middle)]))
     bound = max(-special.stdtrit(len(subjects) / 2, _FALSE_ALARMS / len(subjects) / 2), _FAR)
-    apart = medians > max(bound * screen.robust_sd(medians), _OUT * screen.robust_sd(residuals))
+    apart = medians > max(
+        bound * screen.robust_sd(medians), IN_THE_TAILS * screen.robust_sd(residuals)
+    )
     return np.flatnonzero(apart & (subjects.counts > 1))
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from coat_sklearn._agreement.estimates import Estimate
 from coat_sklearn._agreement.formatting import number_format
-from coat_sklearn._agreement.reporting import AGREES, Reporting
+from coat_sklearn._agreement.reporting import AGREES, QUANTITIES, Reporting
 from coat_sklearn._typing import IntArray
 from coat_sklearn.plot._key import Key, agreement_entries
 from coat_sklearn.plot._panel import (
@@ -67,6 +67,14 @@ class Grid:
         self.panel_width = max(width, x_scale.least_width())
         self.x_scale = x_scale.across(self.panel_width)
         y_scale = difference_scale(points.y, self.rows, self.curves, reporting.margin)
+        if any(estimate.widening for estimate in estimates):
+            # Calibrated bands can be so wide that the points would be squeezed to a line.
+            lines = [row[name] for row in self.rows for name in QUANTITIES]
+            core = Scale.around(np.concatenate([points.y, lines, reporting.margin or ()]))
+            y_scale = Scale(
+                max(y_scale.low, core.low - core.span / 4),
+                min(y_scale.high, core.high + core.span / 4),
+            )
         self.y_scale = y_scale.upwards(self.panel_height)
         self.gutter = PAD + widest(*self.labels)
         self.text_width = 100 if self.stacked else self.panel_width + 30

@@ -27,7 +27,7 @@ _EXPLORATORY = (
     "The subgroups were found in the data that their estimates come from, so the intervals are "
     "too optimistic: treat them as exploratory."
 )
-_CALIBRATED = "The intervals are widened to allow for the search for subgroups."
+_CALIBRATED = "The intervals are widened to allow for the search, and may run off a panel."
 _ADJUSTED = "The p-values are adjusted for the number of covariates."
 _OTHER_ROWS = "The points are not the data of the fit, which the lines and counts describe."
 

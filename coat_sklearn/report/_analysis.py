@@ -187,6 +187,7 @@ class TreeAnalysis(Analysis):
             margin=margin,
             progress=sys.stderr.isatty(),
         )
+        self.assessment = self.assessment._under(self.cautions)
         self.tree = self.assessment._calibrated(self.tree, self.reporting)
         vars(self).pop("subgroups", None)
 

@@ -80,11 +80,11 @@ def subgroup_sentences(analysis: Analysis) -> list[str]:
         verdict = f" {_VERDICTS[row['agreement']]}" if "agreement" in row else ""
         if row.get("agreement") != AGREES and row.get("agrees_from", math.nan) > -math.inf:
             part = format_range(row["agrees_from"], row["agrees_to"])
-            verdict = f"{verdict[:-1]} over the whole range; they do for pair means of {part}."
+            verdict = f"{verdict[:-1]} over the whole range; they agree for pair means of {part}."
         if row.get("caveat"):
             verdict += " But the covariates were guessed, so that may be false."
         sentences.append(
-            f"{where} ({size}), {_lines(row)}{_distance(row, analysis, write)}.{verdict}"
+            f"{where} ({size}), {_distance(row, analysis, write)}.{_lines(row)}{verdict}"
         )
     return sentences
 
@@ -134,10 +134,11 @@ def _lines(row: dict[str, Any]) -> str:
         for slope in (row["bias_slope"], row["sd_slope"])
     )
     return (
-        f"as the pair mean goes from {format_range(row['mean_min'], row['mean_max'])}, the bias "
-        f"{bias} and the SD {sd} for every {format_digits(step)} "
+        f" That is at the average pair mean. With each step of {format_digits(step)} in the mean, "
+        f"the bias {bias} and the SD {sd} "
         f"(bias = {format_line(row['bias_intercept'], row['bias_slope'])}; SD = "
-        f"{format_line(row['sd_intercept'], row['sd_slope'])}). At the average pair mean, "
+        f"{format_line(row['sd_intercept'], row['sd_slope'])}; "
+        f"for means of {format_range(row['mean_min'], row['mean_max'])})."
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from coat_sklearn._agreement.formatting import Block, format_df, format_pvalue
 from coat_sklearn._agreement.reporting import Reporting
+from coat_sklearn._assessment.cautions import has_dependence
 from coat_sklearn._assessment.result import Assessment
 from coat_sklearn._estimators.lookup import tree_in
 from coat_sklearn._inputs.messages import Either, Message, Setting, Terms, joined
@@ -131,6 +132,10 @@ def report_html(analysis: Analysis, terms: Terms) -> bytes:
 
 def _finding(analysis: Analysis, terms: Terms) -> str:
     lead, said, details = terms.render(headline(analysis)), [], []
+    if has_dependence(analysis.cautions):
+        lead = f"The rows are not independent, so do not rely on what follows. {lead}"
+    elif analysis.warnings():
+        lead += " Read this with the cautions above."
     if isinstance(analysis, TreeAnalysis):
         count, assessment = len(analysis.subgroups), analysis.assessment
         details = finding_sentences(analysis) + (cut_sentences(assessment) if assessment else [])
@@ -143,9 +148,7 @@ def _finding(analysis: Analysis, terms: Terms) -> str:
             )
     return section(
         "Finding",
-        element(
-            "p", lead + " Read this with the caution above." * bool(analysis.warnings()), "lead"
-        ),
+        element("p", lead, "lead"),
         flow([joined(said)] if said else [], terms),
         image(analysis.figure(MOST_SHOWN), lead),
         bullets(details) if details else "",

@@ -15,7 +15,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from coat_sklearn import CTreeTrafoAgreement, MOBAgreement, assess
+from coat_sklearn import CTreeTrafoAgreement, MOBAgreement, RankScanAgreement, assess
 from coat_sklearn.datasets import (
     make_activity_study,
     make_condition_scenario,
@@ -224,3 +224,17 @@ def test_figures_draw_the_calibrated_intervals_and_text_stays_text():
     )
     with pytest.raises(ValueError, match="another tree"):
         plot_tree(MOBAgreement(max_depth=1).fit(X, Y), X, Y, assessment=found)
+
+
+def test_dependent_rows_withdraw_the_conclusion():
+    rows = np.repeat(np.arange(60), 8)
+    X2, y = X.iloc[rows], Y.iloc[rows] + np.random.default_rng(0).normal(size=(480, 2))
+    assert "is not known: the rows are dependent" in quick(clone(TREE).fit(X2, y), X2, y).conclusion
+
+
+def test_an_outlier_does_not_push_a_limit_past_the_bias():
+    y = Y.copy()
+    y.loc[[3, 30], "new"] += 3000
+    table = quick(RankScanAgreement().fit(X, y), X, y).subgroups
+    assert (table["loa_upper_ci_lower"] >= table["bias_ci_lower"]).all()
+    assert (table["loa_lower_ci_upper"] <= table["bias_ci_upper"]).all()

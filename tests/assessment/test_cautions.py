@@ -99,3 +99,12 @@ def test_real_studies():
         data[["state"]], data[["Basis_HR", "GoldStandard_HR"]], subject=data["subject"]
     )
     assert found[0].message.startswith("Subject '1' lies far")
+
+
+def test_a_large_reading_on_its_line_is_no_outlier_under_regression_limits():
+    rng = np.random.default_rng(0)
+    means = np.append(rng.uniform(5, 15, 200), 90)
+    d = rng.normal(0.5 * means)
+    y = np.column_stack([means + d / 2, means - d / 2])
+    assert kinds(None, y) == ["outlier"]
+    assert kinds(None, y, model=MOBAgreement(limits="regression")) == []

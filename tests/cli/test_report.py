@@ -72,9 +72,7 @@ def test_a_large_tree_is_summarised_and_its_best_splits_are_drawn(report, fails)
 
 def test_lines_are_stated_in_words(study, report):
     text = report(f"{FIT} --covariates age --limits regression --max-depth 1")
-    assert re.search(
-        r"the bias (rises|falls) by \S+ and the SD (rises|falls) by \S+ for every", text
-    )
+    assert re.search(r"the bias (rises|falls) by \S+ and the SD (rises|falls) by \S+ \(bias", text)
     assert "modelled as lines over the pair mean" in text
 
 
