@@ -11,11 +11,16 @@ validation:
 extra_css: [tables.css]
 nav:
   - index.md
+  - wearable-tutorial.md
   - tutorial.md
   - bland-altman.md
+  - cautions.md
+  - assessment.md
+  - regression.md
   - pipelines.md
   - estimators.md
   - repeated.md
+  - conditions.md
   - plots.md
   - command.md
   - file-formats.md

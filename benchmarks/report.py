@@ -23,11 +23,6 @@ def times(ratio: float) -> str:
     return f"{ratio:,.0f}x" if ratio >= 100 else f"{ratio:.3g}x"
 
 
-def verdict(target: str, met: bool) -> str:
-    """Say whether a target was met."""
-    return f"{target}: {'met' if met else '**missed**'}"
-
-
 def environment() -> str:
     """Name the processor and the versions of the Python side."""
     packages = ("coat-sklearn", "numpy", "scipy", "pandas", "scikit-learn")

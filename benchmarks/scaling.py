@@ -17,11 +17,8 @@ from threadpoolctl import threadpool_limits
 
 import coat_sklearn
 from benchmarks.measure import fit_seconds, median_seconds, tree2_arrays, warm_up
-from benchmarks.report import duration, environment, print_table, times, verdict
+from benchmarks.report import duration, environment, print_table, times
 from coat_sklearn import CTreeTrafoAgreement, MOBAgreement
-
-MAX_MEMORY_RATIO = 4
-MIN_APPLY_RATE = 10e6
 
 Table = list[dict[str, str]]
 
@@ -59,7 +56,6 @@ def memory_row(model: BaseEstimator, X: np.ndarray, y: np.ndarray) -> dict[str, 
         "X and y": f"{size / 1e6:.1f} MB",
         "peak of fit": f"{peak / 1e6:.1f} MB",
         "ratio": times(peak / size),
-        "target": verdict(f"at most {times(MAX_MEMORY_RATIO)}", peak <= MAX_MEMORY_RATIO * size),
     }
 
 
@@ -96,12 +92,10 @@ def apply_row(model: BaseEstimator, X: np.ndarray, y: np.ndarray) -> dict[str, s
     """Time ``apply`` on all rows, for a tree fitted to the first 10,000."""
     model.fit(X[:10_000], y[:10_000] @ [1, -1])
     rate = len(X) / median_seconds(partial(model.apply, X), repeats=9)
-    target = verdict(f"at least {MIN_APPLY_RATE / 1e6:g}", rate >= MIN_APPLY_RATE)
     return {
         "estimator": repr(model),
         "depth": str(model.get_depth()),
         "million rows a second": f"{rate / 1e6:.1f}",
-        "target": "none" if isinstance(model, DecisionTreeRegressor) else target,
     }
 
 

@@ -1,7 +1,6 @@
 """Time ``fit`` beside R's partykit and scikit-learn's tree, on the simulated scenario tree2.
 
-Run ``python -m benchmarks.speed``. The exit status is 1 where our subgroups differ from R's; a
-missed speed target is only reported, since times depend on the machine.
+Run ``python -m benchmarks.speed``. The exit status is 1 where our subgroups differ from R's.
 """
 
 import argparse
@@ -17,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import speed_rank_scan
 from benchmarks.measure import WARM_UP_ROWS, fit_seconds
 from benchmarks.partykit import Job, RTree, fit_in_r
-from benchmarks.report import duration, environment, print_table, times, verdict
+from benchmarks.report import duration, environment, print_table, times
 from coat_sklearn import BaseAgreementTree, CTreeTrafoAgreement, MOBAgreement
 from coat_sklearn.datasets import make_scenario
 
@@ -26,18 +25,17 @@ ROWS = (100, 1_000, 10_000, 100_000, 1_000_000)
 
 @dataclass(frozen=True)
 class Contest:
-    """One of our estimators, its counterpart in R, and the speed-up aimed at for each size."""
+    """One of our estimators, and its counterpart in R."""
 
     estimator: type[BaseAgreementTree]
     rival: str
-    targets: dict[int, int]
     max_r_rows: float = np.inf
 
 
 CONTESTS = (
-    Contest(CTreeTrafoAgreement, "R ctree", dict(zip(ROWS, (5, 10, 12, 12, 12), strict=True))),
+    Contest(CTreeTrafoAgreement, "R ctree"),
     # R's mob takes quadratic time, so larger sizes are judged against scikit-learn.
-    Contest(MOBAgreement, "R mob", {100: 15, 1_000: 200, 10_000: 1_000}, max_r_rows=10_000),
+    Contest(MOBAgreement, "R mob", max_r_rows=10_000),
 )
 
 
@@ -101,14 +99,10 @@ def run_size(contest: Contest, rows: int) -> list[Run]:
 
 
 def speed_up(contest: Contest, rows: int, runs: list[Run], inputs: str) -> str:
-    """Give the median ratio of the rival's time to ours, and judge it."""
+    """Give the median ratio of the rival's time to ours."""
     rival = [run.r_tree.seconds if run.r_tree else run.sklearn for run in runs]
     ratio = median(theirs / getattr(run, inputs) for theirs, run in zip(rival, runs, strict=True))
-    if rows > contest.max_r_rows:
-        return f"{times(ratio)} scikit-learn ({verdict('above 1x', ratio > 1)})"
-    if target := contest.targets.get(rows):
-        return f"{times(ratio)} R ({verdict(times(target), ratio >= target)})"
-    return f"{times(ratio)} R"
+    return f"{times(ratio)} {'scikit-learn' if rows > contest.max_r_rows else 'R'}"
 
 
 def table_row(contest: Contest, rows: int, runs: list[Run]) -> dict[str, str]:

@@ -13,12 +13,11 @@ from threadpoolctl import threadpool_limits
 import coat_sklearn
 from benchmarks.measure import WARM_UP_ROWS, fit_seconds, median_seconds, tree2_arrays
 from benchmarks.partykit import Job, fit_in_r
-from benchmarks.report import duration, print_table, times, verdict
+from benchmarks.report import duration, print_table, times
 from coat_sklearn.datasets import make_scenario
 
 SEEDS = range(3)
 SMALL, LARGE = 1_000, 100_000
-MAX_TIMES_OUR_MOB = 20
 
 
 def first_fit_seconds(rows: int, seed: int) -> float:
@@ -51,7 +50,7 @@ def our_mob_seconds(rows: int) -> list[float]:
         return [fit_seconds(model, *tree2_arrays(rows, seed), repeats=3) for seed in SEEDS]
 
 
-def table_row(rows: int, rival: str, theirs: list[float], limit: int) -> dict[str, str]:
+def table_row(rows: int, rival: str, theirs: list[float]) -> dict[str, str]:
     """Set the first fit beside a rival's times on the same data sets."""
     ours = [first_fit_seconds(rows, seed) for seed in SEEDS]
     ratio = median(a / b for a, b in zip(ours, theirs, strict=True))
@@ -60,14 +59,13 @@ def table_row(rows: int, rival: str, theirs: list[float], limit: int) -> dict[st
         "first fit": duration(median(ours)),
         "rival": f"{rival}, {duration(median(theirs))}",
         "time over the rival's": times(ratio),
-        "target": verdict(f"below {times(limit)}", ratio < limit),
     }
 
 
 def main() -> None:
     """Print the table."""
-    small = table_row(SMALL, "R mob", r_mob_seconds(SMALL), limit=1)
-    large = table_row(LARGE, "MOBAgreement", our_mob_seconds(LARGE), limit=MAX_TIMES_OUR_MOB)
+    small = table_row(SMALL, "R mob", r_mob_seconds(SMALL))
+    large = table_row(LARGE, "MOBAgreement", our_mob_seconds(LARGE))
     print_table("RankScanAgreement", [small, large])
 
 

@@ -1,7 +1,7 @@
 """`assess`: resample a fitted tree, and say how sure it is."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -109,10 +109,8 @@ def assess(
     check_size(tree.nodes[0].estimate, data)
     refit = Refit.of(estimator, X, data, seed).in_canonical_order(data)
     leaves, inner = refit.leaves(tree), list(tree.children())
-    nodes = {
-        i: refit.take(np.flatnonzero(np.isin(leaves, tree.descendants(i))))
-        for i in range(len(tree.nodes))
-    }
+    below = map(tree.descendants, range(len(tree.nodes)))
+    nodes = [refit.take(np.flatnonzero(np.isin(leaves, ids))) for ids in below]
     folds = folds_of(refit, np.random.default_rng(seed))
 
     jobs = _resampling_jobs(refit, {i: nodes[i] for i in inner}, n_resamples, seed)
@@ -124,35 +122,18 @@ def assess(
     done = {name: [each for _ in tasks for each in next(results)] for name, tasks in jobs.items()}
 
     first, used, errors = zip(*done["trees"], strict=True)
-    shares = {
-        "used": [sum(j in each for each in used) / n_resamples for j in range(len(tree.features))],
-        "first": [first.count(j) / n_resamples for j in range(len(tree.features))],
-    }
-    splits, stability = [], {}
-    for i in inner:
-        same, cuts = np.reshape(done.get(i, ()), (-1, 2)).T
-        stability[i] = float(same.mean()) if i else shares["first"][_feature_of(tree.nodes[0])]
-        splits.append(split_row(nodes[i], tree.nodes[i], stability[i], cuts, confidence))
-    split_table = pd.DataFrame(
-        splits, index=pd.Index(inner, dtype=int, name="node"), columns=list(COLUMNS)
-    )
+    covariates = _covariates(tree, first, used)
+    splits = _splits(tree, nodes, done, covariates["first"], confidence)
     bounds = np.empty((2, len(leaves), 2))
     bounds[:, np.concatenate(folds)] = np.concatenate(done["folds"], axis=1)
     validation, pvalue = validate(data, bounds, coverage)
-    sure = calibrated(
-        tree,
-        [node.design for node in nodes.values()],
-        [each for each in errors if each],
-        stability,
-        reporting,
-    )
+    designs, stability = [node.design for node in nodes], splits["stability"].to_dict()
+    sure = calibrated(tree, designs, [each for each in errors if each], stability, reporting)
     checks = subgroup_checks(tree, data, leaves)
     found = Assessment(
         subgroups=_subgroups(sure, data, leaves, checks, reporting),
-        splits=split_table,
-        covariates=pd.DataFrame(
-            shares, index=pd.Index([f.name for f in tree.features], name="covariate")
-        ),
+        splits=splits,
+        covariates=covariates,
         validation=validation,
         conclusion=validation_sentence(validation, pvalue, bool(inner)),
         cautions=find_cautions(
@@ -161,7 +142,7 @@ def assess(
         notes=[_method(model, data, n_resamples, len(folds)), *failed_checks(checks)],
         _tree=sure,
         _reporting=reporting,
-        _cut_texts=cut_texts(tree, split_table, confidence),
+        _cut_texts=cut_texts(tree, splits, confidence),
     )
     return found._under(found.cautions)
 
@@ -214,6 +195,23 @@ def _resample_tree(
 
 def _feature_of(node: TreeNode) -> int:
     return -1 if node.split is None else node.split.feature
+
+
+def _covariates(tree: Tree, first: Sequence[int], used: Sequence[set[int]]) -> pd.DataFrame:
+    counts = [(sum(j in each for each in used), first.count(j)) for j in range(len(tree.features))]
+    names = pd.Index([feature.name for feature in tree.features], name="covariate")
+    return pd.DataFrame(counts, names, ["used", "first"]) / len(first)
+
+
+def _splits(
+    tree: Tree, nodes: list[Refit], done: dict[Any, list[Any]], first: pd.Series, confidence: float
+) -> pd.DataFrame:
+    rows, inner = [], pd.Index(list(tree.children()), dtype=int, name="node")
+    for i in inner:
+        same, cuts = np.reshape(done.get(i, ()), (-1, 2)).T
+        stability = same.mean() if i else first.iloc[_feature_of(tree.nodes[0])]
+        rows.append(split_row(nodes[i], tree.nodes[i], float(stability), cuts, confidence))
+    return pd.DataFrame(rows, inner, list(COLUMNS))
 
 
 def _subgroups(

@@ -1,6 +1,7 @@
 """DataFrames, and files whose columns have types."""
 
 import io
+import re
 import sys
 from datetime import time, timedelta
 
@@ -185,4 +186,4 @@ def test_sas_transport(tmp_path):
 )
 def test_a_missing_library_names_the_extra(refusal, monkeypatch, start, library):
     monkeypatch.setitem(sys.modules, library, None)
-    assert f"needs {library}; run pip install 'coat-sklearn[formats]'" in refusal(start)
+    assert re.search(rf"needs {library}; .*pip install '\.\[formats\]'", refusal(start))

@@ -79,7 +79,8 @@ def _through_library(read: Callable[[], Table], what: str) -> Table:
         raise
     except ImportError as error:
         raise UsageError(
-            f"{what}, which needs {error.name}; run pip install 'coat-sklearn[formats]'"
+            f"{what}, which needs {error.name}; in coat-sklearn's folder, run pip install "
+            f"'.[formats]'"
         ) from error
     except Exception as error:  # A damaged file raises errors of a dozen types.
         raise UsageError(
