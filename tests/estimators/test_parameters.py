@@ -34,6 +34,8 @@ INVALID = {
     "categorical_features": ["site", ["nowhere"], [9], [True], 3],
     "nan_policy": ["drop"],
     "replicates": ["linked"],
+    "limits": ["quantile", None],
+    "max_leaf_nodes": [1, 2.5],
     "statistic": ["max"],
     "min_child_fraction": [-0.1, 0.6],
     "trim": [-0.1, 0.5],

@@ -12,7 +12,7 @@ from coat_sklearn import CTreeTrafoAgreement, DistTreeAgreement, MOBAgreement
 from coat_sklearn.strategies._statistics.hansen import COEFFICIENTS
 from coat_sklearn.strategies._statistics.tails import log_chi2_tail, log_suplm_tail
 from tests.helpers import mixed_study
-from tests.shared import DATA
+from tests.shared import shared_path
 from tests.strategies import naive
 
 seeds, targets = st.integers(0, 10**6), st.sampled_from(["both", "bias", "spread"])
@@ -120,8 +120,6 @@ def test_suplm_p_values_against_simulated_brownian_bridges(q):
 
 
 def test_the_coefficients_are_the_published_ones():
-    path = DATA.parents[1] / "hansen1997_suplm.csv"
-    if not path.exists():
-        pytest.skip("../shared is absent")
+    path = shared_path("hansen1997_suplm.csv", folder=".")
     for q, rows in pd.read_csv(path).sort_values("trim").groupby("k"):
         assert np.array(COEFFICIENTS[q]) == approx(rows[["b0", "b1", "df"]].to_numpy())
