@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from coat_sklearn._agreement.outcome import Outcome
@@ -71,24 +72,15 @@ class RowCovariate(Criterion):
 
     def __init__(self, feature: int, node: Node, rows: RankedRows, least: int) -> None:
         self._n_subjects, self._owners = len(rows.subjects), np.arange(len(rows.subjects))
-        kind, values, order = node.kinds[feature], node.column(feature), node.order()[feature]
+        values = node.column(feature)
         if np.isnan(values).any():
             present = np.flatnonzero(~np.isnan(values))
-            order = present.searchsorted(order[: len(present)])  # gaps are sorted last
             subjects = rows.subjects.take(present)
             self._owners = rows.subjects.codes[present[subjects.starts]]
-            values, rows = (
-                values[present],
-                RankedRows(rows.differences[present], subjects, rows.target),
-            )
-        self.feature, self.kind, self.values, self._rows, self._least = (
-            feature,
-            kind,
-            values,
-            rows,
-            least,
-        )
-        self._order, self.terms = order, rows.likelihood.terms
+            values = values[present]
+            rows = RankedRows(rows.differences[present], subjects, rows.target)
+        self.feature, self.kind, self.values = feature, node.kinds[feature], values
+        self._rows, self._least, self.terms = rows, least, rows.likelihood.terms
 
     def gain(self, left: FloatArray, n_left: FloatArray) -> FloatArray:
         """Give the weighted likelihood ratio of each cut."""
@@ -144,7 +136,9 @@ class RowCovariate(Criterion):
             scan = self.scan()
             return None if scan is None else scan.cut_at(first_best(scan.gains))
         codes, owners = Levels(self.values, None).codes, self._rows.subjects.codes
-        visits = sparse.csr_array((np.ones(len(codes)), (owners, codes)))
+        k = codes.max() + 1
+        seen = pd.unique(owners * k + codes)
+        visits = sparse.csr_array((np.ones(len(seen)), np.divmod(seen, k)))
 
         def admits(is_left: BoolArray) -> bool:
             counts = (np.count_nonzero(visits @ side) for side in (is_left, ~is_left))
@@ -154,7 +148,7 @@ class RowCovariate(Criterion):
         return None if sides is None else Cut(left=sides[0], right=sides[1])
 
     def _as_covariate(self) -> Covariate:
-        return Covariate(self.feature, self.kind, self.values, self._rows.outcome, self._order)
+        return Covariate(self.feature, self.kind, self.values, self._rows.outcome)
 
     @cached_property
     def _admissible_range(self) -> tuple[float, float]:
@@ -184,7 +178,7 @@ class RowCovariate(Criterion):
         first, stop = np.count_nonzero(self.values < low), np.count_nonzero(self.values < high)
         # Moved into the admissible range, so that a rare flag is tested too.
         places = np.clip((np.arange(1, 10) * len(self.values) - 1) // 10, first, stop - 1)
-        thresholds = np.unique(self.values[self._order[places if first < stop else places[:0]]])
+        thresholds = np.unique(np.sort(self.values)[places if first < stop else places[:0]])
         cells = np.zeros(len(self.values), dtype=np.int8)
         for threshold in thresholds:
             cells += self.values > threshold

@@ -133,11 +133,12 @@ def slices_of_the_normal(
     """
     order, codes = sort_order(values), np.empty(len(values), dtype=np.intp)
     ordered = values.take(order)
-    codes[order] = np.append(0, (ordered[1:] != ordered[:-1]).cumsum())
-    reached = np.bincount(codes, weights).cumsum()
-    shares = np.diff(reached, prepend=0) / reached[-1]
-    edges = special.ndtri(reached[:-1] / reached[-1])
+    codes[order] = np.append(False, ordered[1:] != ordered[:-1]).cumsum()
+    reached = np.append(0, np.bincount(codes, weights).cumsum())
+    shares = np.diff(reached) / reached[-1]
+    edges = special.ndtri(reached / reached[-1])
     density = np.exp(-0.5 * edges**2) / math.sqrt(2 * math.pi)
-    means = -np.diff(density, prepend=0, append=0) / shares
-    variances = 1 - np.diff(edges * density, prepend=0, append=0) / shares - means**2
-    return means[codes], np.maximum(variances, 0)[codes]
+    edges[[0, -1]] = 0  # they are infinite, where the density is 0
+    means = -np.diff(density) / shares
+    variances = 1 - np.diff(edges * density) / shares - means**2
+    return means.take(codes), np.maximum(variances, 0).take(codes)
