@@ -129,6 +129,49 @@ def print_subjects(options: Namespace) -> None:
     )
 
 
+def lines_once(rng: np.random.Generator, n: int, step: float) -> list[float]:
+    """Assess the first tree with lines that splits. Give its leaves, and the hits of both tables.
+
+    The truth is taken at each leaf's average pair mean, as the tables' figures are.
+    """
+    tree = CTreeTrafoAgreement(limits="regression")
+    while True:
+        X, size = rng.random((n, 4)), rng.uniform(20, 100, n)
+        d = size * (0.05 + step * (X[:, 0] > 0.6)) + (0.5 + 0.02 * size) * rng.normal(size=n)
+        y = np.column_stack([size + d / 2, size - d / 2])
+        if tree.fit(X, y).get_n_leaves() > 1:
+            break
+    everybody = rng.random((40_000, 4))
+    slopes = pd.Series(0.05 + step * (everybody[:, 0] > 0.6)).groupby(tree.apply(everybody))
+    centre = pd.Series(size).groupby(tree.apply(X)).mean()
+    bias = slopes.mean() * centre
+    half = stats.norm.ppf(0.975) * np.hypot(0.5 + 0.02 * centre, slopes.std() * centre)
+    truth = dict(zip(QUANTITIES, (bias, bias - half, bias + half), strict=True))
+    found = assess(tree, X, y, n_resamples=100, random_state=rng, progress=False)
+    return [len(centre)] + [
+        value.between(table[f"{name}_ci_lower"], table[f"{name}_ci_upper"]).sum()
+        for table in (tree.summary(), found.subgroups)
+        for name, value in (truth | {"bias_slope": slopes.mean()}).items()
+    ]
+
+
+def print_lines(options: Namespace) -> None:
+    """Print the coverage under regression limits."""
+    rows = []
+    for n, step in (150, 0.0), (250, 0.012), (300, 0.04):
+        runs = repeat(options, lines_once, 300, n, step)
+        shares = [f"{share:.0%}" for share in runs[:, 1:].sum(axis=0) / runs[:, 0].sum()]
+        rows.append(
+            {
+                "step in the slope": f"{step:g}",
+                "pairs": str(n),
+                "`summary()`": ", ".join(shares[:4]),
+                "`assess`": ", ".join(shares[4:]),
+            }
+        )
+    print_table("Regression limits: coverage of the bias, the limits and the bias's slope", rows)
+
+
 def print_speed(options: Namespace) -> None:
     """Print the time of 200 resamples of 1,000 pairs, on one core."""
     rows = []
@@ -157,5 +200,11 @@ def print_speed(options: Namespace) -> None:
 
 if __name__ == "__main__":
     run_parts(
-        __doc__, {"coverage": print_coverage, "subjects": print_subjects, "speed": print_speed}
+        __doc__,
+        {
+            "coverage": print_coverage,
+            "subjects": print_subjects,
+            "lines": print_lines,
+            "speed": print_speed,
+        },
     )
