@@ -275,11 +275,14 @@ def _effect(refit: Refit, rows: IntArray) -> str:
     old, new = (" to ".join(map(write, limits(each, 0.95))) for each in (before, after))
     sentence = (
         f"Without {'it' if len(rows) == 1 else 'those rows'}, the 95% limits of the whole study "
-        f"are {new} instead of {old}"
+        f"are {new} instead of {old}{' (at the average mean)' * before.is_sloped}"
     )
     if not refit.tree.features or refit.growth.rules.max_depth == 0:
         return f"{sentence}."
-    old, new = (_shape(refit.grow(part)) for part in (everything, kept))
+    trees = [refit.grow(part) for part in (everything, kept)]
+    old, new = map(_shape, trees)
+    if trees[0].used_features == trees[1].used_features and old != new:
+        old = str(len(trees[0].leaves))  # the covariates are named once
     change = f"still has {old}" if old == new else f"has {new} instead of {old}"
     return f"{sentence}, and the tree {change}."
 

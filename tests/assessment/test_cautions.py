@@ -36,6 +36,24 @@ def test_a_typo_is_named_with_what_it_does():
     assert list(map(float, said.groups())) == approx([low, high], abs=0.005)
 
 
+@pytest.mark.parametrize(
+    ("biases", "change"),
+    [
+        ([0, 0, 0], "still has no split"),
+        ([0, 3, 3], "has 2 subgroups by dose instead of no split"),
+        ([0, 3, 300], "has 3 subgroups by dose instead of 2."),
+    ],
+)
+def test_typos_are_named_with_what_they_do_to_the_tree(biases, change):
+    dose = np.tile([0, 1, 2], 50)
+    d = np.take(biases, dose) + np.repeat(stats.norm.ppf(np.arange(1, 51) / 51), 3)
+    d[:2] = 3000, -3000  # they drown a step of 3, but not one of 300
+    order = np.random.default_rng(0).permutation(150)
+    X, y = study(d[order], dose=dose[order])
+    [caution] = check_data(X[["dose"]], y)
+    assert f"and the tree {change}" in caution.message
+
+
 def test_many_outliers_are_heavy_tails():
     [caution] = check_data(*study(np.random.default_rng(1).standard_t(2, 600)))
     assert caution.kind == "heavy_tails"
