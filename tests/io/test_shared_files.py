@@ -4,18 +4,11 @@ import pandas as pd
 import pytest
 
 from coat_sklearn.io import read_study
-from tests.shared import SHARED
-
-
-def _path(name):
-    path = SHARED / name
-    if not path.exists():
-        pytest.skip(f"{name} is not part of the project, and ../shared is absent")
-    return path
+from tests.shared import shared_path
 
 
 def _case(name):
-    return read_study(_path(f"cases/{name}"), m1="new", m2="reference")
+    return read_study(shared_path(name, "cases"), m1="new", m2="reference")
 
 
 @pytest.mark.parametrize(
@@ -47,7 +40,7 @@ def test_siblings_and_sensors():
 
 
 def test_four_wearables():
-    path, reference = _path("real/wearables.tsv"), "GoldStandard_HR"
+    path, reference = shared_path("wearables.tsv", "real"), "GoldStandard_HR"
     devices = ["Basis_HR", "Fitbit_HR", "Microsoft_HR", "Apple_HR"]
     study = read_study(
         path, m1=devices, m2=reference, subject="subject", covariates="state", exclude="subject=1"
