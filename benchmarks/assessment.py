@@ -134,18 +134,25 @@ def lines_once(rng: np.random.Generator, n: int, step: float) -> list[float]:
 
     The truth is taken at each leaf's average pair mean, as the tables' figures are.
     """
+
+    def slope(X: np.ndarray) -> np.ndarray:
+        return 0.05 + step * (X[:, 0] > 0.6)
+
+    def sd(size: Any) -> Any:
+        return 0.5 + 0.02 * size
+
     tree = CTreeTrafoAgreement(limits="regression")
     while True:
         X, size = rng.random((n, 4)), rng.uniform(20, 100, n)
-        d = size * (0.05 + step * (X[:, 0] > 0.6)) + (0.5 + 0.02 * size) * rng.normal(size=n)
+        d = size * slope(X) + sd(size) * rng.normal(size=n)
         y = np.column_stack([size + d / 2, size - d / 2])
         if tree.fit(X, y).get_n_leaves() > 1:
             break
     everybody = rng.random((40_000, 4))
-    slopes = pd.Series(0.05 + step * (everybody[:, 0] > 0.6)).groupby(tree.apply(everybody))
+    slopes = pd.Series(slope(everybody)).groupby(tree.apply(everybody))
     centre = pd.Series(size).groupby(tree.apply(X)).mean()
     bias = slopes.mean() * centre
-    half = stats.norm.ppf(0.975) * np.hypot(0.5 + 0.02 * centre, slopes.std() * centre)
+    half = stats.norm.ppf(0.975) * np.hypot(sd(centre), slopes.std() * centre)
     truth = dict(zip(QUANTITIES, (bias, bias - half, bias + half), strict=True))
     found = assess(tree, X, y, n_resamples=100, random_state=rng, progress=False)
     return [len(centre)] + [
