@@ -279,12 +279,16 @@ def _effect(refit: Refit, rows: IntArray) -> str:
     )
     if not refit.tree.features or refit.growth.rules.max_depth == 0:
         return f"{sentence}."
-    trees = [refit.grow(part) for part in (everything, kept)]
-    old, new = map(_shape, trees)
-    if trees[0].used_features == trees[1].used_features and old != new:
-        old = str(len(trees[0].leaves))  # the covariates are named once
-    change = f"still has {old}" if old == new else f"has {new} instead of {old}"
-    return f"{sentence}, and the tree {change}."
+    return f"{sentence}, and the tree {_change(refit.grow(everything), refit.grow(kept))}."
+
+
+def _change(before: Tree, after: Tree) -> str:
+    old, new = _shape(before), _shape(after)
+    if old == new:
+        return f"still has {old}"
+    if before.used_features == after.used_features:  # they are named once
+        return f"has {new} instead of {len(before.leaves)}"
+    return f"has {new} instead of {old}"
 
 
 def _shape(tree: Tree) -> str:
