@@ -2,11 +2,13 @@
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import stats
 
+from coat_sklearn._inputs.alignment import check_lengths
+from coat_sklearn._inputs.labels import plain_label, read_labels
 from coat_sklearn._inputs.messages import Message, Parameter, Rows, Setting, message_of, quote
 from coat_sklearn._inputs.numbers import is_number
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
@@ -19,7 +21,8 @@ from coat_sklearn._method_regression.fits import LEAST_UNITS, Fit, Pairs
 from coat_sklearn._method_regression.passing_bablok import passing_bablok
 from coat_sklearn._method_regression.result import METHODS, MethodRegressionResult
 from coat_sklearn._results.checks import Check
-from coat_sklearn._typing import IntArray
+
+GroupLines: TypeAlias = list[tuple[Any, MethodRegressionResult | str]]
 
 
 def method_regression(
@@ -141,23 +144,27 @@ def regress(data: Observations, settings: Settings) -> MethodRegressionResult:
     )
 
 
-def regress_groups(
-    data: Observations, codes: IntArray, settings: Settings
-) -> list[MethodRegressionResult | str]:
-    """Give each group's line, or the reason why it has none. `codes` number them from 0."""
-    found: list[MethodRegressionResult | str] = []
-    for code in range(codes.max() + 1):
+def regress_groups(data: Observations, group: Any, settings: Settings) -> GroupLines:
+    """Give each group's line, or the reason why it has none. Without groups, one for None."""
+    if group is None:
+        return [(None, regress(data, settings))]
+    codes, labels = read_labels(group, "group")
+    check_lengths(m1=data.n_rows, group=len(codes))
+    codes = codes[data.positions]
+    found: GroupLines = []
+    for code in np.unique(codes):
         rows = np.flatnonzero(codes == code)
         part = data.take(rows)._replace(n_omitted=0)
         if data.subjects is not None:
             present = np.unique(data.subjects.codes[rows])
             part = part._replace(labels=[data.labels[i] for i in present])
+        label = plain_label(labels[code])
         try:
-            found.append(regress(part, settings))
+            found.append((label, regress(part, settings)))
         except ValueError as error:
-            found.append(message_of(error))
-    if all(isinstance(each, str) for each in found):
-        raise ValueError(Message("No group has a line. In the first: ", found[0]))
+            found.append((label, message_of(error)))
+    if all(isinstance(line, str) for _, line in found):
+        raise ValueError(Message("No group has a line. In the first: ", found[0][1]))
     return found
 
 

@@ -6,7 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from coat_sklearn._inputs.observations import Observations
-from coat_sklearn._method_regression.analysis import Settings, read_pairs, regress, regress_groups
+from coat_sklearn._method_regression.analysis import (
+    GroupLines,
+    Settings,
+    read_pairs,
+    regress_groups,
+)
 from coat_sklearn._method_regression.result import MethodRegressionResult
 from coat_sklearn._results.formatting import format_percent
 from coat_sklearn._typing import FloatArray
@@ -70,25 +75,22 @@ def plot_regression(
     """
     settings = Settings.read(method, error_ratio, confidence)
     data = read_pairs(m1, m2, subject, nan_policy, group=group)
-    return draw_regression(data, settings, group, new_figure if ax is None else check_axes(ax))
+    where = new_figure if ax is None else check_axes(ax)
+    return draw_regression(data, group, regress_groups(data, group, settings), where)
 
 
 def draw_regression(
-    data: Observations, settings: Settings, group: Any, where: "Axes | Callable[..., Figure]"
+    data: Observations, group: Any, lines: GroupLines, where: "Axes | Callable[..., Figure]"
 ) -> "Axes":
-    """Draw checked rows on given axes, or on a new figure of the size that the legend needs."""
+    """Draw rows and their lines on given axes, or on a new figure with room for the legend."""
     points = read_points(data, "m2")
     points = points._replace(y=data.readings.first[points.rows])
     colouring = read_colouring(group, data, points)
-    results: list[MethodRegressionResult | str]
-    if group is None:
-        results = [regress(data, settings)]
-    else:
-        results = regress_groups(data, colouring.codes[points.rows.argsort()], settings)
-    entries = [_entry(result, code, colouring) for code, result in enumerate(results)]
-    entries += _fixed_entries(settings.confidence)
-    fitted = {code: each for code, each in enumerate(results) if not isinstance(each, str)}
-    title = " ".join([f"{next(iter(fitted.values())).title}.", *colouring.notes])
+    fitted = {code: line for code, (_, line) in enumerate(lines) if not isinstance(line, str)}
+    first = next(iter(fitted.values()))
+    entries = [_entry(line, code, colouring) for code, (_, line) in enumerate(lines)]
+    entries += _fixed_entries(first.confidence)
+    title = " ".join([f"{first.title}.", *colouring.notes])
     ax = _new_axes(where, Key.within(_SIDE, entries, title)) if callable(where) else where
 
     colouring.draw(ax, points)

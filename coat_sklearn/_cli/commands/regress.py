@@ -14,10 +14,15 @@ from coat_sklearn._cli.file_flags import add_file_arguments
 from coat_sklearn._cli.outputs import add_output_arguments, check_outputs, write_outputs
 from coat_sklearn._cli.printing import caution_blocks, caution_records, records, to_json
 from coat_sklearn._cli.terms import CommandTerms, collected_warnings, in_command_terms
-from coat_sklearn._inputs.labels import plain_label, read_labels
+from coat_sklearn._inputs.labels import plain_label
 from coat_sklearn._inputs.messages import Message, UsageError, joined
 from coat_sklearn._inputs.observations import Observations
-from coat_sklearn._method_regression.analysis import Settings, read_pairs, regress, regress_groups
+from coat_sklearn._method_regression.analysis import (
+    GroupLines,
+    Settings,
+    read_pairs,
+    regress_groups,
+)
 from coat_sklearn._method_regression.result import METHODS, NOT_ABSENT, MethodRegressionResult
 from coat_sklearn._results.formatting import Block, blocks_as_text, format_percent
 from coat_sklearn.io import Study
@@ -82,10 +87,11 @@ def run(arguments: argparse.Namespace) -> str:
         # The rows that several devices share do not repeat within one device's line.
         subject = None if study.row_is_subject and len(study.methods) > 1 else study.subject
         data = read_pairs(*study.pair, subject, "raise")
-        lines, notes = _fit(study, data, settings, arguments.at)
+        found = regress_groups(data, study.group, settings)
+        lines, notes = _at_levels(found, arguments.at)
         cautions = _dependence(study, lines)
         images = {
-            path: image_file(_figure(data, settings, study.group), path.suffix)
+            path: image_file(_figure(data, study.group, found), path.suffix)
             for path in outputs.values()
         }
     written, terms = write_outputs(images), CommandTerms(study)
@@ -126,18 +132,8 @@ def _load(arguments: argparse.Namespace) -> Study:
     return study_flags.load_study(arguments, covariates=(), group=group)
 
 
-def _fit(
-    study: Study, data: Observations, settings: Settings, levels: list[float]
-) -> tuple[list[_Line], list[str]]:
+def _at_levels(found: GroupLines, levels: list[float]) -> tuple[list[_Line], list[str]]:
     """Give the lines, and notes on those that are lacking or extrapolated."""
-    found: list[tuple[Any, MethodRegressionResult | str]] = []
-    if study.group is None:
-        found.append((None, regress(data, settings)))
-    else:
-        codes, labels = read_labels(study.group, "group")
-        used, codes = np.unique(codes[data.positions], return_inverse=True)
-        results = regress_groups(data, codes, settings)
-        found += zip([plain_label(labels[code]) for code in used], results, strict=True)
     lines: list[_Line] = []
     notes: list[str] = []
     for group, result in found:
@@ -167,10 +163,10 @@ def _dependence(study: Study, lines: list[_Line]) -> list[Caution]:
     return [caution for caution in found if caution.kind in ("dependent_rows", "drift")]
 
 
-def _figure(data: Observations, settings: Settings, group: Any) -> Any:
+def _figure(data: Observations, group: Any, found: GroupLines) -> Any:
     from matplotlib.figure import Figure  # slow to import, and few runs draw
 
-    return draw_regression(data, settings, group, Figure).figure
+    return draw_regression(data, group, found, Figure).figure
 
 
 def _record(line: _Line) -> dict[str, Any]:
