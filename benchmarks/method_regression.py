@@ -10,16 +10,14 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from benchmarks.populations import Population, population
 from benchmarks.report import duration, environment, print_table, times
 from coat_sklearn import method_regression
 
-REAL = Path(__file__).resolve().parents[2] / "shared" / "real"
 METHODS = ("passing_bablok", "deming", "weighted_deming", "least_squares")
 INTERCEPT, SLOPE = 2, 1.05
 Sample = tuple[np.ndarray, np.ndarray, np.ndarray | None]  # M1, M2, subject
@@ -79,14 +77,7 @@ WRONG = [
     ("deming", "bent by 2 SD"),
 ]
 SIZES = [(40, "pairs"), (200, "pairs"), (15, "subjects"), (40, "subjects")]
-STUDIES = {
-    "creatinine": ("creatinine.csv", "plasma", "serum", None),
-    "glucose": ("glucose.csv", "test", "ref", None),
-    "Fitbit": ("wearables.tsv", "Fitbit_HR", "GoldStandard_HR", "subject"),
-    "Apple": ("wearables.tsv", "Apple_HR", "GoldStandard_HR", "subject"),
-    "air sensors": ("air_sensors.csv", "A_B_Avg", "conc", "sensor_index"),
-    "Apple without subject 1": ("wearables.tsv", "Apple_HR", "GoldStandard_HR", "subject"),
-}
+STUDIES = ("creatinine", "glucose", "Fitbit", "Apple", "air sensors", "Apple without subject 1")
 
 
 def simulate(law: Law, n: int, unit: str, rng: np.random.Generator) -> Sample:
@@ -104,26 +95,12 @@ def simulate(law: Law, n: int, unit: str, rng: np.random.Generator) -> Sample:
     return m1, m2, codes if unit == "subjects" else None
 
 
-def read_real(name: str) -> Sample:
+def read_real(name: str) -> Population:
     """Give a real study's pairs of positive readings."""
-    file, first, second, unit = STUDIES[name]
-    table = pd.read_csv(REAL / file, sep=None, engine="python")
-    table = table[(table[first] > 0) & (table[second] > 0)]
+    positive = "m1 > 0 and m2 > 0"
     if name == "Apple without subject 1":  # whose reference columns are swapped in the source
-        table = table[table[unit].astype(str) != "1"]
-    subject = None if unit is None else table[unit].to_numpy()
-    return table[first].to_numpy(), table[second].to_numpy(), subject
-
-
-def resample(study: Sample, n: int, rng: np.random.Generator) -> Sample:
-    """Draw pairs, or whole subjects, with replacement."""
-    m1, m2, subject = study
-    if subject is None:
-        rows = rng.integers(len(m1), size=n)
-        return m1[rows], m2[rows], None
-    parts = [np.flatnonzero(subject == label) for label in rng.choice(np.unique(subject), n)]
-    rows = np.concatenate(parts)
-    return m1[rows], m2[rows], np.arange(n).repeat(list(map(len, parts)))
+        return population("Apple", f"{positive} and subject != '1'")
+    return population(name, positive)
 
 
 def measure(
@@ -181,12 +158,12 @@ def _percentages(names: tuple[str, ...], flags: list[list[bool]]) -> dict[str, s
 def real_rows(runs: int) -> Iterator[dict[str, str]]:
     """Take real studies as populations. The truth is the method's line in the whole study."""
     for name in STUDIES:
-        m1, m2, subject = study = read_real(name)
-        n, size = (100, "100 pairs") if subject is None else (20, "20 subjects")
+        m1, m2, rows = study = read_real(name)
+        n, size = (100, "100 pairs") if rows is None else (20, "20 subjects")
         for method in METHODS:
             whole = method_regression(m1, m2, method=method)
             line, at = (whole.intercept, whole.slope), np.quantile(m2, [0.1, 0.5, 0.9])
-            found = measure(method, partial(resample, study, n), line, at, runs)
+            found = measure(method, partial(study.draw, n=n), line, at, runs)
             yield {"study": name, "size": size, "method": method, **found}
 
 

@@ -19,6 +19,8 @@ _STUDIES = {
     "ox": ("conformance/data/ox.csv", "CO", "pulse", "item"),
 }
 REAL = tuple(_STUDIES)
+# Too small to tell a share of pairs, but not a line.
+_STUDIES["creatinine"] = "real/creatinine.csv", "plasma", "serum", None
 _PAIRS, _SUBJECTS, _PAIRS_EACH = 200_000, 20_000, 10
 _OF_PAIRS = {
     "normal": lambda rng, n: rng.normal(size=n),
@@ -66,12 +68,17 @@ class Population(NamedTuple):
 
 
 @cache
-def population(name: str) -> Population:
-    """Read a real study from ../shared, or simulate a large one."""
+def population(name: str, where: str | None = None) -> Population:
+    """Read a real study from ../shared, or simulate a large one.
+
+    `where` is a query of pandas that selects a study's rows, by `m1`, `m2` or its own columns.
+    """
     if name in _STUDIES:
         path, m1, m2, subject = _STUDIES[name]
         table = pd.read_csv(SHARED / path, sep="\t" if path.endswith(".tsv") else ",")
         table = table.dropna(subset=[m1, m2])
+        if where is not None:
+            table = table.assign(m1=table[m1], m2=table[m2]).query(where)
         rows = None if subject is None else list(table.groupby(subject).indices.values())
         return Population(table[m1].to_numpy(float), table[m2].to_numpy(float), rows)
     rng = np.random.default_rng(0)
