@@ -1,12 +1,12 @@
 """Assemble a study from a table."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, wraps
+from functools import cached_property
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, ParamSpec
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,6 @@ from coat_sklearn.io._request import SETTINGS, Request, check_keywords
 from coat_sklearn.io._table import Table
 
 Names = Hashable | Iterable[Hashable]
-_Keywords = ParamSpec("_Keywords")
 Codes = str | float | Iterable[str | float]
 
 
@@ -181,25 +180,11 @@ class Study:
         return np.unique(self._table.rows[self.sources[at]]).tolist() if at.size else []
 
 
-def _or_a_difference(read: Callable[_Keywords, Study]) -> Callable[_Keywords, Study]:
-    """Let ``difference`` stand in for ``m1`` and ``m2``, which are required otherwise."""
-
-    @wraps(read)
-    def reader(*source: _Keywords.args, **keywords: _Keywords.kwargs) -> Study:
-        if keywords.get("difference") is not None:
-            keywords.setdefault("m1", None)
-            keywords.setdefault("m2", None)
-        return read(*source, **keywords)
-
-    return reader
-
-
-@_or_a_difference
 def read_study(
     source: str | PathLike[str] | pd.DataFrame,
     *,
-    m1: Names,
-    m2: Names,
+    m1: Names = None,
+    m2: Names = None,
     difference: Hashable = None,
     covariates: Names = None,
     subject: Hashable = None,
@@ -228,14 +213,14 @@ def read_study(
     source : path-like or DataFrame
         A CSV or TSV file, which may be compressed; an xlsx, xls, ods, SPSS, Stata, SAS, R or
         Parquet file; or a table in memory.
-    m1 : str, list of str or None
+    m1 : str or list of str, optional
         The first method's column or, in a long table, its name in `method_column`. Several
         devices are stacked against `m2`, with a covariate "method", and with the row as the
         subject if none is named.
-    m2 : str, list of str or None
+    m2 : str or list of str, optional
         The second method, often the reference. Several columns are replicates, as are those of
         `m1` then; they need an explicit `replicates`, and the row is the subject if none is
-        named. With both None and no `difference`, each row of the table gives a row of ``X``.
+        named. Without methods or `difference`, each row of the table gives a row of ``X``.
     difference : str, optional
         A column of ready differences, in place of `m1` and `m2`.
     covariates : list of str, optional

@@ -165,8 +165,7 @@ def _table(contents: _Contents, request: Request, notes: Notes) -> Table:
     for i in kept:
         variable = contents.variables[i]
         column = frame[variable.name]
-        if variable.missing:
-            notes.about(names[i], "the codes that the file declares as missing are read as missing")
+        declared = tuple(map(decoded, declared_codes(names[i], variable.missing, notes)))
         if column.dtype.kind not in "fiu":
             codes, texts = pd.factorize(column)
             plain = Cells(np.array([*map(decoded, texts), ""], dtype=object)[codes])
@@ -176,17 +175,17 @@ def _table(contents: _Contents, request: Request, notes: Notes) -> Table:
         else:
             plain = cells_of(column)
         labels = {decoded(code): decoded(text) for code, text in variable.labels.items()}
-        declared = tuple(map(decoded, missing_codes(variable.missing)))
         cells.append(
             replace(plain, labels=labels, is_ordinal=variable.is_ordinal, declared=declared)
         )
     return typed_table([names[i] for i in kept], cells, len(frame), request, notes)
 
 
-def missing_codes(ranges: list[dict[str, Any]]) -> list[str]:
+def declared_codes(name: str, ranges: list[dict[str, Any]], notes: Notes) -> list[str]:
     """Spell SPSS's missing codes out: single values, and the whole numbers of short ranges."""
     codes = []
     for bounds in ranges:
+        notes.about(name, "the codes that the file declares as missing are read as missing")
         if bounds["lo"] == bounds["hi"]:
             codes.append(str(as_cell(bounds["lo"])))
         elif bounds["hi"] - bounds["lo"] <= _LONGEST_RANGE:

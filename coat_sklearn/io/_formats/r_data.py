@@ -17,7 +17,7 @@ from coat_sklearn._inputs.messages import UsageError, listing
 from coat_sklearn.io._cells.cell import Cells
 from coat_sklearn.io._formats.decoding import Decoder
 from coat_sklearn.io._formats.frame import cells_of, typed_table
-from coat_sklearn.io._formats.labelled import missing_codes
+from coat_sklearn.io._formats.labelled import declared_codes
 from coat_sklearn.io._formats.limits import check_cells, columns_to_read
 from coat_sklearn.io._formats.number_formats import date_cells, duration_cells, time_cells
 from coat_sklearn.io._formats.sheets import Rows, Sheet, choose_sheet
@@ -243,11 +243,12 @@ def _labelled(name: str, column: _Object, values: pd.Series, notes: Notes) -> Ce
     if bounds := column.attribute("na_range"):
         ranges.append({"lo": bounds[0], "hi": bounds[1]})
     for missing in ranges:
-        notes.about(name, "the codes that the file declares as missing are read as missing")
         values = values.mask(values.between(missing["lo"], missing["hi"]).fillna(False))
     labels = {}
     found = column.attributes().get("labels")
     if found and found.is_vector():
         pairs = zip(found.values().tolist(), found.attribute("names"), strict=False)
         labels = {code: text for code, text in pairs if not pd.isna(code)}
-    return replace(cells_of(values), labels=labels, declared=tuple(missing_codes(ranges)))
+    return replace(
+        cells_of(values), labels=labels, declared=tuple(declared_codes(name, ranges, notes))
+    )
