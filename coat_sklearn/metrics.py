@@ -16,15 +16,15 @@ from sklearn import get_config
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from coat_sklearn._agreement.limits import LIMIT_METHODS
-from coat_sklearn._estimators.held_out import (
+from coat_sklearn._estimators.base import rows_to_score
+from coat_sklearn._estimators.lookup import tree_in, unwrap
+from coat_sklearn._fitted.held_out import (
     Performance,
     limits_of_rows,
     means_for_limits,
     rate_limits,
     single_differences,
 )
-from coat_sklearn._estimators.lookup import tree_in, unwrap
-from coat_sklearn._estimators.placed import fitted_tree, place_rows
 from coat_sklearn._inputs.alignment import check_lengths, check_order
 from coat_sklearn._inputs.features import Feature
 from coat_sklearn._inputs.labels import read_labels
@@ -320,7 +320,7 @@ def _warn_if_wrapped(
         return
     tree = tree_in(model)
     weighted = tree.get_metadata_routing().consumes("fit", ["sample_weight"])
-    if (weighted and sample_weight is None) or (fitted_tree(tree).replicates and subject is None):
+    if (weighted and sample_weight is None) or (tree.tree_.replicates and subject is None):
         warnings.warn(
             "The tree takes weights or subjects, but its scorer was given none. If that is because "
             "of functools.partial, use make_interval_scorer or make_coverage_scorer instead.",
@@ -348,7 +348,7 @@ def _performance(
 ) -> Performance:
     check_order(X=X, y=y, sample_weight=sample_weight, subject=subject)
     tree, X = unwrap(model, X)
-    placed = place_rows(tree, X, y, sample_weight, subject)
+    placed = rows_to_score(tree, X, y, sample_weight, subject)
     outcome, rows = single_differences(placed.data)
     means = means_for_limits(placed.tree, placed.data, rows)
     bounds = limits_of_rows(placed.tree, placed.leaves[rows], means, coverage, method)
@@ -368,9 +368,9 @@ def _score_ari(model: Any, X: Any, y: Any, *, labels: Any, subject: Any = None) 
 def _ari_of_units(model: Any, X: Any, y: Any, labels: Any, subject: Any) -> float:
     """Take any pair means from y, and count subjects if both groupings keep them whole."""
     tree, X = unwrap(model, X)
-    if subject is None and not fitted_tree(tree).splits_on_mean:
+    if subject is None and not tree.tree_.splits_on_mean:
         return subgroup_ari(tree, X, labels)
-    placed = place_rows(tree, X, y, subject=subject)
+    placed = rows_to_score(tree, X, y, None, subject)
     data, leaves = placed.data, placed.leaves
     true = data.select(
         read_labels(labels, "labels")[0][np.newaxis], [Feature("labels", "unordered")], "labels"

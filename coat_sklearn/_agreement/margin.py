@@ -1,6 +1,5 @@
 """The acceptable difference, and which pairs meet it."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -8,8 +7,8 @@ import numpy as np
 
 from coat_sklearn._agreement.limits import Interval
 from coat_sklearn._inputs.messages import Either, Message, Parameter
-from coat_sklearn._inputs.numbers import is_number
 from coat_sklearn._inputs.observations import Observations
+from coat_sklearn._inputs.parameters import is_finite_number
 from coat_sklearn._inputs.readings import Readings
 from coat_sklearn._typing import FloatArray
 
@@ -50,7 +49,7 @@ class Margin:
             value = getattr(self, name)
             if value is None:
                 continue
-            if not (_is_finite(value) and value > 0):
+            if not (is_finite_number(value) and value > 0):
                 flag = Parameter("margin" if name == "absolute" else "margin_percent")
                 part = Either(f"Margin's {name}", flag)
                 raise ValueError(Message(part, f" must be a positive number; got {value!r}."))
@@ -69,11 +68,11 @@ def read_margin(margin: Any, scale: str) -> AnyMargin | None:
             return -margin.absolute, margin.absolute
         return margin
     ends = []
-    if is_number(margin) and not isinstance(margin, bool | np.bool_):
+    if is_finite_number(margin):
         ends = [-margin, margin]
     elif np.iterable(margin):
         ends = list(margin)
-    if len(ends) == 2 and all(map(_is_finite, ends)) and ends[0] < 0 < ends[1]:
+    if len(ends) == 2 and all(map(is_finite_number, ends)) and ends[0] < 0 < ends[1]:
         return float(ends[0]), float(ends[1])
     ratios = Either(": numpy.log([0.8, 1.25])", ", or pass --margin-ratio 0.8 1.25")
     hint = Message(" On the log scale give logarithms", ratios, ".") if scale == "log" else ""
@@ -151,7 +150,3 @@ def _crossed_shares(data: Observations, readings: Readings, margin: AnyMargin) -
         up_to = own.searchsorted(second[rows] + high[rows], "right")
         shares.append((up_to - below).mean() / len(own))
     return np.repeat(shares, subjects.counts)
-
-
-def _is_finite(value: Any) -> bool:
-    return is_number(value) and not isinstance(value, bool | np.bool_) and math.isfinite(value)

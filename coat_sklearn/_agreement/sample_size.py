@@ -14,8 +14,7 @@ from coat_sklearn._agreement.margin import Margin, read_margin
 from coat_sklearn._agreement.normality import CHECK_LEVEL
 from coat_sklearn._agreement.share import Share
 from coat_sklearn._agreement.verdict import chebyshev_factor
-from coat_sklearn._inputs.numbers import is_number
-from coat_sklearn._inputs.parameters import check_share
+from coat_sklearn._inputs.parameters import check_share, is_finite_number
 
 _MOST_PAIRS = 10_000_000
 _TOOTH = 150  # a count's power is a sawtooth in n, so a smaller size may do as well
@@ -65,7 +64,7 @@ def bland_altman_sample_size(
     for name, share in ("power", power), ("coverage", coverage), ("confidence", confidence):
         check_share(name, share)
     for name, value in ("bias", bias), ("sd", sd):
-        if isinstance(value, bool) or not (is_number(value) and math.isfinite(value)):
+        if not is_finite_number(value):
             raise ValueError(f"{name} must be a finite number; got {value!r}.")
     if sd <= 0:
         raise ValueError(f"sd must be positive; got {sd!r}.")

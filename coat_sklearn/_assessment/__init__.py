@@ -1,1 +1,1 @@
-"""What a result is worth: resampling, cut intervals, validation and cautions."""
+"""How sure a tree is: resampling, cut intervals, calibration and validation."""

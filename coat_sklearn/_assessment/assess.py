@@ -9,13 +9,10 @@ import numpy as np
 import pandas as pd
 
 from coat_sklearn._agreement.reporting import Reporting
+from coat_sklearn._analyses.plain import check_size
 from coat_sklearn._assessment.calibration import calibrated, leaf_errors
-from coat_sklearn._assessment.cautions import Caution
-from coat_sklearn._assessment.check_data import tree_cautions
-from coat_sklearn._assessment.refitting import Refit
 from coat_sklearn._assessment.result import METHOD, Assessment, in_view_of
 from coat_sklearn._assessment.splits import COLUMNS, cut_texts, resample_node, split_row
-from coat_sklearn._assessment.subgroup_checks import failed_checks, subgroup_checks
 from coat_sklearn._assessment.validation import (
     folds_of,
     held_out,
@@ -23,18 +20,21 @@ from coat_sklearn._assessment.validation import (
     validate,
     validation_sentence,
 )
-from coat_sklearn._estimators.held_out import (
+from coat_sklearn._cautions.cautions import Caution
+from coat_sklearn._cautions.check_data import tree_cautions
+from coat_sklearn._cautions.subgroup_checks import failed_checks, subgroup_checks
+from coat_sklearn._estimators.lookup import fit_in
+from coat_sklearn._fitted.held_out import (
     limits_of_rows,
     means_for_limits,
     rate_limits,
     single_differences,
 )
-from coat_sklearn._estimators.lookup import unwrap, wrappers_of
-from coat_sklearn._estimators.placed import PlacedRows, place_fitted_rows
+from coat_sklearn._fitted.placed import PlacedRows, place_fitted_rows
+from coat_sklearn._fitted.refitting import Refit
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.parameters import check_count, check_flag, draw_seed
 from coat_sklearn._parallel import run_tasks
-from coat_sklearn._results.analysis import check_size
 from coat_sklearn._results.checks import Check
 from coat_sklearn._results.table import SubgroupTable
 from coat_sklearn._tree.rules import path_rules
@@ -105,15 +105,14 @@ def assess(
     """
     check_count("n_resamples", n_resamples, 1)
     check_flag("progress", progress)
-    seed, (estimator, X) = draw_seed(random_state), unwrap(model, X)
-    placed = place_fitted_rows(estimator, X, y, sample_weight, subject)
+    seed, (fit, X) = draw_seed(random_state), fit_in(model, X)
+    placed = place_fitted_rows(fit, X, y, sample_weight, subject)
     reporting = placed.tree.reporting(coverage, confidence, margin)
-    cautions = tree_cautions(placed, reporting, seed=seed)
-    return assess_rows(model, placed, reporting, cautions, progress, n_resamples, seed, n_jobs)
+    cautions = tree_cautions(placed, reporting)
+    return assess_rows(placed, reporting, cautions, progress, n_resamples, seed, n_jobs)
 
 
 def assess_rows(
-    model: Any,
     placed: PlacedRows,
     reporting: Reporting,
     cautions: list[Caution],
@@ -122,11 +121,13 @@ def assess_rows(
     seed: int = 0,
     n_jobs: int | None = None,
 ) -> Assessment:
-    """Assess a model on the placed rows of its fit."""
-    tree, data = placed.estimator.tree_, placed.data.unweighted("assess")
+    """Assess a tree on the placed rows of its fit."""
+    single = placed.unweighted("assess")
+    # The result holds the tree, and so must not hold labels that may be names.
+    tree, data = placed.tree.without_unused_labels(), single.data
     _, coverage, confidence, _ = reporting
     check_size(tree.nodes[0].estimate, data)
-    refit = Refit.of(placed.estimator, placed.X, data, seed).in_canonical_order(data)
+    refit = Refit.of(single).in_canonical_order(data)
     leaves, inner = refit.leaves(tree), list(tree.children())
     below = map(tree.descendants, range(len(tree.nodes)))
     nodes = [refit.take(np.flatnonzero(np.isin(leaves, ids))) for ids in below]
@@ -158,7 +159,7 @@ def assess_rows(
         validation=validation,
         conclusion=validation_sentence(validation, pvalue, bool(inner)),
         cautions=cautions,
-        notes=[_method(model, data, n_resamples, len(folds)), *failed],
+        notes=[_method(placed, n_resamples, len(folds)), *failed],
         tree=sure,
         reporting=reporting,
         cut_texts=cut_texts(sure, splits, confidence),
@@ -253,13 +254,13 @@ def _subgroups(
     return table
 
 
-def _method(model: Any, data: Observations, n_resamples: int, n_folds: int) -> str:
-    units = "pairs" if data.subjects is None else "subjects"
+def _method(placed: PlacedRows, n_resamples: int, n_folds: int) -> str:
+    units = "pairs" if placed.data.subjects is None else "subjects"
     return " ".join(
         [
             f"The tree was grown again on {n_resamples} bootstrap samples of the {units}, to its "
             f"own depth, and in {n_folds}-fold cross-validation.",
-            *(_HELD_FIXED[kind] for kind in wrappers_of(model)),
+            *(_HELD_FIXED[kind] for kind in placed.fit.wrappers),
             METHOD,
         ]
     )

@@ -11,7 +11,7 @@ from coat_sklearn._agreement.estimates import estimate
 from coat_sklearn._agreement.limits import mover, normal_quantile, sd_df, sd_margins
 from coat_sklearn._agreement.lines import bias_and_sd, with_errors
 from coat_sklearn._agreement.reporting import Reporting
-from coat_sklearn._assessment.refitting import Refit
+from coat_sklearn._fitted.refitting import Refit
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import FloatArray
 

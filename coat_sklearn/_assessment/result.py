@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from coat_sklearn._agreement.reporting import Reporting
-from coat_sklearn._assessment.cautions import Caution, has_dependence
+from coat_sklearn._cautions.cautions import Caution, has_dependence
 from coat_sklearn._inputs.messages import Message, joined
 from coat_sklearn._results.formatting import Block, Printable, format_digits, number_format
 from coat_sklearn._results.table import SubgroupTable, component_tables, readable_tables

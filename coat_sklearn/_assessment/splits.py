@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from coat_sklearn._agreement.designs import Misses
-from coat_sklearn._assessment.refitting import Refit
+from coat_sklearn._fitted.refitting import Refit
 from coat_sklearn._inputs.encoding import decode, encode_column, format_value
 from coat_sklearn._inputs.features import Feature
 from coat_sklearn._results.formatting import format_digits, format_percent
@@ -50,7 +50,7 @@ def split_row(
     assert fitted.split is not None
     split = fitted.split
     features = node.tree.features
-    sample = node.sample(np.arange(node.matrix.shape[1]))
+    sample = node.sample()
     feature = features[split.feature]
     # Hansen (2000), Econometrica 68(3), 575-603.
     reach = -2 * math.log(1 - math.sqrt(confidence))

@@ -8,14 +8,14 @@ from coat_sklearn._agreement.designs import Design, Misses
 from coat_sklearn._agreement.estimates import estimate
 from coat_sklearn._agreement.outcome import Outcome
 from coat_sklearn._agreement.share import share_of
-from coat_sklearn._assessment.refitting import Refit
-from coat_sklearn._estimators.held_out import (
+from coat_sklearn._fitted.held_out import (
     Performance,
     limits_of_rows,
     log_probabilities,
     rate_limits,
     single_differences,
 )
+from coat_sklearn._fitted.refitting import Refit
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._results.formatting import format_digits
 from coat_sklearn._typing import FloatArray, IntArray

@@ -38,6 +38,12 @@ def add_output_arguments(
             help="resample the tree: intervals that allow for the search, the stability of each "
             "split, and cross-validation",
         )
+        add(
+            "--jobs",
+            type=int,
+            metavar="N",
+            help="processes for that resampling, -1 for all cores; the results are the same",
+        )
     for name in names:
         suffixes, meaning = _OUTPUTS[name]
         meaning += " (default: %(default)s)" if name in defaults else ""

@@ -15,61 +15,63 @@ import pandas as pd
 
 from coat_sklearn._agreement.margin import Margin
 from coat_sklearn._agreement.verdict import VERDICT_COLUMNS
-from coat_sklearn._assessment.cautions import Caution
+from coat_sklearn._analyses.measures import OF_THE_RANGE, readable_errors
+from coat_sklearn._cautions.cautions import Caution
 from coat_sklearn._cli.labelled_rows import labelled_csv
 from coat_sklearn._cli.outputs import write_outputs
 from coat_sklearn._cli.terms import CommandTerms, in_command_terms
+from coat_sklearn._findings.account import account_blocks, account_record, versions
+from coat_sklearn._findings.analysis import Analysis, TreeAnalysis
+from coat_sklearn._findings.devices import Devices
+from coat_sklearn._findings.sentences import headline, split_sentence
 from coat_sklearn._inputs.messages import Message, Terms, joined
 from coat_sklearn._results.formatting import Block, blocks_as_text
-from coat_sklearn._results.measures import OF_THE_RANGE, readable_errors
 from coat_sklearn._results.table import SubgroupTable
+from coat_sklearn._tree.rules import path_rules
+from coat_sklearn._tree.tables import tests_table
 from coat_sklearn.io import Study
-from coat_sklearn.report._account import account_blocks, account_record, versions
-from coat_sklearn.report._analysis import Analysis, TreeAnalysis
-from coat_sklearn.report._devices import Devices
-from coat_sklearn.report._finding import headline, split_sentence
+from coat_sklearn.report._figure import figure_of
 from coat_sklearn.report._markup import image_file
 from coat_sklearn.report._page import report_html
 
 
 def deliver(
-    study: Study,
     analysis: Analysis,
     outputs: dict[str, Path],
     arguments: argparse.Namespace,
-    data: bytes = b"",
+    contents: dict[str, bytes],
 ) -> str:
-    """Write the outputs, and give the text to print. `data` is the content for --data."""
-    terms, contents = CommandTerms(study), {"data": data}
-    tree = analysis if isinstance(analysis, TreeAnalysis) else None
+    """Write the outputs, of which some `contents` are ready, and give the text to print."""
+    study = analysis.source.study
+    assert study is not None
+    terms, printed = CommandTerms(study), analysis
     with in_command_terms(study) as raised:
-        ordinary = analysis.subgroups
-        if tree and (arguments.assess or _verdict_needs_assessment(tree)):
-            tree.assess()
-        # Before the report's own assessment, so that what is printed does not hang on --report.
+        if isinstance(analysis, TreeAnalysis):
+            if arguments.assess or _verdict_needs_assessment(analysis):
+                printed = analysis.assessed(n_jobs=arguments.jobs)
+            if "labels" in outputs:
+                contents["labels"] = labelled_csv(study, analysis.subgroups_of_rows())
         result: dict[str, Any] | list[Block]
         if arguments.json:
-            result = _record(study, analysis, ordinary)
+            result = _record(study, printed, analysis.subgroups)
         else:
-            result = _blocks(study, analysis, arguments.assess)
-        printed_calibrated = tree is not None and tree.tree.is_calibrated
+            result = _blocks(study, printed, arguments.assess)
         if "plot" in outputs:
-            contents["plot"] = image_file(analysis.figure(), outputs["plot"].suffix)
-        if tree and "labels" in outputs:
-            contents["labels"] = labelled_csv(study, tree.subgroups_of_rows())
-        if tree and "save_tree" in outputs:
-            contents["save_tree"] = tree.placed.estimator.to_json().encode()
+            figure = figure_of(printed, arguments.x_axis)
+            contents["plot"] = image_file(figure, outputs["plot"].suffix)
+        reported = printed
         if "report" in outputs:
-            if tree and not tree.assessment and tree.is_quick_to_assess:
-                tree.assess()
-            contents["report"] = report_html(analysis, terms)
+            # Its own assessment, so that what is printed does not hang on --report.
+            if isinstance(printed, TreeAnalysis) and printed.is_quick_to_assess:
+                reported = printed if printed.assessment else printed.assessed(None, arguments.jobs)
+            contents["report"] = report_html(reported, terms, arguments.x_axis)
     for message in raised:
         if message not in analysis.warnings:
             warnings.warn(message, stacklevel=1)
     written = write_outputs({path: contents[name] for name, path in outputs.items()})
     if isinstance(result, dict):
         return to_json(result, terms)
-    if tree and tree.tree.is_calibrated and not printed_calibrated:
+    if reported is not printed and len(analysis.subgroups) > 1:
         result.append(
             "The report's intervals are wider, as they allow for the search. --assess prints them."
         )
@@ -101,9 +103,12 @@ def device_records(devices: Devices) -> dict[str, Any]:
 
 
 def _blocks(study: Study, analysis: Analysis, with_sureness: bool) -> list[Block]:
-    blocks = [*caution_blocks(analysis.caution_messages()), *account_blocks(study, analysis.origin)]
+    blocks = [
+        *caution_blocks(analysis.caution_messages()),
+        *account_blocks(study, analysis.source.name),
+    ]
     *numbers, notes = analysis.number_blocks()
-    if (measures := analysis.measures(with_intervals=False)) is not None:
+    if (measures := analysis.measures(False)) is not None:
         numbers.append(readable_errors(measures))
         notes = joined([notes, *(n for n in measures.attrs["notes"] if n != OF_THE_RANGE)])
     if not isinstance(analysis, TreeAnalysis):
@@ -125,13 +130,14 @@ def _record(study: Study, analysis: Analysis, ordinary: SubgroupTable) -> dict[s
     subgroups = _with_verdicts(ordinary, analysis).drop(columns="qualifier", errors="ignore")
     notes, measures = [*analysis.warnings, *analysis.table.attrs["notes"]], []
     if tree:
-        subgroups["rule"] = tree.placed.estimator.summary()["rule"]
+        subgroups["rule"] = pd.Series(path_rules(tree.placed.tree))
         notes = [*tree.guess_messages(), *notes]
-    if (measured := analysis.measures()) is not None:
-        measures = records(measured, "node")
+    if (measured := analysis.measures(True)) is not None:
+        verdicts = {name: analysis.table[name] for name in VERDICT_COLUMNS if name in measured}
+        measures = records(measured.assign(**verdicts), "node")
         notes = [*measured.attrs["notes"], *notes]
     return {
-        "data": analysis.origin,
+        "data": analysis.source.name,
         "cautions": caution_records(study, analysis.cautions),
         "covariates_guessed": analysis.covariates_guessed,
         "direction": overall.direction,
@@ -139,7 +145,7 @@ def _record(study: Study, analysis: Analysis, ordinary: SubgroupTable) -> dict[s
         **device_records(analysis.devices),
         "measures": measures,
         "assessment": _assessment(tree) if tree else None,
-        "tests": tree.placed.estimator.split_tests().to_dict("records") if tree else [],
+        "tests": tests_table(tree.tree).to_dict("records") if tree else [],
         "overall": overall.to_frame().to_dict("records")[0],
         "checks": checks,
         "covariate_types": study.covariate_types,

@@ -9,9 +9,9 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from coat_sklearn._findings.account import FileTerms
 from coat_sklearn._inputs.messages import Either, UsageError, message_of
 from coat_sklearn.io import Study
-from coat_sklearn.report._analysis import FileTerms
 
 
 def flag_of(parameter: str) -> str:

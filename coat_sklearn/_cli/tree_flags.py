@@ -11,10 +11,10 @@ from coat_sklearn._estimators.base import BaseAgreementTree
 from coat_sklearn._estimators.ctree import CTreeBaseline, CTreeTrafoAgreement, DistTreeAgreement
 from coat_sklearn._estimators.margin import MarginAgreement
 from coat_sklearn._estimators.mob import MOBAgreement
+from coat_sklearn._estimators.parameters import read_settings
 from coat_sklearn._estimators.rank_scan import RankScanAgreement
-from coat_sklearn._estimators.settings import check_parameters
+from coat_sklearn._fitted.settings import acting_parameters
 from coat_sklearn._inputs.messages import UsageError
-from coat_sklearn.report._analysis import acting_parameters
 from coat_sklearn.strategies._statistics.tails import CORRECTIONS
 
 ESTIMATORS: dict[str, type[BaseAgreementTree]] = {
@@ -92,7 +92,7 @@ def build_tree(arguments: argparse.Namespace, margin: AnyMargin | None) -> BaseA
     tree = ESTIMATORS[arguments.estimator](**chosen)
     refuse_idle_resampling(tree.get_params(), chosen, has_subjects(arguments))
     with in_command_terms():
-        check_parameters(tree)
+        read_settings(tree)
     return tree
 
 

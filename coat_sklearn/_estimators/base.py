@@ -2,44 +2,43 @@
 
 import warnings
 from abc import ABCMeta, abstractmethod
-from contextlib import suppress
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import validate_data
 
-from coat_sklearn._agreement.designs import design_to_grow
 from coat_sklearn._agreement.lines import is_beyond, warn_of_extrapolation
 from coat_sklearn._agreement.margin import Margin
-from coat_sklearn._estimators.covariates import (
+from coat_sklearn._estimators.docstrings import with_parameters
+from coat_sklearn._estimators.parameters import read_settings, settings_with
+from coat_sklearn._fitted.covariates import (
     leaves_of_rows,
-    read_covariates,
-    read_new_table,
     read_table,
 )
-from coat_sklearn._estimators.docstrings import with_parameters
-from coat_sklearn._estimators.held_out import (
+from coat_sklearn._fitted.fit import Fit, fit_of
+from coat_sklearn._fitted.held_out import (
     confirmation_table,
     limits_of_rows,
     mean_log_density,
     predict_rows,
 )
-from coat_sklearn._estimators.placed import PlacedRows, fitted_tree, place_rows
-from coat_sklearn._estimators.settings import conventions_of, growth_of, mean_of
+from coat_sklearn._fitted.placed import PlacedRows, place_new_rows, place_rows
+from coat_sklearn._fitted.refitting import Refit
+from coat_sklearn._fitted.settings import TreeSettings
 from coat_sklearn._inputs.alignment import check_order
 from coat_sklearn._inputs.columns import Columns, as_column, has_text_names
-from coat_sklearn._inputs.messages import Either, Message, Rows, Setting
+from coat_sklearn._inputs.messages import Message, Rows, Setting
 from coat_sklearn._inputs.numbers import as_numbers
 from coat_sklearn._inputs.observations import read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_flag, check_share
 from coat_sklearn._inputs.weights import check_total, warn_of_fractions
 from coat_sklearn._results.table import SubgroupTable
 from coat_sklearn._storage.schema import attached_schema
-from coat_sklearn._storage.state import read_pickle_state, write_json, write_pickle_state
-from coat_sklearn._tree.gains import importances, prune
-from coat_sklearn._tree.grower import grow
-from coat_sklearn._tree.samples import TOO_FEW_SUBJECTS, root_sample
+from coat_sklearn._storage.state import StoredFit, read_pickle_state, write_json, write_pickle_state
+from coat_sklearn._tree.gains import importances
+from coat_sklearn._tree.samples import TOO_FEW_SUBJECTS
 from coat_sklearn._tree.tables import summary_table, tests_table, too_few_subjects, tree_text
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import FloatArray, IntArray
@@ -75,7 +74,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"subject": True}
     __metadata_request__score: ClassVar[dict[str, bool]] = {"subject": True}
 
-    tree_: Tree
+    fit_: Fit
     # For subclasses whose __init__ is older than these parameters.
     limits = "normal"
     max_leaf_nodes: int | None = None
@@ -134,14 +133,14 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         self
         """
         # A fit that fails must not leave the last tree beside new column names.
-        self.__dict__.pop("tree_", None)
-        growth = growth_of(self, repeated=subject is not None)
-        data = read_observations(y, conventions_of(self), sample_weight, subject, X=X)
+        self.__dict__.pop("fit_", None)
+        settings = read_settings(self, repeated=subject is not None)
+        data = read_observations(y, settings.conventions, sample_weight, subject, X=X)
         check_total(data.weights)
         table = read_table(X, data.n_rows)
-        self._keep_names(X, table)
-        features, matrix = read_covariates(table, data, self.categorical_features, mean_of(self))
-        if not features:
+        _keep_names(self, table.names, has_text_names(X))
+        rows = Refit.before_growth(settings, table, data)
+        if not rows.tree.features:
             raise ValueError(
                 Message(
                     f"X has 0 feature(s) (shape=({table.n_rows}, 0)) while a minimum of 1 is "
@@ -151,21 +150,15 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
                     " to split on the pair mean alone.",
                 )
             )
-        if growth.strategy.takes_weights:
+        if settings.strategy.takes_weights:
             warn_of_fractions(data.weights)
-        kinds = [feature.tested_as for feature in features]
-        design = design_to_grow(data, self.limits, growth.margin)
-        nodes = grow(root_sample(matrix, kinds, design, growth))
-        tree = Tree(nodes, features, mean_of(self), data.readings.comparison, data.replicates)
-        tree = tree._replace(schema=attached_schema(X), margin=growth.margin)
-        tree = prune(tree, self.max_leaf_nodes).without_unused_labels()
+        tree = rows.grow()._replace(schema=attached_schema(X)).without_unused_labels()
         if tree.margin is not None:  # it keeps what its verdicts need of the rows
-            placed = PlacedRows(self, X, tree, data, dict(enumerate(matrix)))
+            placed = PlacedRows(Fit(tree, settings), data, dict(enumerate(rows.matrix)))
             tree = tree._replace(nodes=placed.shown(tree, tree.reporting(0.95, 0.95, None)).nodes)
-        self.tree_ = tree
-        self.n_omitted_ = data.n_omitted
-        if nodes[0].stop_reason == TOO_FEW_SUBJECTS:
-            warnings.warn(too_few_subjects(nodes[0].estimate.n), stacklevel=2)
+        self.fit_ = Fit(tree, settings, data.n_omitted)
+        if tree.nodes[0].stop_reason == TOO_FEW_SUBJECTS:
+            warnings.warn(too_few_subjects(tree.nodes[0].estimate.n), stacklevel=2)
         return self
 
     def apply(self, X: Any, mean: Any = None) -> IntArray:
@@ -183,7 +176,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         ndarray of shape (n_rows,)
             Leaf ids, as in the index of `summary`.
         """
-        tree, means = fitted_tree(self), None if mean is None else as_column(mean, "mean")
+        tree, means = self.tree_, None if mean is None else as_column(mean, "mean")
         check_order(X=X, mean=mean)
         if X is None and means is None:
             raise ValueError("X is None, so pass mean=, the (M1 + M2) / 2 of each row.")
@@ -237,7 +230,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         ndarray of shape (n_rows, 2)
             The lower and the upper limit.
         """
-        return limits_of_rows(fitted_tree(self), *self._place(X, mean), coverage, method)
+        return limits_of_rows(self.tree_, *self._place(X, mean), coverage, method)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, subject: Any = None) -> float:
         """Give the mean normal log-density of the differences under their subgroups' estimates.
@@ -257,7 +250,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         float
             Higher is better. It depends on the unit, and may be negative.
         """
-        return mean_log_density(place_rows(self, X, y, sample_weight, subject))
+        return mean_log_density(rows_to_score(self, X, y, sample_weight, subject))
 
     def summary(
         self,
@@ -295,7 +288,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             Regression limits add ``bias_intercept, bias_slope, sd_intercept, sd_slope`` with
             their intervals, ``mean_min, mean_max``, and with a margin ``agrees_from, agrees_to``.
         """
-        tree = fitted_tree(self)
+        tree = self.tree_
         check_choice("nodes", nodes, ("leaves", "all"))
         reporting = tree.reporting(coverage, confidence, margin)
         if isinstance(reporting.margin, Margin) and reporting.margin != tree.margin:
@@ -333,22 +326,16 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             subgroups or, for `MarginAgreement`, a test of their misses. One with fewer than 3 new
             units gets no estimates and stays out of the test; ``test`` is None unless two remain.
         """
-        tree = fitted_tree(self)
+        tree = self.tree_
         reporting = tree.reporting(coverage, confidence, margin)
         if tree.replicates is not None and subject is None:
-            alone = Either(" If each new row is a subject of its own, pass subject=range(len(y)).")
-            given = Setting("subject")
             raise ValueError(
-                Message(
-                    "The tree was fitted with ", given, ", so confirm needs ", given, " too.", alone
-                )
+                "The tree was fitted with subject=, so confirm needs subject= too. If each new row "
+                "is a subject of its own, pass subject=range(len(y))."
             )
-        placed = place_rows(self, X, y, sample_weight, subject)
+        read_new_table(self, X)
+        placed = place_new_rows(self.fit_, X, y, sample_weight, subject, self.nan_policy)
         check_total(placed.data.weights)
-        # A column that no rule uses may hold anything; if it can be read, it may show a mixture.
-        with suppress(ValueError, TypeError), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            placed = placed.with_all_covariates()
         return confirmation_table(placed, reporting)
 
     def split_tests(self) -> pd.DataFrame:
@@ -361,7 +348,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             pvalue, pvalue_adjusted``. Where covariates vary within subjects, ``test`` says
             which test each got.
         """
-        return tests_table(fitted_tree(self))
+        return tests_table(self.tree_)
 
     def export_text(self, coverage: float = 0.95) -> str:
         """Write the tree with one line a node.
@@ -377,34 +364,51 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             Inner nodes show their test; leaves their estimates, and why they stopped.
         """
         check_share("coverage", coverage)
-        return str(tree_text(fitted_tree(self), coverage))
+        return str(tree_text(self.tree_, coverage))
 
     def get_depth(self) -> int:
         """Give the most splits on any path; 0 for a tree without a split."""
-        return max(node.depth for node in fitted_tree(self).nodes)
+        return max(node.depth for node in self.tree_.nodes)
 
     def get_n_leaves(self) -> int:
         """Give the number of subgroups."""
-        return len(fitted_tree(self).leaves)
+        return len(self.tree_.leaves)
+
+    @property
+    def tree_(self) -> Tree:
+        """The fitted tree. Its layout is private."""
+        return fit_of(self).tree
+
+    @property
+    def n_omitted_(self) -> int:
+        """The rows that ``nan_policy="omit"`` left out."""
+        return fit_of(self).n_omitted
 
     @property
     def feature_importances_(self) -> FloatArray:
         """Each column's share of the tree's gain in log-likelihood."""
-        return importances(fitted_tree(self))[: self.n_features_in_]
+        return importances(self.tree_)[: self.n_features_in_]
 
     def to_json(self) -> str:
         """Give the fitted tree as versioned, strict JSON, which `from_json` restores."""
-        fitted_tree(self)
-        return write_json(self)
+        return write_json(fit_of(self), hasattr(self, "feature_names_in_"))
 
     def __getstate__(self) -> dict[str, Any]:
         return write_pickle_state(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        read_pickle_state(self, state)
+        stored = read_pickle_state(self, state)
+        if stored is None:
+            return
+        try:
+            restore(self, stored)
+        except ValueError as error:  # an earlier release pickled the parameters of a later time
+            warnings.warn(f"Fit this tree again before you assess it: {error}", stacklevel=2)
+            unknown = TreeSettings(estimator=type(self).__name__, parameters=stored.parameters)
+            self.fit_ = Fit(stored.tree, unknown, stored.n_omitted)
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "tree_")
+        return hasattr(self, "fit_")
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -413,7 +417,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _place(self, X: Any, mean: Any) -> tuple[IntArray, FloatArray | None]:
         """Give each row's leaf and, if the limits follow it, its pair mean."""
-        if fitted_tree(self).limits == "normal":
+        if self.tree_.limits == "normal":
             return self.apply(X, mean), None
         if mean is None:
             raise ValueError(
@@ -427,9 +431,37 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         warn_of_extrapolation(self.tree_.evaluate(is_beyond, leaves, means))
         return leaves, means
 
-    def _keep_names(self, X: Any, table: Columns) -> None:
-        """Do as ``validate_data`` would, which takes as long as growing a small tree."""
-        self.n_features_in_ = len(table.names)
-        self.__dict__.pop("feature_names_in_", None)
-        if table.names and has_text_names(X):
-            self.feature_names_in_ = np.array(table.names, dtype=object)
+
+def restore(estimator: BaseAgreementTree, stored: StoredFit) -> None:
+    """Give an estimator a stored fit."""
+    _keep_names(estimator, [f.name for f in stored.tree.covariates], stored.has_feature_names)
+    settings = settings_with(estimator, stored.parameters, stored.tree.replicates is not None)
+    estimator.fit_ = Fit(stored.tree, settings, stored.n_omitted)
+
+
+def read_new_table(estimator: BaseAgreementTree, X: Any, n_rows: int = 0) -> Columns:
+    """Read covariates, which must have the names that the estimator saw in fit."""
+    fit_of(estimator)
+    table = read_table(X, n_rows)
+    if table.names:
+        # Older scikit-learn cannot read the names of newer polars frames.
+        if not isinstance(X, pd.DataFrame) and has_text_names(X):
+            X = pd.DataFrame(columns=table.names)
+        validate_data(estimator, X, reset=False, skip_check_array=True)
+    return table
+
+
+def rows_to_score(
+    estimator: BaseAgreementTree, X: Any, y: Any, sample_weight: Any, subject: Any
+) -> PlacedRows:
+    """Place new rows. `nan_policy` is no part of the fit, so the present one holds for them."""
+    read_new_table(estimator, X)
+    return place_rows(estimator.fit_, X, y, sample_weight, subject, estimator.nan_policy)
+
+
+def _keep_names(estimator: BaseAgreementTree, names: list[str], are_text: bool) -> None:
+    """Do as ``validate_data`` would, which takes as long as growing a small tree."""
+    estimator.n_features_in_ = len(names)
+    estimator.__dict__.pop("feature_names_in_", None)
+    if names and are_text:
+        estimator.feature_names_in_ = np.array(names, dtype=object)

@@ -7,12 +7,13 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from coat_sklearn._estimators.base import BaseAgreementTree
+from coat_sklearn._estimators.base import BaseAgreementTree, read_new_table, restore
 from coat_sklearn._estimators.ctree import CTreeBaseline, CTreeTrafoAgreement, DistTreeAgreement
 from coat_sklearn._estimators.margin import MarginAgreement
 from coat_sklearn._estimators.mob import MOBAgreement
 from coat_sklearn._estimators.rank_scan import RankScanAgreement
-from coat_sklearn._estimators.settings import check_parameters
+from coat_sklearn._fitted.fit import Fit
+from coat_sklearn._storage.fields import DamagedError
 from coat_sklearn._storage.state import read_json
 
 _BUILT_IN = (
@@ -59,7 +60,12 @@ def from_json(
     True
     """
     classes = {cls.__name__: cls for cls in (*_BUILT_IN, estimator_class) if cls is not None}
-    return read_json(text, classes, check_parameters)
+    estimator, stored = read_json(text, classes)
+    try:
+        restore(estimator, stored)
+    except (ValueError, OverflowError) as error:
+        raise DamagedError(str(error).rstrip(".")) from error
+    return estimator
 
 
 def unwrap(model: Any, X: Any) -> tuple[BaseAgreementTree, Any]:
@@ -71,12 +77,19 @@ def unwrap(model: Any, X: Any) -> tuple[BaseAgreementTree, Any]:
     return tree, X
 
 
+def fit_in(model: Any, X: Any) -> tuple[Fit, Any]:
+    """Give what `fit` left in a model, and X as it reaches the tree."""
+    tree, X = unwrap(model, X)
+    read_new_table(tree, X)
+    return tree.fit_._replace(wrappers=_wrappers(model)), X
+
+
 def tree_in(model: Any) -> BaseAgreementTree:
     """Give the tree in a fitted model."""
     return _layers(model)[-1]
 
 
-def wrappers_of(model: Any) -> list[str]:
+def _wrappers(model: Any) -> tuple[str, ...]:
     """Say whether a "pipeline" transforms the covariates, and a "search" chose the parameters."""
     layers = _layers(model)
     kinds = []
@@ -84,7 +97,7 @@ def wrappers_of(model: Any) -> list[str]:
         kinds.append("pipeline")
     if any(hasattr(layer, "best_estimator_") for layer in layers):
         kinds.append("search")
-    return kinds
+    return tuple(kinds)
 
 
 def _transformers(model: Any) -> list[Any]:

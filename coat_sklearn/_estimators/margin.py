@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from coat_sklearn._agreement.margin import read_margin, within_margin
-from coat_sklearn._estimators.base import BaseAgreementTree
+from coat_sklearn._estimators.base import BaseAgreementTree, rows_to_score
 from coat_sklearn._estimators.docstrings import with_parameters
-from coat_sklearn._estimators.held_out import log_probabilities, single_differences
-from coat_sklearn._estimators.placed import place_rows
+from coat_sklearn._fitted.held_out import log_probabilities, single_differences
 from coat_sklearn._inputs.messages import Either, Message, Setting
 from coat_sklearn.strategies._misses import MissStrategy
 from coat_sklearn.strategies._resampling.monte_carlo import read_permutations
@@ -103,7 +102,7 @@ class MarginAgreement(BaseAgreementTree):
         float
             Below 0; higher is better.
         """
-        placed = place_rows(self, X, y, sample_weight, subject)
+        placed = rows_to_score(self, X, y, sample_weight, subject)
         assert placed.tree.margin is not None
         shares = np.array(
             [node.counted.share.predicted for node in placed.tree.nodes if node.counted]

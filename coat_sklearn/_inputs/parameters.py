@@ -1,5 +1,6 @@
 """Checks of single parameters. Each error names the parameter and what it accepts."""
 
+import math
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
@@ -7,6 +8,12 @@ from typing import Any
 import numpy as np
 
 from coat_sklearn._inputs.messages import Either, Message, Parameter
+from coat_sklearn._inputs.numbers import is_number
+
+
+def is_finite_number(value: Any) -> bool:
+    """Tell a finite number from all else, True and False too."""
+    return is_number(value) and not isinstance(value, bool | np.bool_) and math.isfinite(value)
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:

@@ -1,1 +1,1 @@
-"""The statistics of `_agreement` as results: their tables, notes and checks, in words."""
+"""The statistics of `_agreement` in words: tables, notes and checks."""

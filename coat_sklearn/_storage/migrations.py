@@ -13,6 +13,7 @@ _MOVED = {
     "_agreement.checks": "_results.checks",
     "_agreement.regression": "_agreement.lines",
     "_agreement.rows": "_agreement.reporting",
+    "_estimators.group_result": "_analyses.group_result",
     "_inputs.outcome": "_agreement.outcome",
     "strategies._criteria": "strategies",
     "strategies._fluctuation_strategy": "strategies",

@@ -2,31 +2,41 @@
 
 import inspect
 import json
-from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from coat_sklearn._agreement.margin import Margin
+from coat_sklearn._fitted.fit import Fit
 from coat_sklearn._storage.fields import DamagedError, Fields, require
 from coat_sklearn._storage.migrations import from_format_1, from_format_2
 from coat_sklearn._storage.tree import read_tree, stored_margin, write_margin, write_tree
+from coat_sklearn._tree.tree import Tree
 from coat_sklearn._version import __version__
 
 FORMAT = "coat_sklearn.tree"
 FORMAT_VERSION = 3
-_FITTED = ("tree_", "n_omitted_", "n_features_in_", "feature_names_in_")
+_FITTED = ("fit_", "n_features_in_", "feature_names_in_")
 
 
-def write_json(estimator: Any) -> str:
-    """Write a fitted estimator as strict JSON."""
-    parameters = {name: _plain(name, value) for name, value in estimator.get_params(False).items()}
-    state = {**_header(), "estimator": type(estimator).__name__, "parameters": parameters}
-    return json.dumps({**state, "fit": _write_fit(estimator)}, allow_nan=False)
+class StoredFit(NamedTuple):
+    """A stored `tree`, and the `parameters` that grew it."""
+
+    tree: Tree
+    parameters: dict[str, Any]
+    n_omitted: int
+    has_feature_names: bool
 
 
-def read_json(text: str | bytes, classes: dict[str, Any], check: Callable[[Any], None]) -> Any:
-    """Restore what `write_json` wrote, as one of the named classes, and `check` its parameters."""
+def write_json(fit: Fit, has_feature_names: bool) -> str:
+    """Write a fit as strict JSON."""
+    parameters = {name: _plain(name, value) for name, value in fit.settings.parameters.items()}
+    state = {**_header(), "estimator": fit.settings.estimator, "parameters": parameters}
+    return json.dumps({**state, "fit": _write_fit(fit, has_feature_names)}, allow_nan=False)
+
+
+def read_json(text: str | bytes, classes: dict[str, Any]) -> tuple[Any, StoredFit]:
+    """Read what `write_json` wrote: an estimator of one of the named classes, and its fit."""
     stored = _open_state(_parse(text))
     name = stored.get("estimator", str)
     if name not in classes:
@@ -43,30 +53,31 @@ def read_json(text: str | bytes, classes: dict[str, Any], check: Callable[[Any],
         items = value if isinstance(value, list) else [value]
         require(not any(isinstance(item, dict) for item in items), f"{parameter!r} is an object")
     estimator = classes[name](**parameters)
-    try:
-        check(estimator)
-    except (ValueError, OverflowError) as error:
-        raise DamagedError(str(error).rstrip(".")) from error
-    _read_fit(estimator, Fields(stored.get("fit", dict), "the fit"))
-    return estimator
+    fit = Fields(stored.get("fit", dict), "the fit")
+    return estimator, _read_fit(fit, estimator.get_params(deep=False))
 
 
 def write_pickle_state(estimator: Any) -> dict[str, Any]:
     """Give the same fit as JSON has, with the parameters and other attributes as they are."""
     attributes = {name: value for name, value in vars(estimator).items() if name not in _FITTED}
-    fit = _write_fit(estimator) if hasattr(estimator, "tree_") else None
-    return {**_header(), "attributes": attributes, "fit": fit}
+    state = {**_header(), "attributes": attributes, "fit": None}
+    if hasattr(estimator, "fit_"):
+        state["fit"] = _write_fit(estimator.fit_, hasattr(estimator, "feature_names_in_"))
+        state["parameters"] = estimator.fit_.settings.parameters
+    return state
 
 
-def read_pickle_state(estimator: Any, state: Any) -> None:
-    """Restore what `write_pickle_state` gave."""
+def read_pickle_state(estimator: Any, state: Any) -> StoredFit | None:
+    """Restore the attributes that `write_pickle_state` gave, and give the fit if there is one."""
     stored = _open_state(state)
     # Parameters that are newer than the pickle get their defaults.
     parameters = inspect.signature(type(estimator)).parameters.values()
     vars(estimator).update({p.name: p.default for p in parameters if p.default is not p.empty})
     vars(estimator).update(stored.get("attributes", dict))
-    if fit := stored.child("fit"):
-        _read_fit(estimator, fit)
+    if (fit := stored.child("fit")) is None:
+        return None
+    # Earlier releases kept no parameters beside the attributes.
+    return _read_fit(fit, estimator.get_params(deep=False) | state.get("parameters", {}))
 
 
 def _open_state(state: Any) -> Fields:
@@ -88,27 +99,19 @@ def _open_state(state: Any) -> Fields:
     return Fields(state, "the file")
 
 
-def _read_fit(estimator: Any, fit: Fields) -> None:
-    """Set the fitted attributes."""
-    tree = read_tree(fit)
-    names = [feature.name for feature in tree.features[: len(tree.features) - tree.has_mean]]
-    n_omitted = fit.get("n_omitted", int)
+def _read_fit(fit: Fields, parameters: dict[str, Any]) -> StoredFit:
+    tree, n_omitted = read_tree(fit), fit.get("n_omitted", int)
     require(n_omitted >= 0, "'n_omitted' is negative")
-    if fit.get("has_feature_names", bool):
-        estimator.feature_names_in_ = np.array(names, dtype=object)
-    estimator.tree_, estimator.n_omitted_, estimator.n_features_in_ = tree, n_omitted, len(names)
+    return StoredFit(tree, parameters, n_omitted, fit.get("has_feature_names", bool))
 
 
 def _header() -> dict[str, Any]:
     return {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": __version__}
 
 
-def _write_fit(estimator: Any) -> dict[str, Any]:
-    return {
-        "n_omitted": estimator.n_omitted_,
-        "has_feature_names": hasattr(estimator, "feature_names_in_"),
-        **write_tree(estimator.tree_),
-    }
+def _write_fit(fit: Fit, has_feature_names: bool) -> dict[str, Any]:
+    counts = {"n_omitted": fit.n_omitted, "has_feature_names": has_feature_names}
+    return counts | write_tree(fit.tree)
 
 
 def _plain(name: str, value: Any) -> Any:

@@ -81,6 +81,11 @@ class Tree(NamedTuple):
         return self.mean_of is not None
 
     @property
+    def covariates(self) -> list[Feature]:
+        """The features that are columns of X."""
+        return self.features[: len(self.features) - self.has_mean]
+
+    @property
     def limits(self) -> str:
         """The kind of limits, "normal" or "regression"."""
         return "normal" if self.nodes[0].estimate.lines is None else "regression"

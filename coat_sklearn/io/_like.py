@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._estimators.base import BaseAgreementTree
-from coat_sklearn._estimators.placed import fitted_tree
+from coat_sklearn._fitted.fit import fit_of
 from coat_sklearn._inputs.features import Feature
 from coat_sklearn._inputs.messages import Setting, UsageError, listing, name_rows, quote
 from coat_sklearn._inputs.schema import STACKED_NAMES, Layout, Notation
@@ -30,7 +29,7 @@ _LONG = ("method_column", "value_column", "item_columns")
 
 
 def read_like(
-    tree: BaseAgreementTree,
+    tree: Any,
     source: str | PathLike[str] | pd.DataFrame,
     *,
     readings: bool = True,
@@ -83,10 +82,10 @@ def read_like(
     """
     if unknown := sorted(keywords.keys() - set(_KEYWORDS)):
         raise TypeError(f"read_like() got an unexpected keyword argument {unknown[0]!r}")
-    fitted = fitted_tree(tree)
+    fitted = fit_of(tree).tree
     checked = check_keywords(keywords, source)
     given = {name: value for name, value in checked.items() if value not in (None, ())}
-    features = fitted.features[: tree.n_features_in_]
+    features = fitted.covariates
     used = {f.name: f for j, f in enumerate(features) if j in fitted.used_features}
     for name in given.pop("categorical", ()):
         if matches(name, [f.name for f in used.values() if not f.is_categorical]):

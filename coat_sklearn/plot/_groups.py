@@ -6,8 +6,8 @@ import numpy as np
 
 from coat_sklearn._agreement.designs import design_of
 from coat_sklearn._agreement.reporting import Reporting
-from coat_sklearn._estimators.group_result import BlandAltmanTestResult
-from coat_sklearn._estimators.group_test import bland_altman_test, read_groups
+from coat_sklearn._analyses.group_result import BlandAltmanTestResult
+from coat_sklearn._analyses.group_test import bland_altman_test, read_groups
 from coat_sklearn._inputs.labels import plain_label
 from coat_sklearn._inputs.messages import Either, Message
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations

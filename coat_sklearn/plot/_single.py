@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from coat_sklearn._analyses.plain import bland_altman
+from coat_sklearn._analyses.plain_result import BlandAltmanResult
 from coat_sklearn._inputs.observations import Conventions, read_observations
 from coat_sklearn._inputs.parameters import check_flag
 from coat_sklearn._inputs.readings import as_pair
-from coat_sklearn._results.analysis import bland_altman
 from coat_sklearn._results.checks import Check
 from coat_sklearn._results.formatting import format_pvalue, number_format
-from coat_sklearn._results.result import BlandAltmanResult
 from coat_sklearn._results.table import verdict_of
 from coat_sklearn._typing import FloatArray
 from coat_sklearn.plot import _style

@@ -7,8 +7,8 @@ import numpy as np
 
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._assessment.result import Assessment, calibrated_tree
-from coat_sklearn._estimators.lookup import unwrap
-from coat_sklearn._estimators.placed import fitted_tree, place_rows
+from coat_sklearn._estimators.lookup import fit_in, tree_in
+from coat_sklearn._fitted.placed import place_new_rows
 from coat_sklearn._inputs.messages import Either, Message, Setting
 from coat_sklearn._results.table import qualified
 from coat_sklearn._tree.gains import best_nodes, prune
@@ -89,16 +89,16 @@ def plot_tree(
     >>> len(plot_tree(tree, X, y, fig=Figure(), resize=True).axes)
     2
     """
-    model, X = unwrap(tree, X)
-    fitted = fitted_tree(model)
+    fit, X = fit_in(tree, X)
+    fitted = fit.tree
     reporting = fitted.reporting(coverage, confidence, margin)
     if fitted.replicates is not None and subject is None:
         raise ValueError("The tree was fitted with subject=, so plot_tree needs subject= too.")
-    placed = place_rows(model, X, y, sample_weight, subject)
+    placed = place_new_rows(fit, X, y, sample_weight, subject, tree_in(tree).nan_policy)
     shown = fitted if assessment is None else calibrated_tree(assessment, fitted, reporting)
     notes = []
     if placed.is_data_of_fit():
-        shown = placed.with_all_covariates().shown(shown, reporting)
+        shown = placed.shown(shown, reporting)
     else:
         notes.append(_OTHER_ROWS)
     drawing = TreeDrawing(shown, read_points(placed.data, x_axis), placed.leaves, reporting)

@@ -8,14 +8,12 @@ from coat_sklearn._agreement.limits import default_method, normal_quantile
 from coat_sklearn._agreement.margin import Margin
 from coat_sklearn._agreement.measures import N_RESAMPLES
 from coat_sklearn._agreement.verdict import BY_COUNT, chebyshev_factor
-from coat_sklearn._estimators.covariates import read_table
-from coat_sklearn._estimators.lookup import wrappers_of
+from coat_sklearn._findings.analysis import Analysis, TreeAnalysis
 from coat_sklearn._inputs.messages import in_words
 from coat_sklearn._results.formatting import format_percent
 from coat_sklearn._results.notes import margin_text
 from coat_sklearn._version import __version__
 from coat_sklearn.io import Study
-from coat_sklearn.report._analysis import Analysis, TreeAnalysis
 from coat_sklearn.strategies import RankScanStrategy
 from coat_sklearn.strategies._resampling.sketch import SKETCHED_FROM
 
@@ -70,16 +68,15 @@ def methods_paragraph(analysis: Analysis) -> str:
 
 def _data(analysis: Analysis) -> list[str]:
     overall, design = analysis.overall, analysis.data.replicates
-    n_omitted = analysis.data.n_omitted + (
-        0 if analysis.study is None else analysis.study.n_omitted
-    )
+    study = analysis.source.study
+    n_omitted = analysis.data.n_omitted + (0 if study is None else study.n_omitted)
     sample = f"{overall.n} {analysis.unit}"
     if design == "paired":
         sample = f"{overall.n_pairs} pairs from {sample}"
     elif design == "unpaired":
         sample = f"{overall.row['n_m1'] + overall.row['n_m2']} readings from {sample}"
     direction = analysis.data.readings.comparison.spoken.direction
-    sentences = ["The data were simulated."] if analysis.simulated else []
+    sentences = ["The data were simulated."] if analysis.source.simulated else []
     sentences.append(
         f"Agreement between {' and '.join(analysis.methods)} was assessed in {sample} by "
         f"Bland-Altman analysis (Bland and Altman, 1999) of the differences {direction}."
@@ -88,7 +85,7 @@ def _data(analysis: Analysis) -> list[str]:
         kind = "row" if design == "unpaired" else "pair"
         were = " was" if n_omitted == 1 else "s were"
         sentences.append(f"Beforehand, {n_omitted} incomplete {kind}{were} omitted.")
-    sentences += _choices(analysis.study) if analysis.study is not None else []
+    sentences += _choices(study) if study is not None else []
     if design is not None:
         sentences.append(
             f"Replicates were treated as {_DESIGNS[design]}; the SD combines the variation between "
@@ -209,14 +206,14 @@ def _verdicts(analysis: Analysis) -> list[str]:
 
 
 def _covariates(analysis: TreeAnalysis) -> list[str]:
-    tree, table = analysis.tree, read_table(analysis.placed.X, analysis.data.n_rows)
-    names = list(table.names)
+    tree = analysis.tree
+    names = [feature.name for feature in tree.covariates]
     if tree.has_mean:
         owner = "the" if analysis.data.subjects is None else f"each {tree.mean_of}'s"
         names.append(f"{owner} mean of the two methods")
     subject = "covariate was" if len(names) == 1 else "covariates were"
     sentences = [f"The candidate {subject} {in_words(names)}."]
-    if any(pd.isna(column).any() for column in table.columns):
+    if any(pd.isna(column).any() for column in analysis.placed.columns.values()):
         sentences.append(
             "A covariate with missing values was tested and cut where it was observed, and "
             f"{analysis.unit} without a value joined the larger side."
@@ -229,7 +226,7 @@ def _wrappers(analysis: TreeAnalysis) -> list[str]:
         "The covariates were first transformed by a scikit-learn pipeline."
         if kind == "pipeline"
         else "The parameters were chosen by cross-validation, which the p-values do not allow for."
-        for kind in wrappers_of(analysis.model)
+        for kind in analysis.placed.fit.wrappers
     ]
 
 
@@ -238,7 +235,7 @@ def _tests(analysis: TreeAnalysis) -> list[str]:
     tree, sentences = analysis.tree, []
     target = flipped_target = "the share of misses"
     if tree.margin is None:
-        target = _TARGETS[analysis.growth.target]
+        target = _TARGETS[analysis.placed.fit.growth.target]
         flipped_target = f"{target} of the differences' normal scores"
     if analysis.limits == "regression":
         target = target.replace("bias", "bias (level or slope)")
@@ -300,7 +297,10 @@ def _correction(settings: dict[str, Any], resampled: bool) -> str:
 
 def _approximation(analysis: TreeAnalysis) -> list[str]:
     least = SKETCHED_FROM
-    if not isinstance(analysis.growth.strategy, RankScanStrategy) or analysis.overall.n < least:
+    if (
+        not isinstance(analysis.placed.fit.growth.strategy, RankScanStrategy)
+        or analysis.overall.n < least
+    ):
         return []
     # "Could": a covariate with many gaps, or differences that are nearly all equal, are permuted.
     return [
@@ -318,7 +318,7 @@ def _growth(analysis: TreeAnalysis) -> str:
     if settings.get("max_leaf_nodes"):
         depth += f", and the best splits kept for at most {settings['max_leaf_nodes']} subgroups"
     if analysis.tree.has_flips:
-        flips_from = analysis.growth.flips_from
+        flips_from = analysis.placed.fit.growth.flips_from
         depth += f"; for covariates that varied within subjects, nodes of at least {flips_from}"
     return (
         f"Nodes of at least {settings['min_samples_split']} {unit} were split at "

@@ -7,29 +7,31 @@ from typing import Any
 
 import pandas as pd
 
-from coat_sklearn._assessment.cautions import has_dependence
+from coat_sklearn._analyses.measures import readable_measures
 from coat_sklearn._assessment.result import Assessment
-from coat_sklearn._estimators.lookup import unwrap
-from coat_sklearn._estimators.placed import fitted_tree, place_fitted_rows
-from coat_sklearn._inputs.messages import Either, Message, Setting, Terms, joined
-from coat_sklearn._results.formatting import Block, format_df, format_pvalue
-from coat_sklearn._results.measures import readable_measures
-from coat_sklearn._results.table import component_tables
-from coat_sklearn._tree.rules import path_rules
-from coat_sklearn.io import Study
-from coat_sklearn.report._account import account_blocks, versions
-from coat_sklearn.report._analysis import (
+from coat_sklearn._cautions.cautions import has_dependence
+from coat_sklearn._estimators.lookup import fit_in
+from coat_sklearn._findings.account import FileTerms, account_blocks, versions
+from coat_sklearn._findings.analysis import (
     ASSESSED_UP_TO,
-    MOST_SHOWN,
     Analysis,
-    FileTerms,
+    Source,
     TreeAnalysis,
+    analyse_tree,
 )
-from coat_sklearn.report._finding import (
+from coat_sklearn._findings.sentences import (
     answer,
     device_answer,
     headline,
 )
+from coat_sklearn._fitted.placed import place_fitted_rows
+from coat_sklearn._inputs.messages import Either, Message, Setting, Terms, joined
+from coat_sklearn._results.formatting import Block, format_df, format_pvalue
+from coat_sklearn._results.table import component_tables
+from coat_sklearn._tree.rules import path_rules
+from coat_sklearn._tree.tables import tests_table
+from coat_sklearn.io import Study
+from coat_sklearn.report._figure import MOST_SHOWN, figure_of
 from coat_sklearn.report._markup import element, flow, folded, image, section
 from coat_sklearn.report._methods import methods_paragraph
 
@@ -98,20 +100,20 @@ def write_report(
     ...     "the tree finds 3 subgroups" in path.read_text("utf-8")
     True
     """
-    estimator, X = unwrap(model, X)
-    reporting = fitted_tree(estimator).reporting(coverage, confidence, margin)
-    placed = place_fitted_rows(estimator, X, y, sample_weight, subject)
-    analysis = TreeAnalysis(model, placed, reporting, study)
+    fit, X = fit_in(model, X)
+    reporting = fit.tree.reporting(coverage, confidence, margin)
+    placed = place_fitted_rows(fit, X, y, sample_weight, subject)
+    analysis = analyse_tree(Source.of(study), placed, reporting)
     if analysis.is_quick_to_assess if assessment is None else assessment:
-        analysis.assess(assessment if isinstance(assessment, Assessment) else None)
+        analysis = analysis.assessed(assessment if isinstance(assessment, Assessment) else None)
     Path(path).write_bytes(report_html(analysis, FileTerms(study)))
 
 
-def report_html(analysis: Analysis, terms: Terms) -> bytes:
+def report_html(analysis: Analysis, terms: Terms, x_axis: str = "mean") -> bytes:
     """Write the page, with its advice in the reader's terms."""
     title = f"Agreement of {' and '.join(analysis.methods)}"
     tree = analysis if isinstance(analysis, TreeAnalysis) else None
-    origin = analysis.origin and f" of {analysis.origin}"
+    origin = analysis.source.name and f" of {analysis.source.name}"
     parts = [
         element("h1", title),
         element("p", f"Bland-Altman analysis{' by subgroup' if tree else ''}{origin}", "aside"),
@@ -119,7 +121,7 @@ def report_html(analysis: Analysis, terms: Terms) -> bytes:
             element("p", f"Caution: {terms.render(each)}", "caution")
             for each in analysis.caution_messages()
         ),
-        _finding(analysis, terms),
+        _finding(analysis, terms, x_axis),
         _numbers(analysis, terms),
         _measures(analysis, terms),
         *([_sureness(tree, terms), _tests(tree, terms)] if tree else []),
@@ -133,7 +135,7 @@ def report_html(analysis: Analysis, terms: Terms) -> bytes:
     return page.encode(errors="backslashreplace")
 
 
-def _finding(analysis: Analysis, terms: Terms) -> str:
+def _finding(analysis: Analysis, terms: Terms, x_axis: str) -> str:
     said = [*answer(analysis), device_answer(analysis.devices.table)]
     if isinstance(analysis, TreeAnalysis):
         said.insert(0, terms.render(headline(analysis)))
@@ -143,7 +145,7 @@ def _finding(analysis: Analysis, terms: Terms) -> str:
     parts = [element("p", lead, "lead")]
     if rest:
         parts.append(element("p", rest))
-    parts.append(image(analysis.figure(for_page=True), lead))
+    parts.append(image(figure_of(analysis, x_axis, for_page=True), lead))
     if len(analysis.subgroups) > MOST_SHOWN:
         cut_back = (
             f"The figure shows the tree cut back to {MOST_SHOWN} subgroups by its best splits."
@@ -163,7 +165,7 @@ def _numbers(analysis: Analysis, terms: Terms) -> str:
 
 def _measures(analysis: Analysis, terms: Terms) -> str:
     blocks: list[Block] = []
-    if (measures := analysis.measures()) is not None:
+    if (measures := analysis.measures(True)) is not None:
         notes = measures.attrs["notes"]
         if len(measures) > 1:
             notes = [*notes, "These intervals do not allow for the search for subgroups."]
@@ -193,14 +195,14 @@ def _checks(analysis: Analysis, terms: Terms) -> str:
 
 
 def _data(analysis: Analysis, terms: Terms) -> str:
-    if analysis.study is None:
+    if analysis.source.study is None:
         return ""
-    blocks = account_blocks(analysis.study, analysis.origin)
+    blocks = account_blocks(analysis.source.study, analysis.source.name)
     return folded("Data", flow(blocks, terms))
 
 
 def _tests(analysis: TreeAnalysis, terms: Terms) -> str:
-    title, tests = "Tests at each node", analysis.placed.estimator.split_tests().set_index("node")
+    title, tests = "Tests at each node", tests_table(analysis.tree).set_index("node")
     if tests.empty:
         return folded(title, element("p", "No covariate could be tested."))
     rules = path_rules(analysis.tree)
@@ -214,7 +216,8 @@ def _tests(analysis: TreeAnalysis, terms: Terms) -> str:
     }
     if "test" in tests:
         shown["test"] = tests["test"]
-    note = f"A node is split only if an adjusted p-value is below {analysis.growth.rules.alpha:g}."
+    alpha = analysis.settings["alpha"]
+    note = f"A node is split only if an adjusted p-value is below {alpha:g}."
     if "n_resamples" in analysis.settings:
         note += " Resampling stops early where that is out of reach, so large p-values are rough."
     return folded(title, flow([pd.DataFrame(shown), note], terms))

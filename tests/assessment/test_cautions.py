@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import stats
 
 from coat_sklearn import MarginAgreement, MOBAgreement, assess, check_data
-from coat_sklearn._assessment.cautions import has_dependence
+from coat_sklearn._cautions.cautions import has_dependence
 from coat_sklearn.datasets import make_condition_scenario, make_repeated_scenario, make_scenario
 from tests.shared import read_shared
 

@@ -1,6 +1,8 @@
 """Each parameter does what it claims, alone and with the others, or is refused by name."""
 
 import itertools
+import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import pytest
 from pytest import approx
 from sklearn.tree import DecisionTreeRegressor
 
+import coat_sklearn as coat
 from coat_sklearn import (
     CTreeBaseline,
     CTreeTrafoAgreement,
@@ -16,7 +19,8 @@ from coat_sklearn import (
     RankScanAgreement,
     from_json,
 )
-from coat_sklearn.datasets import make_repeated_scenario
+from coat_sklearn.datasets import make_activity_study, make_repeated_scenario
+from coat_sklearn.report import write_report
 from tests.helpers import ALL, every_class, mixed_study
 
 X, Y = mixed_study(0, n=400)
@@ -192,3 +196,50 @@ def test_options_work_together(cls, scale, target, replicates):
     assert expected.loc[0, "feature"] == "x1"
     assert tree.n_omitted_ == 1
     pd.testing.assert_frame_equal(from_json(tree.to_json()).summary("all"), expected)
+
+
+@pytest.mark.parametrize(
+    "later",
+    [
+        {"alpha": 1e-30},
+        {"min_samples_leaf": 150, "max_depth": 1, "target": "spread"},
+        {"scale": "log", "limits": "regression", "include_mean": True},
+        {"alpha": 7, "categorical_features": None},
+    ],
+)
+def test_what_follows_fit_rests_on_the_fit(later, tmp_path):
+    X, y, _ = make_activity_study(random_state=0)
+    y.loc[7, "new"] += 900
+
+    def results(tree):
+        write_report(tmp_path / "report.html", tree, X, y, assessment=False)
+        page = re.sub(r'base64,[^"]*', "", (tmp_path / "report.html").read_text("utf-8"))
+        assessment = coat.assess(tree, X, y, margin=200, n_resamples=10, progress=False)
+        cautions = coat.check_data(X, y, model=tree)
+        return page, repr(assessment), repr(tree.confirm(X, y)), cautions, tree.to_json()
+
+    tree = coat.CTreeTrafoAgreement().fit(X, y)
+    expected = results(tree)
+    tree.set_params(**later)
+    unpickled = pickle.loads(pickle.dumps(tree))
+    assert results(tree) == results(unpickled) == expected
+    assert unpickled.get_params() == tree.get_params()
+
+
+def test_nan_policy_can_be_set_for_new_rows():
+    X, y, _ = make_activity_study(random_state=0)
+    tree = coat.CTreeTrafoAgreement().fit(X, y).set_params(nan_policy="omit")
+    y.loc[0, "new"] = np.nan
+    assert tree.confirm(X, y)["n"].sum() == len(y) - 1
+    assert tree.score(X, y) == tree.score(X[1:], y[1:])
+
+
+def test_an_old_pickle_with_parameters_that_fit_would_refuse_opens():
+    X, y, _ = make_activity_study(random_state=0)
+    tree = coat.CTreeTrafoAgreement().fit(X, y)
+    state = tree.set_params(alpha=7).__getstate__()
+    del state["parameters"]
+    old = coat.CTreeTrafoAgreement()
+    with pytest.warns(UserWarning, match="Fit this tree again"):
+        old.__setstate__(state)
+    assert old.export_text() == tree.export_text()

@@ -8,12 +8,12 @@ from coat_sklearn._cli.outputs import add_output_arguments, check_outputs, write
 from coat_sklearn._cli.printing import caution_blocks, to_json
 from coat_sklearn._cli.saved_tree import add_saved_tree_arguments, load_new_study, load_tree
 from coat_sklearn._cli.terms import CommandTerms, collected_warnings, in_command_terms
-from coat_sklearn._estimators.held_out import means_for_limits, row_table
-from coat_sklearn._estimators.placed import place_rows
+from coat_sklearn._findings.account import account_blocks, account_record
+from coat_sklearn._fitted.held_out import means_for_limits, row_table
+from coat_sklearn._fitted.placed import place_rows
 from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn._results.formatting import blocks_as_text
 from coat_sklearn.io._like import splits_on_device
-from coat_sklearn.report._account import account_blocks, account_record
 
 SUMMARY = "Give each row of a new file its subgroup and limits, from a saved tree."
 
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> str:
         raise UsageError("The tree splits on each subject's mean reading; pass --subject")
     with in_command_terms(study) as later:
         if needs_readings:
-            placed = place_rows(model, study.X, study.y, subject=study.subject)
+            placed = place_rows(model.fit_, study.X, study.y, subject=study.subject)
             order = placed.data.positions.argsort()
             means = means_for_limits(tree, placed.data, order)
             results = row_table(tree, placed.leaves[order], means, arguments.coverage)

@@ -2,8 +2,9 @@
 
 import argparse
 
-from coat_sklearn._assessment.mixed import mixed_cautions
-from coat_sklearn._assessment.removal import Run
+from coat_sklearn._cautions.check_data import plain_cautions
+from coat_sklearn._cautions.mixed import mixed_cautions
+from coat_sklearn._cautions.removal import Run
 from coat_sklearn._cli import study_flags
 from coat_sklearn._cli.outputs import add_output_arguments
 from coat_sklearn._cli.printing import (
@@ -15,13 +16,14 @@ from coat_sklearn._cli.printing import (
 )
 from coat_sklearn._cli.saved_tree import add_saved_tree_arguments, load_new_study, load_tree
 from coat_sklearn._cli.terms import CommandTerms, collected_warnings, in_command_terms
-from coat_sklearn._estimators.placed import place_rows
+from coat_sklearn._findings.account import account_blocks, account_record, file_settings, versions
+from coat_sklearn._findings.devices import Devices
+from coat_sklearn._fitted.held_out import confirmation_table
+from coat_sklearn._fitted.placed import place_new_rows
+from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn._results.formatting import blocks_as_text
 from coat_sklearn._results.table import component_tables, readable_tables
 from coat_sklearn._tree.rules import path_rules
-from coat_sklearn.report._account import account_blocks, account_record, file_settings, versions
-from coat_sklearn.report._analysis import plain_cautions
-from coat_sklearn.report._devices import Devices
 
 SUMMARY = "Re-estimate and test a saved tree's subgroups in a new file."
 _SAME_DATA = (
@@ -47,22 +49,18 @@ def run(arguments: argparse.Namespace) -> str:
         study = load_new_study(arguments, model, with_readings=True)
     study_flags.check_percent_margin(arguments, study)
     with in_command_terms(study) as later:
-        table = model.confirm(
-            study.X,
-            study.y,
-            subject=study.subject,
-            coverage=coverage,
-            confidence=confidence,
-            margin=margin,
-        )
-        placed = place_rows(model, study.X, study.y, subject=study.subject).with_all_covariates()
+        if model.tree_.replicates is not None and study.subject is None:
+            raise UsageError("The tree was fitted with --subject, so confirm needs --subject too.")
+        placed = place_new_rows(model.fit_, study.X, study.y, None, study.subject, "raise")
+        table = confirmation_table(placed, reporting)
         data, limits = placed.data, placed.tree.limits
         members = {f"subgroup {leaf}": placed.leaves == leaf for leaf in placed.tree.leaves}
         run = Run(reporting, limits, members)
-        cautions = plain_cautions(data, study.X.dropna(axis=1, how="all"), study, run)
+        cautions = plain_cautions(data, study.X.dropna(axis=1, how="all"), run, study.identifiers)
         cautions += mixed_cautions(placed, None)
         devices = Devices(study, data, reporting, limits)
-        devices.withhold_in(table, list(map(placed.rows_in, table.index)))
+        if placed.devices is None:  # no rule uses the device, so X lacks it
+            devices.withhold_in(table, list(map(placed.rows_in, table.index)))
     raised += later
     if placed.is_data_of_fit():
         raised.append(_SAME_DATA)

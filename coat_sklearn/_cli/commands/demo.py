@@ -8,6 +8,7 @@ from coat_sklearn._cli.commands.fit import analyse
 from coat_sklearn._cli.outputs import add_output_arguments, check_outputs
 from coat_sklearn._cli.printing import deliver
 from coat_sklearn._estimators.ctree import CTreeTrafoAgreement
+from coat_sklearn._findings.analysis import Source
 from coat_sklearn.datasets import make_activity_study
 from coat_sklearn.io import read_study
 
@@ -21,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_output_arguments(
         parser, "report", "plot", "data", assess=True, report=Path("coat-sklearn-demo.html")
     )
+    parser.set_defaults(x_axis="mean")
 
 
 def run(arguments: argparse.Namespace) -> str:
@@ -29,6 +31,6 @@ def run(arguments: argparse.Namespace) -> str:
     X, y, _ = make_activity_study(random_state=_SEED)
     data = X.join(y).to_csv(index=False, lineterminator="\n").encode()
     study = read_study(X.join(y), m1="new", m2="reference", covariates=list(X))
-    analysis = analyse(study, CTreeTrafoAgreement(), Reporting.read("difference", 0.95, 0.95, None))
-    analysis.origin, analysis.simulated = _ORIGIN, True
-    return deliver(study, analysis, outputs, arguments, data)
+    source, reporting = Source(study, _ORIGIN, True), Reporting.read("difference", 0.95, 0.95, None)
+    analysis = analyse(source, CTreeTrafoAgreement(), reporting)
+    return deliver(analysis, outputs, arguments, {"data": data})

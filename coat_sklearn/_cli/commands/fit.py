@@ -1,6 +1,7 @@
 """``coat-sklearn fit``."""
 
 import argparse
+from dataclasses import replace
 
 from coat_sklearn._agreement.designs import TREE_LIMITS
 from coat_sklearn._agreement.reporting import Reporting
@@ -10,10 +11,15 @@ from coat_sklearn._cli.outputs import add_output_arguments, check_outputs
 from coat_sklearn._cli.printing import deliver
 from coat_sklearn._cli.terms import flag_of, in_command_terms
 from coat_sklearn._estimators.base import BaseAgreementTree
-from coat_sklearn._estimators.placed import place_fitted_rows
+from coat_sklearn._findings.analysis import (
+    Analysis,
+    Source,
+    analyse_study,
+    analyse_tree,
+)
+from coat_sklearn._fitted.placed import place_fitted_rows
 from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn.io import Study
-from coat_sklearn.report._analysis import Analysis, TreeAnalysis
 
 SUMMARY = "Find the subgroups in which two methods agree differently."
 
@@ -49,19 +55,20 @@ def run(arguments: argparse.Namespace) -> str:
             remedy = f"name one device with --m1, and {remedy}"
         raise UsageError(f"--limits quantile is for the plain analysis, without a tree; {remedy}")
     else:
-        analysis = analyse(study, tree, reporting)
-    analysis.x_axis = arguments.x_axis
-    return deliver(study, analysis, outputs, arguments)
+        analysis = analyse(Source.of(study), tree, reporting)
+    contents = {"save_tree": tree.to_json().encode()} if "save_tree" in outputs else {}
+    return deliver(analysis, outputs, arguments, contents)
 
 
-def analyse(study: Study, tree: BaseAgreementTree, reporting: Reporting) -> Analysis:
+def analyse(source: Source, tree: BaseAgreementTree, reporting: Reporting) -> Analysis:
     """Fit the tree, and analyse the study as a whole and by subgroup."""
+    study = source.study
+    assert study is not None
     with in_command_terms(study) as raised:
         tree.fit(study.X, study.y, subject=study.subject)
-        placed = place_fitted_rows(tree, study.X, study.y, None, study.subject)
-        analysis = TreeAnalysis(tree, placed, reporting, study)
-    analysis.warnings += raised
-    return analysis
+        placed = place_fitted_rows(tree.fit_, study.X, study.y, None, study.subject)
+        analysis = analyse_tree(source, placed, reporting)
+    return replace(analysis, warnings=raised)
 
 
 def _without_tree(study: Study, arguments: argparse.Namespace, reporting: Reporting) -> Analysis:
@@ -72,8 +79,6 @@ def _without_tree(study: Study, arguments: argparse.Namespace, reporting: Report
                 f"with --covariates, or pass --include-mean"
             )
     with in_command_terms(study) as raised:
-        analysis = Analysis(
-            study_flags.observations(study, arguments), reporting, arguments.limits, study
-        )
-    analysis.warnings += raised
-    return analysis
+        data = study_flags.observations(study, arguments)
+        analysis = analyse_study(Source.of(study), data, reporting, arguments.limits)
+    return replace(analysis, warnings=raised)

@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 
 from coat_sklearn._agreement.designs import TREE_LIMITS
-from coat_sklearn._assessment.removal import Run
+from coat_sklearn._analyses.group_result import CORRECTIONS, BlandAltmanTestResult
+from coat_sklearn._analyses.group_test import bland_altman_test
+from coat_sklearn._cautions.check_data import plain_cautions
+from coat_sklearn._cautions.removal import Run
 from coat_sklearn._cli import study_flags
 from coat_sklearn._cli.file_flags import add_file_arguments
 from coat_sklearn._cli.outputs import add_output_arguments, check_outputs, write_outputs
@@ -26,15 +29,13 @@ from coat_sklearn._cli.tree_flags import (
     add_resampling_arguments,
     refuse_idle_resampling,
 )
-from coat_sklearn._estimators.group_result import CORRECTIONS, BlandAltmanTestResult
-from coat_sklearn._estimators.group_test import bland_altman_test
+from coat_sklearn._findings.account import account_blocks, account_record, file_settings, versions
+from coat_sklearn._findings.devices import Devices
+from coat_sklearn._fitted.settings import acting_parameters
 from coat_sklearn._inputs.messages import quote
 from coat_sklearn._results.formatting import blocks_as_text
 from coat_sklearn.io import Study
 from coat_sklearn.plot._groups import draw_test
-from coat_sklearn.report._account import account_blocks, account_record, file_settings, versions
-from coat_sklearn.report._analysis import acting_parameters, plain_cautions
-from coat_sklearn.report._devices import Devices
 from coat_sklearn.report._markup import image_file
 
 SUMMARY = "Test whether agreement differs between groups that were defined beforehand."
@@ -78,7 +79,7 @@ def run(arguments: argparse.Namespace) -> str:
         groups = pd.DataFrame({str(result.groups.index.name): study.group})
         codes, labels = data.groups(study.group, "group")
         members = {f"group {quote(label)}": codes == i for i, label in enumerate(labels)}
-        cautions = plain_cautions(data, groups, study, Run(reporting, limits, members))
+        cautions = plain_cautions(data, groups, Run(reporting, limits, members), study.identifiers)
         # Groups that are the devices have their own rows already.
         by_device = study.device is not None and study.device.equals(study.group)
         devices = Devices(None if by_device else study, data, reporting, limits)

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from coat_sklearn._agreement.reporting import Reporting
-from coat_sklearn._assessment.cautions import Caution
-from coat_sklearn._assessment.removal import Run
+from coat_sklearn._cautions.cautions import Caution
+from coat_sklearn._cautions.check_data import plain_cautions
+from coat_sklearn._cautions.removal import Run
 from coat_sklearn._cli import study_flags
 from coat_sklearn._cli.file_flags import add_file_arguments
 from coat_sklearn._cli.outputs import add_output_arguments, check_outputs, write_outputs
 from coat_sklearn._cli.printing import caution_blocks, caution_records, records, to_json
 from coat_sklearn._cli.terms import CommandTerms, collected_warnings, in_command_terms
+from coat_sklearn._findings.account import account_blocks, account_record, file_settings, versions
 from coat_sklearn._inputs.labels import plain_label
 from coat_sklearn._inputs.messages import Message, UsageError, joined
 from coat_sklearn._inputs.observations import Observations
@@ -27,8 +29,6 @@ from coat_sklearn._method_regression.result import METHODS, NOT_ABSENT, MethodRe
 from coat_sklearn._results.formatting import Block, blocks_as_text, format_percent
 from coat_sklearn.io import Study
 from coat_sklearn.plot._regression import draw_regression
-from coat_sklearn.report._account import account_blocks, account_record, file_settings, versions
-from coat_sklearn.report._analysis import plain_cautions
 from coat_sklearn.report._markup import image_file
 
 SUMMARY = "Regress one method on the other: Passing-Bablok, Deming or least squares."
@@ -159,7 +159,7 @@ def _dependence(study: Study, lines: list[_Line]) -> list[Caution]:
         m1[inside] -= result.intercept + (result.slope - 1) * m2[inside]
     residuals = read_pairs(m1, m2, study.subject, "raise")
     run = Run(Reporting("difference", 0.95, 0.95, None), "normal")
-    found = plain_cautions(residuals, groups, study, run)
+    found = plain_cautions(residuals, groups, run, study.identifiers)
     return [caution for caution in found if caution.kind in ("dependent_rows", "drift")]
 
 

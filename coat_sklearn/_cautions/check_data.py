@@ -2,19 +2,20 @@
 
 from typing import Any
 
-import numpy as np
-
 from coat_sklearn._agreement.reporting import Reporting
-from coat_sklearn._assessment.cautions import Caution, find_cautions
-from coat_sklearn._assessment.mixed import mixed_cautions
-from coat_sklearn._assessment.refitting import Refit
-from coat_sklearn._assessment.removal import Run
+from coat_sklearn._cautions.cautions import Caution, find_cautions
+from coat_sklearn._cautions.mixed import mixed_cautions
+from coat_sklearn._cautions.removal import Run
 from coat_sklearn._estimators.ctree import CTreeTrafoAgreement
 from coat_sklearn._estimators.lookup import unwrap
-from coat_sklearn._estimators.placed import PlacedRows
-from coat_sklearn._estimators.settings import conventions_of
+from coat_sklearn._estimators.parameters import settings_with
+from coat_sklearn._fitted.covariates import read_table
+from coat_sklearn._fitted.fit import Fit
+from coat_sklearn._fitted.placed import PlacedRows
+from coat_sklearn._fitted.refitting import Refit
+from coat_sklearn._fitted.settings import TreeSettings
 from coat_sklearn._inputs.messages import Message, Parameter
-from coat_sklearn._inputs.observations import read_observations
+from coat_sklearn._inputs.observations import Observations, read_observations
 
 
 def check_data(
@@ -54,30 +55,29 @@ def check_data(
     [('outlier', (7,))]
     """
     estimator, X = unwrap(CTreeTrafoAgreement(nan_policy="omit") if model is None else model, X)
-    data = read_observations(
-        y, conventions_of(estimator), subject=subject, X=X, identifiers=identifiers
-    )
-    refit = Refit.of(estimator, X, data, seed=0)
-    tree = refit.grow(np.arange(len(data.differences)))._replace(margin=refit.growth.margin)
-    placed = PlacedRows(estimator, X, tree, data, dict(enumerate(refit.matrix)))
-    return _cautions(placed, refit, tree.reporting(0.95, 0.95, None), identifiers)
+    fit = getattr(estimator, "fit_", None)
+    parameters = estimator.get_params(deep=False) if fit is None else fit.settings.parameters
+    settings = settings_with(estimator, parameters, repeated=subject is not None)
+    data = read_observations(y, settings.conventions, subject=subject, X=X, identifiers=identifiers)
+    rows = Refit.before_growth(settings, read_table(X, data.n_rows), data)
+    placed = PlacedRows(Fit(rows.grow(), settings), data, dict(enumerate(rows.matrix)))
+    return tree_cautions(placed, placed.tree.reporting(0.95, 0.95, None), identifiers)
 
 
 def tree_cautions(
-    placed: PlacedRows, reporting: Reporting, identifiers: Any = None, seed: int = 0
+    placed: PlacedRows, reporting: Reporting, identifiers: Any = None
 ) -> list[Caution]:
     """Examine the rows of a fit, and the subgroups that the tree made of them."""
-    refit = Refit.of(placed.estimator, placed.X, placed.data, seed)
-    return _cautions(placed, refit, reporting, identifiers)
-
-
-def _cautions(
-    placed: PlacedRows, refit: Refit, reporting: Reporting, identifiers: Any
-) -> list[Caution]:
-    refit = refit._replace(tree=placed.with_plain_rules(placed.tree))
+    refit = Refit.of(placed)._replace(tree=placed.with_plain_rules(placed.tree))
     run, pooled = Run(reporting, placed.tree.limits), [each.rows for each in placed.mixtures]
     found = find_cautions(placed.data, refit, run, identifiers, pooled)
     return [*found, *_moved_mean(placed), *mixed_cautions(placed, refit)]
+
+
+def plain_cautions(data: Observations, X: Any, run: Run, identifiers: Any) -> list[Caution]:
+    """Give the cautions of an analysis that grows no tree. `X` may explain differences."""
+    refit = Refit.before_growth(TreeSettings(max_depth=0), read_table(X, data.n_rows), data)
+    return find_cautions(data, refit, run, identifiers)
 
 
 def _moved_mean(placed: PlacedRows) -> list[Caution]:

@@ -1,13 +1,13 @@
 """X becomes coded columns: all of them for `fit`, and those that a tree uses for new rows."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import validate_data
 
 from coat_sklearn._inputs.alignment import check_lengths
-from coat_sklearn._inputs.columns import Columns, as_columns, has_text_names
+from coat_sklearn._inputs.columns import Columns, as_columns
 from coat_sklearn._inputs.encoding import encode, encode_column
 from coat_sklearn._inputs.features import Feature, infer_features
 from coat_sklearn._inputs.messages import Either, Message, Setting
@@ -22,17 +22,6 @@ from coat_sklearn._typing import FloatArray, IntArray
 def read_table(X: Any, n_rows: int) -> Columns:
     """Read the covariates; None stands for `n_rows` rows without any."""
     return as_columns(np.empty((n_rows, 0)) if X is None else X, "X")
-
-
-def read_new_table(estimator: Any, X: Any, n_rows: int) -> Columns:
-    """Read covariates, which must have the names that the estimator saw in fit."""
-    table = read_table(X, n_rows)
-    if table.names:
-        # Older scikit-learn cannot read the names of newer polars frames.
-        if not isinstance(X, pd.DataFrame) and has_text_names(X):
-            X = pd.DataFrame(columns=table.names)
-        validate_data(estimator, X, reset=False, skip_check_array=True)
-    return table
 
 
 def read_covariates(
@@ -71,9 +60,9 @@ def leaves_of_rows(tree: Tree, table: Columns, mean: Any) -> IntArray:
 
 
 def columns_of_observations(
-    tree: Tree, table: Columns, data: Observations
+    tree: Tree, table: Columns, data: Observations, known: dict[int, FloatArray]
 ) -> dict[int, FloatArray]:
-    """Code the used features of the rows that count, with the means taken from the readings."""
+    """Code the used features of the rows that count, beside the columns that are `known`."""
     check_lengths(X=table.n_rows, y=data.n_rows)
     fitted, new = tree.comparison, data.readings.comparison
     if (new.m1, new.m2) == (fitted.m2, fitted.m1):
@@ -81,13 +70,13 @@ def columns_of_observations(
             f"y holds {new.m1!r} and {new.m2!r} in the other order than in fit, which would turn "
             f"the differences round. Pass y[[{fitted.m1!r}, {fitted.m2!r}]]."
         )
-    columns = {
+    columns = known | {
         j: data.select(values[np.newaxis], [tree.features[j]], "X")[0]
-        for j, values in _used_columns(tree, table).items()
+        for j, values in _used_columns(tree, table, known).items()
     }
-    if tree.splits_on_mean:
+    if tree.splits_on_mean and len(tree.features) - 1 not in known:
         columns |= _mean_column(tree, _means(data, tree.mean_of), data.readings.single_precision)
-    return columns
+    return dict(sorted(columns.items()))
 
 
 def _means(data: Observations, mean_of: str | None, merged: bool = False) -> FloatArray:
@@ -109,10 +98,10 @@ def _mean_column(tree: Tree, means: FloatArray, single_precision: bool) -> dict[
     return {len(tree.features) - 1: round_means(means, single_precision)}
 
 
-def _used_columns(tree: Tree, table: Columns) -> dict[int, FloatArray]:
-    features = tree.features[: len(tree.features) - tree.has_mean]
-    _check_columns(table, [feature.name for feature in features])
-    used = [j for j in sorted(tree.used_features) if j < len(features)]
+def _used_columns(tree: Tree, table: Columns, known: Container[int] = ()) -> dict[int, FloatArray]:
+    check_columns(table, tree)
+    features = tree.covariates
+    used = [j for j in sorted(tree.used_features) if j < len(features) and j not in known]
     if table.is_plain:
         matrix = encode(table, features)
         columns = {j: matrix[j] for j in used}
@@ -127,8 +116,9 @@ def _used_columns(tree: Tree, table: Columns) -> dict[int, FloatArray]:
     return columns
 
 
-def _check_columns(table: Columns, names: list[str]) -> None:
+def check_columns(table: Columns, tree: Tree) -> None:
     """Catch what scikit-learn does not: it ignores column names that are not text."""
+    names = [feature.name for feature in tree.covariates]
     if len(table.names) != len(names):
         raise ValueError(f"X has {len(table.names)} columns, but the tree had {len(names)} in fit.")
     if table.named and table.names != names and set(table.names) == set(names):

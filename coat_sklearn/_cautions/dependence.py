@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import special
 
 from coat_sklearn._agreement.outcome import Outcome
-from coat_sklearn._assessment.screening import Screen
-from coat_sklearn._estimators.covariates import read_table
+from coat_sklearn._cautions.screening import Screen
+from coat_sklearn._fitted.covariates import read_table
 from coat_sklearn._inputs.alignment import check_lengths
 from coat_sklearn._inputs.labels import factorize
 from coat_sklearn._inputs.suspects import is_identifier_name, is_measured, is_sorted

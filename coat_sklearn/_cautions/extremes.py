@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special, stats
 
 from coat_sklearn._agreement.resistant import IN_THE_TAILS, centre_and_sd, far_from
-from coat_sklearn._assessment.screening import Screen
+from coat_sklearn._cautions.screening import Screen
 from coat_sklearn._inputs.subjects import Subjects
 from coat_sklearn._typing import FloatArray, IntArray
 

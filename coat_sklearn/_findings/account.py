@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._inputs.messages import Message, joined, quote
+from coat_sklearn._inputs.messages import Message, Terms, joined, name_rows, quote
 from coat_sklearn._results.formatting import Block
+from coat_sklearn._typing import IntArray
 from coat_sklearn._version import __version__
 from coat_sklearn.io import Study
 
@@ -73,3 +74,16 @@ def _row_counts(study: Study) -> dict[str, int]:
         "rows_excluded": len(study.excluded_rows),
         "rows_ignored": study.n_rows_read - used - omitted - len(study.excluded_rows),
     }
+
+
+class FileTerms(Terms):
+    """Python's terms, but with the rows numbered as in the study's file."""
+
+    def __init__(self, study: Study | None = None) -> None:
+        self.study = study
+
+    def rows(self, positions: IntArray) -> str:
+        """Name the rows of the file that these pairs came from."""
+        if self.study is None:
+            return super().rows(positions)
+        return name_rows(self.study.row_numbers(positions))

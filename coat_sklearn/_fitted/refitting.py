@@ -1,14 +1,14 @@
-"""A fitted tree with the checked rows of its fit, from which it can be grown again."""
+"""Checked rows from which a tree is grown: in `fit`, and again on parts and resamples of them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from sklearn.base import clone
 
 from coat_sklearn._agreement.designs import Design, design_to_grow
-from coat_sklearn._estimators.base import BaseAgreementTree
-from coat_sklearn._estimators.covariates import read_covariates, read_table
-from coat_sklearn._estimators.settings import growth_of, mean_of
+from coat_sklearn._fitted.covariates import read_covariates
+from coat_sklearn._fitted.placed import PlacedRows
+from coat_sklearn._fitted.settings import TreeSettings
+from coat_sklearn._inputs.columns import Columns
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._tree.gains import prune
 from coat_sklearn._tree.grower import grow
@@ -31,18 +31,23 @@ class Refit(NamedTuple):
     order: IntArray
 
     @classmethod
-    def of(cls, estimator: BaseAgreementTree, X: Any, data: Observations, seed: int) -> "Refit":
-        """Start from an estimator, fitted or not, and its rows."""
-        nodes = estimator.tree_.nodes if hasattr(estimator, "tree_") else []
-        if not isinstance(getattr(estimator, "random_state", 0), int | np.integer):
-            estimator = clone(estimator).set_params(random_state=seed)
-        table, mean = read_table(X, data.n_rows), mean_of(estimator)
-        features, matrix = read_covariates(table, data, estimator.categorical_features, mean)
-        tree = Tree(nodes, features, mean, data.readings.comparison, data.replicates)
-        growth = growth_of(estimator, repeated=data.subjects is not None)
-        design = design_to_grow(data, estimator.limits, growth.margin)
+    def of(cls, placed: PlacedRows) -> "Refit":
+        """Start from the rows of a fit, with all their covariates."""
+        matrix = np.array(list(placed.columns.values())).reshape(-1, len(placed.data.differences))
+        order = np.arange(len(placed.design.outcome.differences))
+        most_leaves = placed.fit.settings.max_leaf_nodes
+        return cls(placed.tree, matrix, placed.design, placed.fit.growth, most_leaves, order)
+
+    @classmethod
+    def before_growth(cls, settings: TreeSettings, table: Columns, data: Observations) -> "Refit":
+        """Start from rows that have no tree yet."""
+        mean_of, comparison = settings.mean_of, data.readings.comparison
+        features, matrix = read_covariates(table, data, settings.categorical_features, mean_of)
+        growth = settings.growth(repeated=data.subjects is not None)
+        tree = Tree([], features, mean_of, comparison, data.replicates, margin=growth.margin)
+        design = design_to_grow(data, settings.limits, growth.margin)
         order = np.arange(len(design.outcome.differences))
-        return cls(tree, matrix, design, growth, estimator.max_leaf_nodes, order)
+        return cls(tree, matrix, design, growth, settings.max_leaf_nodes, order)
 
     def in_canonical_order(self, data: Observations) -> "Refit":
         """List the units by their values, so that a seed means the same in any row order."""
@@ -64,15 +69,17 @@ class Refit(NamedTuple):
             self.order[generator.integers(len(self.order), size=len(self.order))]
         )
 
-    def sample(self, rows: IntArray) -> Sample:
-        """Make some rows the root of a tree."""
+    def sample(self, rows: IntArray | None = None) -> Sample:
+        """Make some rows, or all, the root of a tree."""
         kinds = [feature.tested_as for feature in self.tree.features]
+        if rows is None:
+            return root_sample(self.matrix, kinds, self.design, self.growth)
         return root_sample(
             self.matrix.take(rows, axis=1), kinds, self.design.take(rows), self.growth
         )
 
-    def grow(self, rows: IntArray) -> Tree:
-        """Grow the tree on some rows."""
+    def grow(self, rows: IntArray | None = None) -> Tree:
+        """Grow the tree on some rows, or on all."""
         return prune(self.tree._replace(nodes=grow(self.sample(rows))), self.most_leaves)
 
     def deciding(self, generator: np.random.Generator) -> "Refit":

@@ -9,11 +9,11 @@ import numpy as np
 
 from coat_sklearn._agreement.designs import LEAST_UNITS
 from coat_sklearn._agreement.resistant import BULK, centre_and_sd
-from coat_sklearn._assessment.dependence import Identifier, find_dependence, units_in_order
-from coat_sklearn._assessment.extremes import MOST_SINGLE, Code, Extremes, find_extremes
-from coat_sklearn._assessment.refitting import Refit
-from coat_sklearn._assessment.removal import Removal, Run
-from coat_sklearn._assessment.screening import Screen
+from coat_sklearn._cautions.dependence import Identifier, find_dependence, units_in_order
+from coat_sklearn._cautions.extremes import MOST_SINGLE, Code, Extremes, find_extremes
+from coat_sklearn._cautions.removal import Removal, Run
+from coat_sklearn._cautions.screening import Screen
+from coat_sklearn._fitted.refitting import Refit
 from coat_sklearn._inputs.labels import plain_label
 from coat_sklearn._inputs.messages import (
     Either,

@@ -9,7 +9,7 @@ import pandas as pd
 from coat_sklearn._agreement.designs import LEAST_UNITS, TREE_LIMITS, design_to_grow
 from coat_sklearn._agreement.margin import AnyMargin
 from coat_sklearn._agreement.reporting import Reporting, analysed_row
-from coat_sklearn._estimators.group_result import CORRECTIONS, BlandAltmanTestResult, GroupTest
+from coat_sklearn._analyses.group_result import CORRECTIONS, BlandAltmanTestResult, GroupTest
 from coat_sklearn._inputs.labels import quote_some
 from coat_sklearn._inputs.messages import Either, Message
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations

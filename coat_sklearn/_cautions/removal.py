@@ -11,7 +11,7 @@ from coat_sklearn._agreement.limits import normal_quantile
 from coat_sklearn._agreement.lines import limits_at
 from coat_sklearn._agreement.nonparametric import quantile_limits
 from coat_sklearn._agreement.reporting import Reporting, analysed_row
-from coat_sklearn._assessment.refitting import Refit
+from coat_sklearn._fitted.refitting import Refit
 from coat_sklearn._inputs.messages import in_words
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._results.formatting import format_digits, number_format

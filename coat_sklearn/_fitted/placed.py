@@ -1,43 +1,46 @@
 """A fitted tree with checked rows, each in its leaf: what every result with rows starts from."""
 
-from dataclasses import dataclass, replace
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from coat_sklearn._agreement.designs import Design, design_of, design_to_grow
 from coat_sklearn._agreement.margin import AnyMargin
 from coat_sklearn._agreement.reporting import Reporting, devices_differ
 from coat_sklearn._agreement.verdict import DEVICES_DIFFER, MIXED, count_rows
-from coat_sklearn._estimators.covariates import (
+from coat_sklearn._fitted.covariates import (
+    check_columns,
     columns_of_observations,
     read_covariates,
-    read_new_table,
     read_table,
 )
-from coat_sklearn._estimators.settings import growth_of
+from coat_sklearn._fitted.fit import Fit
+from coat_sklearn._inputs.columns import Columns
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.schema import METHOD, STACKED_NAMES
+from coat_sklearn._inputs.weights import repeat_rows
 from coat_sklearn._tree.mixtures import Mixture, find_mixtures
 from coat_sklearn._tree.tables import node_row
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import FloatArray, IntArray
 
-if TYPE_CHECKING:
-    from coat_sklearn._estimators.base import BaseAgreementTree
-
 
 @dataclass(frozen=True)
 class PlacedRows:
-    """The rows that count, with their features' coded `columns`. `X` is as the tree got it."""
+    """A `fit` and the rows that count, with the coded `columns` of some or all features."""
 
-    estimator: "BaseAgreementTree"
-    X: Any
-    tree: Tree
+    fit: Fit
     data: Observations
     columns: dict[int, FloatArray]
+
+    @property
+    def tree(self) -> Tree:
+        """The fitted tree."""
+        return self.fit.tree
 
     @cached_property
     def leaves(self) -> IntArray:
@@ -52,7 +55,7 @@ class PlacedRows:
     @cached_property
     def mixtures(self) -> list[Mixture]:
         """The levels of the `columns` that clearly differ from the rest of their subgroup."""
-        target = growth_of(self.estimator, repeated=False).target
+        target = self.fit.growth.target
         return find_mixtures(self.tree, self.columns, self.design, self.leaves, target)
 
     def rows_in(self, node: int) -> IntArray:
@@ -60,16 +63,13 @@ class PlacedRows:
         below = self.tree.descendants(node)
         return np.flatnonzero((below.start <= self.leaves) & (self.leaves < below.stop))
 
-    def with_all_covariates(self) -> "PlacedRows":
-        """Add the features that no rule uses, with their labels."""
-        table = read_table(self.X, self.data.n_rows)
-        features, matrix = read_covariates(
-            table, self.data, self.estimator.categorical_features, self.tree.mean_of
-        )
-        used = self.columns.keys()  # they keep the codes that the tree's cuts have
-        features = [self.tree.features[j] if j in used else f for j, f in enumerate(features)]
-        tree = self.tree._replace(features=features)
-        return replace(self, tree=tree, columns=dict(enumerate(matrix)) | self.columns)
+    def unweighted(self, reason: str) -> "PlacedRows":
+        """List each row as often as its weight says."""
+        if self.data.weights is None:
+            return self
+        rows = repeat_rows(self.data.weights, reason)
+        columns = {j: values[rows] for j, values in self.columns.items()}
+        return PlacedRows(self.fit, self.data.unweighted(reason), columns)
 
     @property
     def devices(self) -> FloatArray | None:
@@ -141,40 +141,65 @@ class PlacedRows:
         return True
 
 
-def fitted_tree(estimator: "BaseAgreementTree") -> Tree:
-    """Give the tree, or scikit-learn's error if there is none yet."""
-    if not hasattr(estimator, "tree_"):
-        check_is_fitted(estimator)
-    return estimator.tree_
-
-
 def place_rows(
-    estimator: "BaseAgreementTree", X: Any, y: Any, sample_weight: Any = None, subject: Any = None
+    fit: Fit,
+    X: Any,
+    y: Any,
+    sample_weight: Any = None,
+    subject: Any = None,
+    nan_policy: str = "raise",
 ) -> PlacedRows:
-    """Read rows as `fit` read its own, and find each one's leaf."""
-    tree = fitted_tree(estimator)
-    conventions = Conventions.read(
-        tree.comparison.scale, estimator.nan_policy, tree.replicates or "paired"
-    )
-    if conventions.replicates == "unpaired" and subject is None:
-        # A row with one reading is no fault in this design, but it makes no pair.
-        conventions = conventions._replace(nan_policy="omit", replicates="paired")
-    data = read_observations(y, conventions, sample_weight, subject, X=X)
-    columns = columns_of_observations(tree, read_new_table(estimator, X, data.n_rows), data)
-    return PlacedRows(estimator, X, tree, data, columns)
+    """Read rows as `fit` read its own, with the covariates that the rules use."""
+    data = _read_rows(fit.tree, X, y, sample_weight, subject, nan_policy)
+    table = read_table(X, data.n_rows)
+    return PlacedRows(fit, data, columns_of_observations(fit.tree, table, data, {}))
 
 
-def place_fitted_rows(
-    estimator: "BaseAgreementTree", X: Any, y: Any, sample_weight: Any, subject: Any
+def place_new_rows(
+    fit: Fit, X: Any, y: Any, sample_weight: Any, subject: Any, nan_policy: str
 ) -> PlacedRows:
-    """Place the rows of the fit, and refuse any other rows."""
-    if (subject is None) != (fitted_tree(estimator).replicates is None):
+    """Do as `place_rows`, and add the other covariates if they can be read."""
+    data = _read_rows(fit.tree, X, y, sample_weight, subject, nan_policy)
+    table = read_table(X, data.n_rows)
+    # A column that no rule uses may hold anything; if it can be read, it may show a mixture.
+    with suppress(ValueError, TypeError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return _with_all_covariates(fit, table, data)
+    return PlacedRows(fit, data, columns_of_observations(fit.tree, table, data, {}))
+
+
+def place_fitted_rows(fit: Fit, X: Any, y: Any, sample_weight: Any, subject: Any) -> PlacedRows:
+    """Place the rows of the fit, with all covariates, and refuse any other rows."""
+    if (subject is None) != (fit.tree.replicates is None):
         how = "with" if subject is None else "without"
         raise ValueError(f"The tree was fitted {how} subject=, so call this {how} it too.")
-    placed = place_rows(estimator, X, y, sample_weight, subject)
+    nan_policy = fit.settings.conventions.nan_policy
+    data = _read_rows(fit.tree, X, y, sample_weight, subject, nan_policy)
+    placed = _with_all_covariates(fit, read_table(X, data.n_rows), data)
     if not placed.is_data_of_fit():
         raise ValueError(
             "These are not the data that the tree was fitted on. Pass the X, y, subject and "
             "sample_weight of fit; for new rows, use confirm."
         )
-    return placed.with_all_covariates()
+    return placed
+
+
+def _read_rows(
+    tree: Tree, X: Any, y: Any, sample_weight: Any, subject: Any, nan_policy: str
+) -> Observations:
+    conventions = Conventions.read(tree.comparison.scale, nan_policy, tree.replicates or "paired")
+    if conventions.replicates == "unpaired" and subject is None:
+        # A row with one reading is no fault in this design, but it makes no pair.
+        conventions = conventions._replace(nan_policy="omit", replicates="paired")
+    return read_observations(y, conventions, sample_weight, subject, X=X)
+
+
+def _with_all_covariates(fit: Fit, table: Columns, data: Observations) -> PlacedRows:
+    """Give the features that no rule uses their labels. The others keep the codes of the cuts."""
+    tree, used = fit.tree, fit.tree.used_features
+    check_columns(table, tree)
+    found, matrix = read_covariates(table, data, fit.settings.categorical_features, tree.mean_of)
+    features = [tree.features[j] if j in used else f for j, f in enumerate(found)]
+    known = {j: values for j, values in enumerate(matrix) if found[j] == features[j]}
+    columns = columns_of_observations(tree, table, data, known)
+    return PlacedRows(fit._replace(tree=tree._replace(features=features)), data, columns)

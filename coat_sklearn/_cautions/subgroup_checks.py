@@ -6,7 +6,7 @@ import numpy as np
 
 from coat_sklearn._agreement.designs import TREE_LIMITS, design_of
 from coat_sklearn._agreement.normality import CHECK_LEVEL
-from coat_sklearn._assessment.cautions import Caution
+from coat_sklearn._cautions.cautions import Caution
 from coat_sklearn._inputs.messages import Message, in_words, listing
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.readings import other_scales

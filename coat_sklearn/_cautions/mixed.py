@@ -4,14 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
 from coat_sklearn._agreement.designs import Misses
-from coat_sklearn._assessment.cautions import Caution
-from coat_sklearn._assessment.refitting import Refit
-from coat_sklearn._estimators.base import BaseAgreementTree
-from coat_sklearn._estimators.placed import PlacedRows
-from coat_sklearn._estimators.settings import growth_of
+from coat_sklearn._cautions.cautions import Caution
+from coat_sklearn._fitted.placed import PlacedRows
+from coat_sklearn._fitted.refitting import Refit
+from coat_sklearn._fitted.settings import TreeSettings
 from coat_sklearn._inputs.encoding import format_value
 from coat_sklearn._inputs.features import Feature
 from coat_sklearn._inputs.messages import Either, Message, Setting, joined
@@ -35,14 +33,10 @@ def mixed_cautions(placed: PlacedRows, refit: Refit | None) -> list[Caution]:
 
 def _messages(placed: PlacedRows, refit: Refit | None) -> dict[int, Message]:
     """Say for each leaf what it pools and, given a `refit`, which setting parts that."""
-    mixtures, estimator = placed.mixtures, placed.estimator
+    mixtures, fitted = placed.mixtures, placed.fit.settings
     parted, named = set[int](), Message()
-    if (
-        refit is not None
-        and mixtures
-        and (settings := _looser_settings(mixtures, refit, estimator))
-    ):
-        parted = _parted_leaves(mixtures, refit, estimator, settings)
+    if refit is not None and mixtures and (settings := _looser_settings(mixtures, refit, fitted)):
+        parted = _parted_leaves(mixtures, refit, fitted.changed(settings))
         named = joined([_setting(name, value) for name, value in settings.items()], " and ")
     messages = {}
     for leaf in dict.fromkeys(mixture.leaf for mixture in mixtures):
@@ -90,7 +84,7 @@ def _level(value: float, feature: Feature) -> str:
 
 
 def _looser_settings(
-    mixtures: Sequence[Mixture], refit: Refit, estimator: BaseAgreementTree
+    mixtures: Sequence[Mixture], refit: Refit, fitted: TreeSettings
 ) -> dict[str, Any]:
     """Give the parameters that keep the levels together, with values that would not."""
 
@@ -99,11 +93,11 @@ def _looser_settings(
 
     smallest = min(size(rows) for mixture in mixtures for rows in (mixture.rows, mixture.rest))
     node = min(size(np.union1d(mixture.rows, mixture.rest)) for mixture in mixtures)
-    parameters, settings = estimator.get_params(), dict[str, Any]()
-    if smallest < estimator.min_samples_leaf:
+    parameters, settings = fitted.parameters, dict[str, Any]()
+    if smallest < fitted.min_samples_leaf:
         settings["min_samples_leaf"] = smallest
-    growth = growth_of(_with(estimator, settings), refit.design.subjects is not None)
-    varies = refit.sample(np.arange(refit.matrix.shape[1])).varying
+    growth = fitted.changed(settings).growth(refit.design.subjects is not None)
+    varies = refit.sample().varying
     if any(
         node < (growth.flips_from if mixture.feature in varies else growth.rules.min_samples_split)
         for mixture in mixtures
@@ -118,21 +112,10 @@ def _looser_settings(
     return {name: value for name, value in settings.items() if name in parameters}
 
 
-def _parted_leaves(
-    mixtures: Sequence[Mixture],
-    refit: Refit,
-    estimator: BaseAgreementTree,
-    settings: dict[str, Any],
-) -> set[int]:
+def _parted_leaves(mixtures: Sequence[Mixture], refit: Refit, looser: TreeSettings) -> set[int]:
     """Grow the tree with the settings, and list the leaves whose levels it then parts."""
-    looser = _with(estimator, settings)
-    growth = growth_of(looser, refit.design.subjects is not None)
+    growth = looser.growth(refit.design.subjects is not None)
     refit = refit._replace(growth=growth, most_leaves=looser.max_leaf_nodes)
-    leaves = refit.leaves(refit.grow(np.arange(refit.matrix.shape[1])))
+    leaves = refit.leaves(refit.grow())
     together = {m.leaf for m in mixtures if np.isin(leaves[m.rows], leaves[m.rest]).mean() > 0.5}
     return {mixture.leaf for mixture in mixtures} - together
-
-
-def _with(estimator: BaseAgreementTree, settings: dict[str, Any]) -> BaseAgreementTree:
-    known = estimator.get_params()
-    return clone(estimator).set_params(**{k: v for k, v in settings.items() if k in known})

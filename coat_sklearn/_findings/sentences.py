@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from coat_sklearn._agreement.verdict import AGREES, DISAGREES, INCONCLUSIVE
+from coat_sklearn._findings.analysis import Analysis, TreeAnalysis
 from coat_sklearn._inputs.messages import Message, Parameter, in_words
 from coat_sklearn._results.formatting import (
     format_count,
@@ -22,7 +23,6 @@ from coat_sklearn._results.notes import margin_text
 from coat_sklearn._tree.gains import importances
 from coat_sklearn._tree.tables import lacks_subjects, stop_in_words, too_few_subjects
 from coat_sklearn._tree.tree import Tree
-from coat_sklearn.report._analysis import Analysis, TreeAnalysis
 
 _TARGETS = {"both": "agreement", "bias": "bias", "spread": "spread of the differences"}
 _VERDICTS = {
@@ -35,7 +35,8 @@ _VERDICTS = {
 def headline(analysis: TreeAnalysis) -> str:
     """Say whether the tree found subgroups, by what, and how firmly."""
     tree, root = analysis.tree, analysis.tree.nodes[0]
-    what = f"the {_TARGETS[analysis.growth.target]} between {' and '.join(analysis.methods)}"
+    growth = analysis.placed.fit.growth
+    what = f"the {_TARGETS[growth.target]} between {' and '.join(analysis.methods)}"
     if tree.margin is not None:
         what = "the share of pairs within the margin"
     if root.split is not None:
@@ -47,9 +48,9 @@ def headline(analysis: TreeAnalysis) -> str:
         return too_few_subjects(root.estimate.n)
     if not root.tests:
         return Message("The tree could not look for subgroups (", stop_in_words(root), ").")
-    adjusted = "" if analysis.growth.rules.correction == "none" else "adjusted "
+    adjusted = "" if growth.rules.correction == "none" else "adjusted "
     pvalue = adjusted + format_pvalue(root.pvalue_adjusted)
-    if root.pvalue_adjusted < analysis.growth.rules.alpha:
+    if root.pvalue_adjusted < growth.rules.alpha:
         return f"There is evidence that {what} varies ({pvalue}), but no admissible cut divides it."
     if analysis.placed.mixtures or root.withheld is not None:
         return f"The tree made no split, but {what} is not the same for all that it pools."

@@ -13,7 +13,7 @@ from coat_sklearn._agreement.resistant import (
     resistant_residuals,
     some_rows,
 )
-from coat_sklearn._assessment.refitting import Refit
+from coat_sklearn._fitted.refitting import Refit
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.readings import Readings
 from coat_sklearn._tree.gains import prune
@@ -36,7 +36,7 @@ class Screen:
     def __init__(self, data: Observations, refit: Refit) -> None:
         self.data = data
         self.least_leaf = max(_LEAST_LEAF, min(len(data.differences), _MOST_GROWN) // 40)
-        self.features = refit.tree.features[: len(refit.tree.features) - refit.tree.has_mean]
+        self.features = refit.tree.covariates
         self.matrix = refit.matrix[: len(self.features)]
         self.readings, self.differences = data.readings, data.differences
         if data.replicates == "unpaired":

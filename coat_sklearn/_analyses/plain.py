@@ -12,12 +12,12 @@ from coat_sklearn._agreement.nonparametric import (
 )
 from coat_sklearn._agreement.reporting import COEFFICIENTS, QUANTITIES, Reporting, agreement_row
 from coat_sklearn._agreement.verdict import count_rows
+from coat_sklearn._analyses.plain_result import BlandAltmanResult
 from coat_sklearn._inputs.messages import Either, Message, Setting
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_count, draw_seed
 from coat_sklearn._inputs.readings import as_pair
 from coat_sklearn._results.checks import Evidence
-from coat_sklearn._results.result import BlandAltmanResult
 
 PLAIN_LIMITS = (*TREE_LIMITS, "quantile")
 

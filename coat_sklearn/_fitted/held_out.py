@@ -18,8 +18,8 @@ from coat_sklearn._agreement.verdict import (
     MIXED,
     withhold,
 )
-from coat_sklearn._estimators.group_test import compare_groups
-from coat_sklearn._estimators.placed import PlacedRows
+from coat_sklearn._analyses.group_test import compare_groups
+from coat_sklearn._fitted.placed import PlacedRows
 from coat_sklearn._inputs.messages import Setting
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.parameters import check_choice, check_share

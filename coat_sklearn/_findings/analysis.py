@@ -1,0 +1,287 @@
+"""All that is computed about a study, once. An `Analysis` is complete when it is made."""
+
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from coat_sklearn._agreement.reporting import Reporting
+from coat_sklearn._agreement.verdict import withhold
+from coat_sklearn._analyses.measures import measures_table
+from coat_sklearn._analyses.plain import analyse_rows
+from coat_sklearn._analyses.plain_result import BlandAltmanResult
+from coat_sklearn._assessment.assess import assess_rows
+from coat_sklearn._assessment.result import Assessment, calibrated_tree, in_view_of
+from coat_sklearn._cautions.cautions import Caution
+from coat_sklearn._cautions.check_data import plain_cautions, tree_cautions
+from coat_sklearn._cautions.removal import Run
+from coat_sklearn._cautions.subgroup_checks import failed_checks, limits_to_try, subgroup_checks
+from coat_sklearn._findings.account import file_settings
+from coat_sklearn._findings.devices import Devices
+from coat_sklearn._fitted.placed import PlacedRows
+from coat_sklearn._fitted.settings import acting_parameters
+from coat_sklearn._inputs.alignment import check_lengths
+from coat_sklearn._inputs.messages import Message, Setting, joined, listing
+from coat_sklearn._inputs.observations import Observations
+from coat_sklearn._inputs.weights import can_repeat
+from coat_sklearn._results.checks import Check
+from coat_sklearn._results.formatting import Block
+from coat_sklearn._results.table import SubgroupTable, qualified, readable_tables
+from coat_sklearn._storage.schema import has_clock_readings
+from coat_sklearn._tree.rules import path_rules
+from coat_sklearn._tree.tables import summary_table, too_few_subjects
+from coat_sklearn._tree.tree import Tree
+from coat_sklearn._typing import IntArray
+from coat_sklearn.io import Study
+
+ASSESSED_UP_TO = 10_000, 20  # the pairs and the subgroups of a tree that is assessed unasked
+
+
+class Source(NamedTuple):
+    """Where the rows came from: a `study` if one was read, and its `name` for readers."""
+
+    study: Study | None
+    name: str
+    simulated: bool = False
+
+    @classmethod
+    def of(cls, study: Study | None) -> "Source":
+        """Name the rows after their file."""
+        return cls(study, "" if study is None else study.name)
+
+    @property
+    def identifiers(self) -> Any:
+        """The further columns that might say who was measured."""
+        return None if self.study is None else self.study.identifiers
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Analysis:
+    """The plain Bland-Altman analysis of checked rows, with its cautions.
+
+    The `table` has the whole study as node 0, and a row for each subgroup if there are any.
+    `measures` gives MAE and its like for those rows, with intervals if it is passed True: they
+    take long, and the text has none. `warnings` holds those that Python raised.
+    """
+
+    source: Source
+    data: Observations
+    reporting: Reporting
+    limits: str
+    settings: dict[str, Any]
+    overall: BlandAltmanResult
+    table: SubgroupTable
+    measures: Callable[[bool], SubgroupTable | None]
+    devices: Devices
+    checks: dict[int, dict[str, Check]]
+    cautions: list[Caution]
+    warnings: Sequence[str] = ()
+    covariates_guessed: bool = False
+
+    @property
+    def unit(self) -> str:
+        """What is counted."""
+        return "pairs" if self.data.subjects is None else "subjects"
+
+    @property
+    def methods(self) -> tuple[str, str]:
+        """The names of the two methods."""
+        m1, m2, _ = self.data.readings.comparison.spoken
+        return ("the first method", "the second") if m2 is None else (m1, m2)
+
+    @property
+    def subgroups(self) -> SubgroupTable:
+        """The subgroups; without any, the whole study."""
+        return self.table.drop(index=0) if len(self.table) > 1 else self.table
+
+    def caution_messages(self) -> list[str]:
+        """List all that a reader must know before the finding."""
+        return [*(caution.message for caution in self.cautions), *self.warnings]
+
+    def failed_checks(self) -> list[str]:
+        """Give the sentences of the checks that failed."""
+        return failed_checks(self.checks, self.cautions, self.reporting.margin is not None)
+
+    def number_blocks(self) -> list[Block]:
+        """List the numbers, rounded for reading, and their notes."""
+        checks = [check.sentence for check in self.overall.checks.values()]
+        return [b for b in self.overall.blocks() if not (isinstance(b, str) and b in checks)]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TreeAnalysis(Analysis):
+    """A fit with its `placed` rows.
+
+    `tree` has all that the rows add and, with an `assessment`, calibrated intervals.
+    """
+
+    placed: PlacedRows
+    tree: Tree
+    assessment: Assessment | None = None
+
+    @property
+    def is_quick_to_assess(self) -> bool:
+        """Whether this tree is assessed unasked, for a report or a verdict."""
+        weights, (pairs, leaves) = self.data.weights, ASSESSED_UP_TO
+        if weights is not None and not can_repeat(weights):
+            return False
+        rows = len(self.data.differences) if weights is None else weights.sum()
+        return rows <= pairs and len(self.tree.leaves) <= leaves
+
+    @property
+    def qualifier(self) -> str:
+        """The words that go beside each claim of agreement."""
+        return _qualifier(self.covariates_guessed)
+
+    def assessed(
+        self, assessment: Assessment | None = None, n_jobs: int | None = None
+    ) -> "TreeAnalysis":
+        """Give the analysis with an assessment, which is made if none is passed."""
+        if assessment is None:
+            assessment = assess_rows(
+                self.placed, self.reporting, self.cautions, sys.stderr.isatty(), n_jobs=n_jobs
+            )
+        tree = calibrated_tree(assessment, self.tree, self.reporting)
+        tree = self.placed.shown(tree, self.reporting)
+        return replace(
+            self,
+            tree=tree,
+            table=_table(tree, self.reporting, self.covariates_guessed),
+            assessment=in_view_of(assessment, self.cautions),
+        )
+
+    def guess_messages(self) -> list[str]:
+        """Give the caution about guessed covariates, if they were guessed."""
+        if not self.covariates_guessed:
+            return []
+        names = [feature.name for feature in self.tree.features]
+        message = Message(
+            f"The covariates were guessed: {listing(names)}. One that was derived from the "
+            "readings, or measured with them, makes false subgroups that seem to agree. Name the "
+            "covariates that you mean with ",
+            Setting("covariates"),
+            ".",
+        )
+        return [message]
+
+    def caution_messages(self) -> list[str]:
+        messages = [*self.guess_messages(), *super().caution_messages()]
+        return [each for each in messages if each != self._untested]
+
+    def number_blocks(self) -> list[Block]:
+        tables = readable_tables(self.table, self.tree.comparison)
+        return [*tables, joined(n for n in self.table.attrs["notes"] if n != self._untested)]
+
+    def subgroups_of_rows(self) -> pd.DataFrame:
+        """Give the subgroup and the rule of each row that counts, in their order."""
+        leaves = self.placed.leaves[self.data.positions.argsort()]
+        rules = np.array(path_rules(self.placed.tree), dtype=object)
+        return pd.DataFrame({"subgroup": leaves, "rule": rules[leaves]})
+
+    @property
+    def _untested(self) -> str:
+        """The remark on too few subjects, which the headline makes."""
+        return too_few_subjects(self.tree.nodes[0].estimate.n)
+
+
+def analyse_study(
+    source: Source, data: Observations, reporting: Reporting, limits: str
+) -> Analysis:
+    """Analyse rows without a tree."""
+    overall = analyse_rows(data, reporting, limits)
+    table = SubgroupTable([{"rule": "all", **overall.row}], pd.Index([0], name="node"))
+    table.attrs["notes"] = overall.notes
+    return Analysis(
+        source=source,
+        data=data,
+        reporting=reporting,
+        limits=limits,
+        settings=_settings(source, data, reporting, limits),
+        overall=overall,
+        table=table,
+        measures=_measures(source, data, [np.arange(len(data.differences))], table, reporting),
+        devices=Devices(source.study, data, reporting, limits),
+        checks={0: overall.checks},
+        cautions=plain_cautions(data, None, Run(reporting, limits), source.identifiers),
+    )
+
+
+def analyse_tree(source: Source, placed: PlacedRows, reporting: Reporting) -> TreeAnalysis:
+    """Analyse the rows of a fit as a whole and by subgroup."""
+    data, limits, study, guessed = placed.data, placed.tree.limits, source.study, False
+    if study is not None:
+        check_lengths(y=data.n_rows, study=len(study.y))
+        stacked = 1 if len(study.methods) > 1 else 0
+        guessed = study.guessed and study.X.shape[1] > stacked
+    overall = analyse_rows(data, reporting, limits, limits_to_try=limits_to_try(placed.tree))
+    tree = placed.shown(placed.tree, reporting)
+    if (withheld := tree.nodes[0].withheld) is not None and overall.agreement is not None:
+        row = withhold(overall.row, withheld)
+        overall = replace(overall, row=row, agreement=row["agreement"], verdict_basis=withheld)
+    table = _table(tree, reporting, guessed)
+    return TreeAnalysis(
+        source=source,
+        data=data,
+        reporting=reporting,
+        limits=limits,
+        settings=_tree_settings(placed) | _settings(source, data, reporting, limits),
+        overall=overall,
+        table=table,
+        measures=_measures(source, data, list(map(placed.rows_in, table.index)), table, reporting),
+        devices=Devices(study, data, reporting, limits),
+        checks=subgroup_checks(tree, data, placed.leaves),
+        cautions=tree_cautions(placed, reporting, source.identifiers),
+        covariates_guessed=guessed,
+        placed=placed,
+        tree=tree,
+    )
+
+
+def _qualifier(guessed: bool) -> str:
+    return "covariates guessed" if guessed else ""
+
+
+def _table(tree: Tree, reporting: Reporting, guessed: bool) -> SubgroupTable:
+    table = summary_table(tree, reporting, with_inner_nodes=False, with_root=True)
+    return qualified(table, _qualifier(guessed))
+
+
+def _measures(
+    source: Source,
+    data: Observations,
+    members: list[IntArray],
+    table: SubgroupTable,
+    reporting: Reporting,
+) -> Callable[[bool], SubgroupTable | None]:
+    @cache
+    def measure(with_intervals: bool) -> SubgroupTable | None:
+        if data.replicates == "unpaired":
+            return None
+        parts, rows = list(map(data.take, members)), table.to_dict("records")
+        clock = source.study is not None and has_clock_readings(source.study.X)
+        seed = 0 if with_intervals else None
+        return measures_table(parts, rows, table.index, reporting.confidence, seed, clock)
+
+    return measure
+
+
+def _settings(
+    source: Source, data: Observations, reporting: Reporting, limits: str
+) -> dict[str, Any]:
+    """Give the settings that acted on any analysis."""
+    design = {"replicates": data.replicates} if data.replicates else {}
+    read = {} if source.study is None else file_settings(source.study)
+    return {**design, "limits": limits, **reporting._asdict(), **read}
+
+
+def _tree_settings(placed: PlacedRows) -> dict[str, Any]:
+    settings = placed.fit.settings
+    parameters = acting_parameters(settings.parameters, placed.tree.has_flips)
+    # The account of the data shows how the input was typed, and in which design.
+    elsewhere = "categorical_features", "nan_policy", "replicates", "margin"
+    own = {name: value for name, value in parameters.items() if name not in elsewhere}
+    return {"estimator": settings.estimator, **own, **placed.fit.growth.rules._asdict()}
