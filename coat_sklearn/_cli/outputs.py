@@ -10,50 +10,13 @@ from contextlib import contextmanager
 from itertools import combinations
 from pathlib import Path
 
-from coat_sklearn._cli.terms import flag_of
+from coat_sklearn._cli.flags import OUTPUTS, flag_of
 from coat_sklearn._inputs.messages import UsageError
-
-_OUTPUTS = {
-    "report": ((".html", ".htm"), "write the report: one self-contained, printable page"),
-    "plot": ((".png", ".svg", ".pdf"), "write the figure as PNG, SVG or PDF, by the file's ending"),
-    "labels": ((".csv",), "write the file's rows with their subgroups"),
-    "save_tree": (
-        (".json",),
-        "write the fitted tree, for apply, confirm and coat_sklearn.from_json",
-    ),
-    "data": ((".csv",), "write the simulated study, to try fit and test on"),
-}
-
-
-def add_output_arguments(
-    parser: argparse.ArgumentParser, *names: str, assess: bool = False, **defaults: Path
-) -> None:
-    """Declare --json, and the flags of the named outputs."""
-    add = parser.add_argument_group("output").add_argument
-    add("--json", action="store_true", help="print one JSON object instead of text")
-    if assess:
-        add(
-            "--assess",
-            action="store_true",
-            help="resample the tree: intervals that allow for the search, the stability of each "
-            "split, and cross-validation",
-        )
-        add(
-            "--jobs",
-            type=int,
-            metavar="N",
-            help="processes for that resampling, -1 for all cores; the results are the same",
-        )
-    for name in names:
-        suffixes, meaning = _OUTPUTS[name]
-        meaning += " (default: %(default)s)" if name in defaults else ""
-        metavar = f"OUT{suffixes[0]}"
-        add(flag_of(name), type=Path, default=defaults.get(name), metavar=metavar, help=meaning)
 
 
 def check_outputs(arguments: argparse.Namespace, *sources: Path) -> dict[str, Path]:
     """Give the path of each output that was asked for, once it is safe to write there."""
-    paths = {name: path for name, path in vars(arguments).items() if name in _OUTPUTS and path}
+    paths = {name: path for name, path in vars(arguments).items() if name in OUTPUTS and path}
     for name, path in paths.items():
         if any(_same_file(path, source) for source in sources):
             raise UsageError(f"{flag_of(name)} {path} is the input file; choose another name")
@@ -97,7 +60,7 @@ def _same_file(first: Path, second: Path) -> bool:
 
 
 def _check_target(name: str, path: Path) -> None:
-    flag, suffixes = flag_of(name), _OUTPUTS[name][0]
+    flag, suffixes = flag_of(name), OUTPUTS[name][0]
     if path.exists() and not path.is_file():
         raise UsageError(f"{flag} {path} is a folder or a device; name a file")
     if path.suffix.lower() not in suffixes:

@@ -1,109 +1,23 @@
-"""The flags that `fit` and `test` share: which data, and what to report of them."""
+"""Flags become a study, and what to report of it."""
 
 import argparse
 import math
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 from coat_sklearn._agreement.margin import Margin
 from coat_sklearn._agreement.reporting import Reporting
-from coat_sklearn._cli.file_flags import file_options
 from coat_sklearn._cli.terms import in_command_terms
 from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
-from coat_sklearn._inputs.readings import SCALES
 from coat_sklearn._storage.schema import has_clock_readings
 from coat_sklearn.io import Study, read_study
+from coat_sklearn.io._request import SETTINGS
 
 
-def add_study_arguments(parser: argparse.ArgumentParser) -> Any:
-    """Declare the file and its columns, and give their group of flags."""
-    group = parser.add_argument_group("the study")
-    add = group.add_argument
-    add(
-        "file",
-        type=Path,
-        metavar="FILE",
-        help="a table of up to 250 MB: text, workbook, R, SPSS, Stata, SAS or Parquet",
-    )
-    add(
-        "--m1",
-        action="append",
-        metavar="COL",
-        help="the first method; differences are M1 - M2. Repeat it for several devices",
-    )
-    add(
-        "--m2",
-        action="append",
-        metavar="COL",
-        help="the second method, often the reference. For replicates in columns, repeat both and "
-        "pass --replicates",
-    )
-    add("--difference", metavar="COL", help="ready differences, in place of --m1 and --m2")
-    add("--subject", metavar="COL", help="who was measured, if subjects have several rows")
-    add(
-        "--replicates",
-        choices=("paired", "unpaired"),
-        help="within a subject the true value varies from pair to pair (paired, the default with "
-        "--subject), or is constant (unpaired)",
-    )
-    return group
-
-
-def add_reporting_arguments(parser: argparse.ArgumentParser, limits: Sequence[str]) -> None:
-    """Declare the scale, the kinds of `limits`, the figure's axis, the levels and the margin."""
-    group = parser.add_argument_group("limits of agreement")
-    group.add_argument(
-        "--scale",
-        choices=SCALES,
-        default="difference",
-        help="M1 - M2 (the default), that as a percentage of the pair's mean, or ln(M1 / M2)",
-    )
-    group.add_argument(
-        "--limits",
-        choices=limits,
-        default="normal",
-        help="normal (the default) is flat; with regression, bias and SD follow the pair mean",
-    )
-    group.add_argument(
-        "--x-axis",
-        choices=("mean", "m1", "m2"),
-        default="mean",
-        help="what figures draw the differences against (default: mean); m2 is the reference",
-    )
-    add_level_arguments(group)
-
-
-def add_level_arguments(group: Any) -> None:
-    """Declare the levels and the margin in a group of a parser."""
-    for flag, meaning in (
-        ("--coverage", "share of the differences that the limits enclose"),
-        ("--confidence", "level of the confidence intervals"),
-    ):
-        help_text = f"{meaning} (default: %(default)s)"
-        group.add_argument(flag, type=float, default=0.95, metavar="SHARE", help=help_text)
-    group.add_argument(
-        "--margin-percent",
-        type=float,
-        metavar="P",
-        help="acceptable difference in percent of M2; with --margin D, the larger of the two",
-    )
-    add = group.add_mutually_exclusive_group().add_argument
-    add(
-        "--margin",
-        type=float,
-        nargs="+",
-        metavar="D",
-        help="acceptable difference on that scale, fixed beforehand: 5, or two ends as in -3 5",
-    )
-    add(
-        "--margin-ratio",
-        type=float,
-        nargs=2,
-        metavar=("LOW", "HIGH"),
-        help="with --scale log: the margin as ratios M1 / M2, such as 0.8 1.25",
-    )
+def file_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Collect the flags for reading a file, as keywords for `read_study`."""
+    return {name: getattr(arguments, name) for name in SETTINGS}
 
 
 def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -119,7 +33,7 @@ def has_subjects(arguments: argparse.Namespace) -> bool:
 
 
 def read_reporting(arguments: argparse.Namespace, scale: str) -> Reporting:
-    """Check the flags of `add_level_arguments`."""
+    """Check the levels and the margin."""
     with in_command_terms():
         margin = _read_margin(arguments, scale)
         return Reporting.read(scale, arguments.coverage, arguments.confidence, margin)

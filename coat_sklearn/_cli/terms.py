@@ -9,14 +9,10 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from coat_sklearn._cli.flags import flag_of
 from coat_sklearn._findings.account import FileTerms
 from coat_sklearn._inputs.messages import Either, UsageError, message_of
 from coat_sklearn.io import Study
-
-
-def flag_of(parameter: str) -> str:
-    """Give the flag that sets a parameter."""
-    return "--item-column" if parameter == "item_columns" else "--" + parameter.replace("_", "-")
 
 
 class CommandTerms(FileTerms):

@@ -1,27 +1,9 @@
 """What earlier releases stored, brought up to date."""
 
 import math
-import sys
-from importlib import import_module
 from typing import Any
 
 from coat_sklearn._storage.fields import Fields, stored_number
-
-# Pickles name a class by its module. Trees name the package itself, but a pickled result or
-# strategy names one of these, which have since moved.
-_MOVED = {
-    "_agreement.checks": "_results.checks",
-    "_agreement.regression": "_agreement.lines",
-    "_agreement.rows": "_agreement.reporting",
-    "_estimators.group_result": "_analyses.group_result",
-    "_inputs.outcome": "_agreement.outcome",
-    "strategies._criteria": "strategies",
-    "strategies._fluctuation_strategy": "strategies",
-    "strategies._monte_carlo": "strategies",
-    "strategies._permutation_strategy": "strategies",
-    "strategies._rank_scan_strategy": "strategies",
-    "strategies._scores": "strategies",
-}
 
 
 def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
@@ -59,9 +41,3 @@ def _log_variance(node: Fields) -> float | str | None:
     if components := node.child("components"):
         n = max(n, components.number("n_pairs"))
     return stored_number(2 * math.log(sd) + math.log1p(-1 / n) if sd > 0 and n > 1 else -math.inf)
-
-
-def keep_moved_modules() -> None:
-    """Let pickle find classes under the module names that earlier releases gave them."""
-    for old, new in _MOVED.items():
-        sys.modules[f"coat_sklearn.{old}"] = import_module(f"coat_sklearn.{new}")

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from coat_sklearn._cli.running import build_parser
+from coat_sklearn._cli.parser import build_parser
 from tests.shared import read_shared, shared_path
 
 SAME = "These are the rows that the tree was fitted on"

@@ -16,11 +16,15 @@ def test_running_out_of_memory_is_one_line(study, fails, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on the address space")
-def test_arrow_reserves_nothing_under_a_cap():
+@pytest.mark.parametrize("is_command", [True, False])
+def test_under_a_cap_the_command_alone_keeps_arrow_from_reserving(is_command):
     pytest.importorskip("pyarrow")
+    start = "from coat_sklearn._cli import main; main(['fit', 'none.csv'])"
     script = (
         "import resource; resource.setrlimit(resource.RLIMIT_AS, (2**36, 2**36));"
-        "import coat_sklearn, pyarrow; print(pyarrow.default_memory_pool().backend_name)"
+        f"{start if is_command else 'from coat_sklearn import *'};"
+        "import pyarrow; print(pyarrow.default_memory_pool().backend_name)"
     )
     env = {name: value for name, value in os.environ.items() if not name.startswith("ARROW_")}
-    assert subprocess.check_output([sys.executable, "-c", script], env=env).strip() == b"system"
+    backend = subprocess.check_output([sys.executable, "-c", script], env=env).strip()
+    assert (backend == b"system") == is_command

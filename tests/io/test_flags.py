@@ -1,6 +1,7 @@
 import argparse
 
-from coat_sklearn._cli.file_flags import add_file_arguments, file_options
+from coat_sklearn._cli.flags import add_file_arguments
+from coat_sklearn._cli.study_flags import file_options
 from tests.io.files import LONG
 
 

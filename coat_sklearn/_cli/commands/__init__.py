@@ -1,1 +1,1 @@
-"""One module a command, each with ``SUMMARY``, ``add_arguments`` and ``run``."""
+"""One module a command. Its ``run`` takes the parsed flags, and gives the text to print."""

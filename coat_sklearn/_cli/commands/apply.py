@@ -4,9 +4,9 @@ import argparse
 import warnings
 
 from coat_sklearn._cli.labelled_rows import labelled_csv
-from coat_sklearn._cli.outputs import add_output_arguments, check_outputs, write_outputs
+from coat_sklearn._cli.outputs import check_outputs, write_outputs
 from coat_sklearn._cli.printing import caution_blocks, to_json
-from coat_sklearn._cli.saved_tree import add_saved_tree_arguments, load_new_study, load_tree
+from coat_sklearn._cli.saved_tree import load_new_study, load_tree
 from coat_sklearn._cli.terms import CommandTerms, collected_warnings, in_command_terms
 from coat_sklearn._findings.account import account_blocks, account_record
 from coat_sklearn._fitted.held_out import means_for_limits, row_table
@@ -14,21 +14,6 @@ from coat_sklearn._fitted.placed import place_rows
 from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn._results.formatting import blocks_as_text
 from coat_sklearn.io._like import splits_on_device
-
-SUMMARY = "Give each row of a new file its subgroup and limits, from a saved tree."
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's flags."""
-    add_saved_tree_arguments(parser)
-    add_output_arguments(parser, "labels")
-    parser.add_argument(
-        "--coverage",
-        type=float,
-        default=0.95,
-        metavar="SHARE",
-        help="share of the differences that the limits enclose (default: %(default)s)",
-    )
 
 
 def run(arguments: argparse.Namespace) -> str:

@@ -6,7 +6,6 @@ from coat_sklearn._cautions.check_data import plain_cautions
 from coat_sklearn._cautions.mixed import mixed_cautions
 from coat_sklearn._cautions.removal import Run
 from coat_sklearn._cli import study_flags
-from coat_sklearn._cli.outputs import add_output_arguments
 from coat_sklearn._cli.printing import (
     caution_blocks,
     caution_records,
@@ -14,7 +13,7 @@ from coat_sklearn._cli.printing import (
     records,
     to_json,
 )
-from coat_sklearn._cli.saved_tree import add_saved_tree_arguments, load_new_study, load_tree
+from coat_sklearn._cli.saved_tree import load_new_study, load_tree
 from coat_sklearn._cli.terms import CommandTerms, collected_warnings, in_command_terms
 from coat_sklearn._findings.account import account_blocks, account_record, file_settings, versions
 from coat_sklearn._findings.devices import Devices
@@ -25,17 +24,9 @@ from coat_sklearn._results.formatting import blocks_as_text
 from coat_sklearn._results.table import component_tables, readable_tables
 from coat_sklearn._tree.rules import path_rules
 
-SUMMARY = "Re-estimate and test a saved tree's subgroups in a new file."
 _SAME_DATA = (
     "These are the rows that the tree was fitted on, so they confirm nothing. Pass new data."
 )
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's flags."""
-    add_saved_tree_arguments(parser)
-    add_output_arguments(parser)
-    study_flags.add_level_arguments(parser.add_argument_group("limits of agreement"))
 
 
 def run(arguments: argparse.Namespace) -> str:

@@ -1,28 +1,18 @@
 """``coat-sklearn demo``."""
 
 import argparse
-from pathlib import Path
 
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._cli.commands.fit import analyse
-from coat_sklearn._cli.outputs import add_output_arguments, check_outputs
+from coat_sklearn._cli.outputs import check_outputs
 from coat_sklearn._cli.printing import deliver
 from coat_sklearn._estimators.ctree import CTreeTrafoAgreement
 from coat_sklearn._findings.analysis import Source
 from coat_sklearn.datasets import make_activity_study
 from coat_sklearn.io import read_study
 
-SUMMARY = "Analyse a simulated study of an activity tracker, and write its report."
 _ORIGIN = "a simulated study of an activity tracker, in kilocalories a day"
 _SEED = 0
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's flags."""
-    add_output_arguments(
-        parser, "report", "plot", "data", assess=True, report=Path("coat-sklearn-demo.html")
-    )
-    parser.set_defaults(x_axis="mean")
 
 
 def run(arguments: argparse.Namespace) -> str:

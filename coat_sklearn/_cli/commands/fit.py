@@ -3,13 +3,12 @@
 import argparse
 from dataclasses import replace
 
-from coat_sklearn._agreement.designs import TREE_LIMITS
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._cli import study_flags, tree_flags
-from coat_sklearn._cli.file_flags import add_file_arguments
-from coat_sklearn._cli.outputs import add_output_arguments, check_outputs
+from coat_sklearn._cli.flags import flag_of
+from coat_sklearn._cli.outputs import check_outputs
 from coat_sklearn._cli.printing import deliver
-from coat_sklearn._cli.terms import flag_of, in_command_terms
+from coat_sklearn._cli.terms import in_command_terms
 from coat_sklearn._estimators.base import BaseAgreementTree
 from coat_sklearn._findings.analysis import (
     Analysis,
@@ -20,25 +19,6 @@ from coat_sklearn._findings.analysis import (
 from coat_sklearn._fitted.placed import place_fitted_rows
 from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn.io import Study
-
-SUMMARY = "Find the subgroups in which two methods agree differently."
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's flags."""
-    parser.usage = "%(prog)s FILE --m1 COL --m2 COL [--covariates COL ...] [options]"
-    study_flags.add_study_arguments(parser).add_argument(
-        "--covariates",
-        nargs="*",
-        action="extend",
-        metavar="COL",
-        help="columns to split on (default: guessed from the other columns); name none "
-        "for the plain Bland-Altman analysis, or to split on --include-mean alone",
-    )
-    add_output_arguments(parser, "report", "plot", "labels", "save_tree", assess=True)
-    study_flags.add_reporting_arguments(parser, (*TREE_LIMITS, "quantile"))
-    tree_flags.add_tree_arguments(parser)
-    add_file_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> str:

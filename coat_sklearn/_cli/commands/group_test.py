@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._agreement.designs import TREE_LIMITS
-from coat_sklearn._analyses.group_result import CORRECTIONS, BlandAltmanTestResult
+from coat_sklearn._analyses.group_result import BlandAltmanTestResult
 from coat_sklearn._analyses.group_test import bland_altman_test
 from coat_sklearn._cautions.check_data import plain_cautions
 from coat_sklearn._cautions.removal import Run
 from coat_sklearn._cli import study_flags
-from coat_sklearn._cli.file_flags import add_file_arguments
-from coat_sklearn._cli.outputs import add_output_arguments, check_outputs, write_outputs
+from coat_sklearn._cli.flags import RESAMPLING
+from coat_sklearn._cli.outputs import check_outputs, write_outputs
 from coat_sklearn._cli.printing import (
     caution_blocks,
     caution_records,
@@ -25,8 +24,6 @@ from coat_sklearn._cli.printing import (
 from coat_sklearn._cli.study_flags import has_subjects
 from coat_sklearn._cli.terms import CommandTerms, in_command_terms
 from coat_sklearn._cli.tree_flags import (
-    RESAMPLING,
-    add_resampling_arguments,
     refuse_idle_resampling,
 )
 from coat_sklearn._findings.account import account_blocks, account_record, file_settings, versions
@@ -38,33 +35,10 @@ from coat_sklearn.io import Study
 from coat_sklearn.plot._groups import draw_test
 from coat_sklearn.report._markup import image_file
 
-SUMMARY = "Test whether agreement differs between groups that were defined beforehand."
 _DEFAULTS = {
     name: inspect.signature(bland_altman_test).parameters[name].default
     for name in ("alpha", "correction", *RESAMPLING, "replicates", "limits")
 }
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's flags."""
-    parser.usage = "%(prog)s FILE --m1 COL --m2 COL --group COL [options]"
-    study_flags.add_study_arguments(parser).add_argument(
-        "--group", required=True, metavar="COL", help="column with two groups or more"
-    )
-    add_output_arguments(parser, "plot")
-    study_flags.add_reporting_arguments(parser, TREE_LIMITS)
-    group = parser.add_argument_group("the test")
-    group.add_argument(
-        "--alpha", type=float, metavar="P", help=f"level (default: {_DEFAULTS['alpha']})"
-    )
-    group.add_argument(
-        "--correction",
-        choices=CORRECTIONS,
-        help="for the joint, bias and spread tests (default: sequential, in which bias and "
-        "spread count only if the joint test is significant)",
-    )
-    add_resampling_arguments(group, _DEFAULTS)
-    add_file_arguments(parser, covariates=False)
 
 
 def run(arguments: argparse.Namespace) -> str:

@@ -11,8 +11,7 @@ from coat_sklearn._cautions.cautions import Caution
 from coat_sklearn._cautions.check_data import plain_cautions
 from coat_sklearn._cautions.removal import Run
 from coat_sklearn._cli import study_flags
-from coat_sklearn._cli.file_flags import add_file_arguments
-from coat_sklearn._cli.outputs import add_output_arguments, check_outputs, write_outputs
+from coat_sklearn._cli.outputs import check_outputs, write_outputs
 from coat_sklearn._cli.printing import caution_blocks, caution_records, records, to_json
 from coat_sklearn._cli.terms import CommandTerms, collected_warnings, in_command_terms
 from coat_sklearn._findings.account import account_blocks, account_record, file_settings, versions
@@ -25,13 +24,11 @@ from coat_sklearn._method_regression.analysis import (
     read_pairs,
     regress_groups,
 )
-from coat_sklearn._method_regression.result import METHODS, NOT_ABSENT, MethodRegressionResult
+from coat_sklearn._method_regression.result import NOT_ABSENT, MethodRegressionResult
 from coat_sklearn._results.formatting import Block, blocks_as_text, format_percent
 from coat_sklearn.io import Study
 from coat_sklearn.plot._regression import draw_regression
 from coat_sklearn.report._markup import image_file
-
-SUMMARY = "Regress one method on the other: Passing-Bablok, Deming or least squares."
 
 
 class _Line(NamedTuple):
@@ -40,41 +37,6 @@ class _Line(NamedTuple):
     group: Any
     result: MethodRegressionResult
     bias: pd.DataFrame
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's flags."""
-    parser.usage = "%(prog)s FILE --m1 COL --m2 COL [options]"
-    study_flags.add_study_arguments(parser).add_argument(
-        "--group", metavar="COL", help="column whose groups each get a line"
-    )
-    add = parser.add_argument_group("the regression of M1 on M2").add_argument
-    add("--method", choices=list(METHODS), default="passing_bablok", help="default: %(default)s")
-    add(
-        "--error-ratio",
-        type=float,
-        default=1.0,
-        metavar="R",
-        help="for both Deming methods: the error variance of M2 over that of M1 (default: 1)",
-    )
-    add(
-        "--at",
-        type=float,
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="LEVEL",
-        help="readings of M2, such as decision levels, at which to give the bias",
-    )
-    add(
-        "--confidence",
-        type=float,
-        default=0.95,
-        metavar="SHARE",
-        help="level of the confidence intervals (default: %(default)s)",
-    )
-    add_output_arguments(parser, "plot")
-    add_file_arguments(parser, covariates=False)
 
 
 def run(arguments: argparse.Namespace) -> str:

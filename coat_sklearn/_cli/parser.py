@@ -1,0 +1,176 @@
+"""The commands and their flags. Like `flags`, this imports no analysis."""
+
+import argparse
+from pathlib import Path
+from typing import Any, NoReturn
+
+from coat_sklearn._cli.flags import (
+    add_file_arguments,
+    add_level_arguments,
+    add_output_arguments,
+    add_reporting_arguments,
+    add_resampling_arguments,
+    add_saved_tree_arguments,
+    add_study_arguments,
+    add_tree_arguments,
+)
+from coat_sklearn._version import __version__
+
+PROGRAM = "coat-sklearn"
+
+
+class FlagError(Exception):
+    """A command line that cannot be parsed."""
+
+
+class _Store(argparse.Action):
+    """Keep a flag's value. Of two columns, argparse would drop the first without a word."""
+
+    def __call__(self, parser: Any, found: Any, value: Any, flag: str | None = None) -> None:
+        earlier = getattr(found, self.dest)
+        if self.metavar == "COL" and earlier not in (self.default, value):
+            parser.error(f"{flag} takes one column, but got {earlier!r} and {value!r}")
+        setattr(found, self.dest, value)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation in a saved script would change its meaning when a flag is added.
+        super().__init__(**options, allow_abbrev=False)
+        self.register("action", None, _Store)
+
+    def error(self, message: str) -> NoReturn:
+        raise FlagError(f"{message}; see {self.prog} --help")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Build the parser. Its result's ``command`` names a module in `commands`."""
+    parser = _Parser(
+        prog=PROGRAM,
+        description="Bland-Altman analysis by subgroup: where do two methods agree differently?",
+        epilog=f"Start with '{PROGRAM} demo'. '{PROGRAM} COMMAND --help' lists a command's flags.",
+    )
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
+    commands = parser.add_subparsers(
+        title="commands", metavar="{" + ",".join(_COMMANDS) + "}", required=True
+    )
+    for name, (add_arguments, summary) in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        command.set_defaults(command="group_test" if name == "test" else name)
+        add_arguments(command)
+    return parser
+
+
+def _demo(parser: argparse.ArgumentParser) -> None:
+    add_output_arguments(
+        parser, "report", "plot", "data", assess=True, report=Path("coat-sklearn-demo.html")
+    )
+    parser.set_defaults(x_axis="mean")
+
+
+def _fit(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE --m1 COL --m2 COL [--covariates COL ...] [options]"
+    add_study_arguments(parser).add_argument(
+        "--covariates",
+        nargs="*",
+        action="extend",
+        metavar="COL",
+        help="columns to split on (default: guessed from the other columns); name none "
+        "for the plain Bland-Altman analysis, or to split on --include-mean alone",
+    )
+    add_output_arguments(parser, "report", "plot", "labels", "save_tree", assess=True)
+    add_reporting_arguments(parser, ("normal", "regression", "quantile"))
+    add_tree_arguments(parser)
+    add_file_arguments(parser)
+
+
+def _group_test(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE --m1 COL --m2 COL --group COL [options]"
+    add_study_arguments(parser).add_argument(
+        "--group", required=True, metavar="COL", help="column with two groups or more"
+    )
+    add_output_arguments(parser, "plot")
+    add_reporting_arguments(parser, ("normal", "regression"))
+    group = parser.add_argument_group("the test")
+    group.add_argument("--alpha", type=float, metavar="P", help="level (default: 0.05)")
+    group.add_argument(
+        "--correction",
+        choices=("sequential", "bonferroni", "holm", "none"),
+        help="for the joint, bias and spread tests (default: sequential, in which bias and "
+        "spread count only if the joint test is significant)",
+    )
+    add_resampling_arguments(group, 9999)
+    add_file_arguments(parser, covariates=False)
+
+
+def _regress(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE --m1 COL --m2 COL [options]"
+    add_study_arguments(parser).add_argument(
+        "--group", metavar="COL", help="column whose groups each get a line"
+    )
+    add = parser.add_argument_group("the regression of M1 on M2").add_argument
+    add(
+        "--method",
+        choices=("passing_bablok", "deming", "weighted_deming", "least_squares"),
+        default="passing_bablok",
+        help="default: %(default)s",
+    )
+    add(
+        "--error-ratio",
+        type=float,
+        default=1.0,
+        metavar="R",
+        help="for both Deming methods: the error variance of M2 over that of M1 (default: 1)",
+    )
+    add(
+        "--at",
+        type=float,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="LEVEL",
+        help="readings of M2, such as decision levels, at which to give the bias",
+    )
+    add(
+        "--confidence",
+        type=float,
+        default=0.95,
+        metavar="SHARE",
+        help="level of the confidence intervals (default: %(default)s)",
+    )
+    add_output_arguments(parser, "plot")
+    add_file_arguments(parser, covariates=False)
+
+
+def _apply(parser: argparse.ArgumentParser) -> None:
+    add_saved_tree_arguments(parser)
+    add_output_arguments(parser, "labels")
+    parser.add_argument(
+        "--coverage",
+        type=float,
+        default=0.95,
+        metavar="SHARE",
+        help="share of the differences that the limits enclose (default: %(default)s)",
+    )
+
+
+def _confirm(parser: argparse.ArgumentParser) -> None:
+    add_saved_tree_arguments(parser)
+    add_output_arguments(parser)
+    add_level_arguments(parser.add_argument_group("limits of agreement"))
+
+
+_COMMANDS = {
+    "demo": (_demo, "Analyse a simulated study of an activity tracker, and write its report."),
+    "fit": (_fit, "Find the subgroups in which two methods agree differently."),
+    "test": (
+        _group_test,
+        "Test whether agreement differs between groups that were defined beforehand.",
+    ),
+    "regress": (
+        _regress,
+        "Regress one method on the other: Passing-Bablok, Deming or least squares.",
+    ),
+    "apply": (_apply, "Give each row of a new file its subgroup and limits, from a saved tree."),
+    "confirm": (_confirm, "Re-estimate and test a saved tree's subgroups in a new file."),
+}

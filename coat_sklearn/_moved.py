@@ -1,0 +1,38 @@
+"""The modules that earlier releases' pickles name, and where their classes are now."""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+# Pickles name a class by its module. Trees name the package itself, but a pickled result or
+# strategy names one of these, which have since moved.
+_MOVED = {
+    "_agreement.checks": "_results.checks",
+    "_agreement.regression": "_agreement.lines",
+    "_agreement.rows": "_agreement.reporting",
+    "_estimators.group_result": "_analyses.group_result",
+    "_inputs.outcome": "_agreement.outcome",
+    "strategies._criteria": "strategies",
+    "strategies._fluctuation_strategy": "strategies",
+    "strategies._monte_carlo": "strategies",
+    "strategies._permutation_strategy": "strategies",
+    "strategies._rank_scan_strategy": "strategies",
+    "strategies._scores": "strategies",
+}
+
+
+class _Moved(ModuleType):
+    """Stands for a module, which it loads when pickle asks it for a class."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):  # tools that look through sys.modules must load nothing
+            raise AttributeError(name)
+        new = _MOVED[self.__name__.removeprefix("coat_sklearn.")]
+        return getattr(import_module(f"coat_sklearn.{new}"), name)
+
+
+def keep_moved_modules() -> None:
+    """Let pickle find classes under their old module names."""
+    for old in _MOVED:
+        sys.modules[f"coat_sklearn.{old}"] = _Moved(f"coat_sklearn.{old}")
