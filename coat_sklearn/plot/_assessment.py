@@ -8,7 +8,8 @@ from coat_sklearn._agreement.reporting import QUANTITIES
 from coat_sklearn._assessment.result import Assessment
 from coat_sklearn._results.formatting import format_percent
 from coat_sklearn.plot import _style
-from coat_sklearn.plot._scales import Scale, difference_scale
+from coat_sklearn.plot._panel import row_bands
+from coat_sklearn.plot._scales import Scale
 from coat_sklearn.plot._sheet import Sheet
 from coat_sklearn.plot._text import INK, LINE_HEIGHT, PAD, PLAIN, height_of, width_of, wrap
 from coat_sklearn.plot._tree import check_size_of_tree
@@ -64,8 +65,9 @@ def plot_assessment(
     bottom = sum(heights) + 2 * gap
     sheet = Sheet.open(fig, resize, left + _WIDTH + 3 * PAD, bottom + height_of(footnote))
     confidence = format_percent(assessment.reporting.confidence)
+    coverage = format_percent(assessment.reporting.coverage)
     titles = (
-        f"Bias and limits of agreement, with calibrated {confidence} intervals",
+        f"Bias and {coverage} limits of agreement, with calibrated {confidence} intervals",
         "Share of resampled trees that use a covariate (dark: for their first split)",
     )
     axes = []
@@ -101,9 +103,8 @@ def _draw_subgroups(ax: "Axes", assessment: Assessment) -> None:
     ends_of_margin = np.array(margin if isinstance(margin, tuple) else ())
     for end in ends_of_margin:
         ax.axvline(end, gid="margin", **_style.MARGIN)
-    scale = difference_scale(np.empty(0), table.to_dict("records"), [], ends_of_margin).across(
-        _WIDTH
-    )
+    drawn = [row_bands(row) for row in table.to_dict("records")]
+    scale = Scale.around(np.append(drawn, ends_of_margin)).across(_WIDTH)
     ax.set_xlim(scale.low, scale.high)
     scale.set_ticks(ax.xaxis)
     label = assessment.tree.comparison.spoken.direction

@@ -1,4 +1,4 @@
-"""Panels on shared axes: a few side by side, more below each other."""
+"""Panels, on shared axes where that hides none: a few side by side, more below each other."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -7,20 +7,22 @@ import numpy as np
 import pandas as pd
 
 from coat_sklearn._agreement.estimates import Estimate
-from coat_sklearn._agreement.reporting import QUANTITIES, Reporting
-from coat_sklearn._agreement.verdict import (
-    AGREES,
-)
-from coat_sklearn._results.formatting import number_format
+from coat_sklearn._agreement.reporting import Reporting
+from coat_sklearn._agreement.verdict import AGREES
+from coat_sklearn._results.formatting import format_digits, number_format
 from coat_sklearn._typing import IntArray
+from coat_sklearn.plot import _style
 from coat_sklearn.plot._key import Key, agreement_entries
 from coat_sklearn.plot._margin import margin_lines
 from coat_sklearn.plot._panel import (
+    BAR_ROOM,
+    MARGIN_OFF,
     SLOPED,
+    Lines,
     Row,
-    curves_of,
     describe_share,
     describe_size,
+    difference_scale,
     draw_lines,
     draw_points,
     label_lines,
@@ -28,10 +30,9 @@ from coat_sklearn.plot._panel import (
     widest,
 )
 from coat_sklearn.plot._points import Points
-from coat_sklearn.plot._scales import TICK_ROOM, Scale, difference_scale
-from coat_sklearn.plot._sheet import Sheet
-from coat_sklearn.plot._style import point_style
-from coat_sklearn.plot._text import LINE_HEIGHT, PAD, height_of, width_of, wrap
+from coat_sklearn.plot._scales import TICK_ROOM, Scale
+from coat_sklearn.plot._sheet import PAGE_WIDTH, Sheet
+from coat_sklearn.plot._text import LINE_HEIGHT, PAD, PLAIN, height_of, width_of, wrap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,16 +40,23 @@ if TYPE_CHECKING:
 MAX_PANELS = 40
 _MOST_SIDE_BY_SIDE = 4
 _GAP = 10
-_WIDE_TITLE = 180
+_STACKED_WIDTHS = 140, 260  # of a panel: the least, and the most where the page has room
+_STRETCH = 0.1  # of an axis, at either end, for the sake of a band
+_HIDDEN_WIDTH = 12  # limits that are closer, in points, merge with the bias into one line
+_LEAST_ZOOM = 3  # less is not worth the loss of a common axis
 _TITLE_BOX = {"boxstyle": "square,pad=0.35", "facecolor": "#eeeeee", "edgecolor": "none"}
 
 
 class Grid:
     """A titled panel for each row of a table. `codes` gives each observation's panel.
 
-    A panel and its labels take `pitch` points along the row or column of panels. Panels
-    that are `wide` lie below each other, with no tree beside them.
+    A panel and its labels take `pitch` points along the row or column of panels. `own` has the
+    scales of those that the `shared` one would hide.
     """
+
+    panel_width: float
+    panel_height: float
+    pitch: float
 
     def __init__(
         self,
@@ -58,49 +66,21 @@ class Grid:
         points: Points,
         codes: IntArray,
         reporting: Reporting,
-        wide: bool = False,
     ) -> None:
         self.rows: list[Row] = table.to_dict("records")
-        self.points, self.codes, self.reporting = points, codes[points.rows], reporting
-        write = number_format(table["sd"])
-        self.curves = [curves_of(estimate, reporting) for estimate in estimates]
-        self.labels = [
-            line_labels(*panel, write) for panel in zip(self.rows, self.curves, strict=True)
-        ]
-        self.stacked = wide or len(names) > _MOST_SIDE_BY_SIDE
-        x_scale = Scale.around(np.hstack([points.x, *(c.means for c in self.curves if c)]))
-        width, height = self._panel_size(wide)
-        self.panel_height: float = height
-        self.panel_width = max(width, x_scale.least_width())
-        self.x_scale = x_scale.across(self.panel_width)
+        self.names, self.points, self.reporting = names, points, reporting
+        codes = codes[points.rows]
+        self.members = [np.flatnonzero(codes == panel) for panel in range(len(names))]
+        self.lines = [Lines.of(*each, reporting) for each in zip(self.rows, estimates, strict=True)]
+        means = [lines.means for lines in self.lines if lines.means is not None]
+        self.is_sloped = bool(means)
+        self.as_bars = any(lines.overlap for lines in self.lines)
+        self.x_scale = Scale.around(np.concatenate([points.x, *means]))
         self.margin = margin_lines(reporting.margin, points)
-        y_scale = difference_scale(points.y, self.rows, self.curves, self.margin.heights)
-        if any(estimate.widening for estimate in estimates):
-            # Calibrated bands can be so wide that the points would be squeezed to a line.
-            lines = [row[name] for row in self.rows for name in QUANTITIES]
-            core = Scale.around(np.concatenate([points.y, lines, self.margin.heights]))
-            y_scale = Scale(
-                max(y_scale.low, core.low - core.span / 4),
-                min(y_scale.high, core.high + core.span / 4),
-            )
-        self.y_scale = y_scale.upwards(self.panel_height)
-        self.gutter = PAD + widest(*self.labels)
-        self.text_width = 100 if self.stacked else self.panel_width + 30
-        if wide:
-            self.text_width = _WIDE_TITLE
-        self.titles = [
-            wrap(_title(name, row, wide), self.text_width)
-            for name, row in zip(names, self.rows, strict=True)
-        ]
-        self.pitch = _GAP + (
-            max(self.panel_height, height_of(*self.titles))
-            if self.stacked
-            else self.panel_width + self.gutter
-        )
-        self.x_label = wrap(points.x_label, self.panel_width * (1 if self.stacked else len(names)))
-        self.y_label = wrap(points.y_label, self.panel_height * (len(names) if self.stacked else 1))
-        self.title_depth = 2 * PAD + (width_of if self.stacked else height_of)(*self.titles)
-        self.tick_width = TICK_ROOM + self.y_scale.label_width() + PAD
+        self.shared = difference_scale(points.y, self.lines, self.margin.heights, _STRETCH)
+        self._lay_out(stacked=len(names) > _MOST_SIDE_BY_SIDE)
+        if not self.stacked and len(names) > 1 and self.size[0] > PAGE_WIDTH:
+            self._lay_out(stacked=True)
 
     @property
     def size(self) -> tuple[float, float]:
@@ -111,8 +91,10 @@ class Grid:
             below = max(below, (self.pitch - self.panel_height) / 2)
         return x + self.panel_width + self.gutter, y + self.panel_height + below
 
-    def heighten_rows(self, pitch: float) -> None:
-        """Make stacked rows at least this high, and let the panels fill them."""
+    def fill(self, width: float, pitch: float) -> None:
+        """Let stacked panels grow towards this width in all, in rows at least this high."""
+        spare = min(width - self.size[0], _STACKED_WIDTHS[1] - self.panel_width)
+        self.panel_width += max(spare, 0)
         self.pitch = max(self.pitch, pitch)
         self.panel_height = self.pitch - _GAP
 
@@ -126,15 +108,18 @@ class Grid:
     def draw(self, fig: Any, resize: bool, left: float, top: float, notes: list[str]) -> Sheet:
         """Draw the panels with room to their left and above, then the legend and the notes."""
         width, bottom = left + self.size[0], top + self.size[1] + _GAP
-        key = Key.within(width, agreement_entries(self.reporting, self.points.readings.comparison))
-        sloped = [SLOPED] if any(self.curves) else []
-        footnote = wrap(" ".join([*self.points.notes, *sloped, *notes]), width)
+        scales = [self.own.get(panel, self.shared) for panel in range(len(self.rows))]
+        runs_off = any(
+            scale.excludes(lines.band_ends) for scale, lines in zip(scales, self.lines, strict=True)
+        )
+        comparison = self.points.readings.comparison
+        key = Key.within(width, agreement_entries(self.reporting, comparison, runs_off))
+        footnote = wrap(" ".join([*self._notes(), *notes]), width)
         height = bottom + key.height + (PAD + height_of(footnote) if footnote else 0)
         sheet = Sheet.open(fig, resize, width, height)
-        axes: list[Axes] = []
-        for panel in range(len(self.rows)):
-            axes.append(self._add_axes(sheet, panel, left, top, axes[0] if axes else None))
-            self._fill(axes[-1], panel)
+        axes = self._add_axes(sheet, left, top)
+        for panel, ax in enumerate(axes):
+            self._fill(ax, panel)
             x, y = self.title_centre(panel)
             sheet.write(left + x, top + y, self.titles[panel], bbox=_TITLE_BOX, gid="title")
         self._name_axes(sheet, axes, left, top)
@@ -143,12 +128,64 @@ class Grid:
             sheet.write(0, bottom + key.height + PAD, footnote, ha="left", va="top", gid="notes")
         return sheet
 
-    def _panel_size(self, wide: bool) -> tuple[float, float]:
-        if wide:
-            return 310, max(54, 320 / len(self.rows) - _GAP)
-        if self.stacked:
-            return 160, max(56, 440 / len(self.rows) - _GAP)
-        return {1: (280, 190), 2: (150, 150)}.get(len(self.rows), (100, 140))
+    @property
+    def _bar_room(self) -> float:
+        return BAR_ROOM if self.as_bars else 0
+
+    def _lay_out(self, stacked: bool) -> None:
+        count, self.stacked = len(self.rows), stacked
+        width, height = {1: (280, 190), 2: (150, 150)}.get(count, (100, 140))
+        if stacked:
+            width, height = _STACKED_WIDTHS[0], max(70, 440 // max(count, 4) - _GAP)
+        self.panel_width = max(width, self.x_scale.least_width() + self._bar_room)
+        self.panel_height = height
+        self.own = self._own_scales()
+        sds = [row["sd"] for panel, row in enumerate(self.rows) if panel not in self.own]
+        self.labels = [
+            line_labels(
+                lines,
+                self.reporting.coverage,
+                number_format([self.rows[panel]["sd"]] if panel in self.own else sds),
+            )
+            for panel, lines in enumerate(self.lines)
+        ]
+        self.gutter = PAD + widest(*self.labels)
+        self.text_width = 100 if stacked else self.panel_width + 30
+        self.titles = [
+            wrap(_title(name, row), self.text_width)
+            for name, row in zip(self.names, self.rows, strict=True)
+        ]
+        self.title_depth = 2 * PAD + (width_of if stacked else height_of)(*self.titles)
+        scales = [scale.upwards(height) for scale in (self.shared, *self.own.values())]
+        self.tick_width = TICK_ROOM + max(scale.label_width() for scale in scales) + PAD
+        if stacked:
+            self.pitch = _GAP + max(height, height_of(*self.titles))
+        else:
+            self.pitch = self.panel_width + self.gutter + (self.tick_width if self.own else _GAP)
+        self.x_label = wrap(self.points.x_label, self.panel_width * (1 if stacked else count))
+        self.y_label = wrap(self.points.y_label, height * (count if stacked else 1))
+
+    def _own_scales(self) -> dict[int, Scale]:
+        """Find the panels that another's spread would flatten, and enlarge them."""
+        values = [self.points.y[inside] for inside in self.members]
+        tight = [
+            Scale.around(np.append(y, lines.heights))
+            for y, lines in zip(values, self.lines, strict=True)
+        ]
+        largest, own = max(scale.span for scale in tight), {}
+        for panel, lines in enumerate(self.lines):
+            drawn = self.panel_height * lines.width / self.shared.span
+            if 1e-9 < drawn < _HIDDEN_WIDTH and _LEAST_ZOOM * tight[panel].span < largest:
+                scale = tight[panel].stretched(np.append(0, self.margin.heights), 0.4)
+                scale = scale.stretched(lines.band_ends, _STRETCH)
+                own[panel] = scale.with_strip((LINE_HEIGHT + 1) / self.panel_height)
+        return own
+
+    def _notes(self) -> list[str]:
+        notes = [*self.points.notes, *([SLOPED] if self.is_sloped else [])]
+        if any(map(self.margin.is_off, [self.shared, *self.own.values()])):
+            notes.append(MARGIN_OFF)
+        return notes
 
     def _corner(self, panel: int) -> tuple[float, float]:
         x, along = height_of(self.y_label) + self.tick_width, panel * self.pitch
@@ -156,27 +193,61 @@ class Grid:
             return self.title_depth + PAD + x, along + (self.pitch - self.panel_height) / 2
         return x + along, self.title_depth + PAD
 
-    def _add_axes(
-        self, sheet: Sheet, panel: int, left: float, top: float, first: "Axes | None"
-    ) -> "Axes":
-        (x, y), size = self._corner(panel), (self.panel_width, self.panel_height)
-        ax = sheet.add_axes(left + x, top + y, *size, sharex=first, sharey=first)
-        ax.set(xlim=self.x_scale[:2], ylim=self.y_scale[:2])
-        self.x_scale.set_ticks(ax.xaxis)
-        self.y_scale.set_ticks(ax.yaxis)
-        ax.tick_params(
-            labelleft=self.stacked or panel == 0,
-            labelbottom=not self.stacked or panel == len(self.rows) - 1,
+    def _add_axes(self, sheet: Sheet, left: float, top: float) -> list["Axes"]:
+        axes: list[Axes] = []
+        sharing = None
+        x_scale = self.x_scale.with_strip(self._bar_room / self.panel_width).across(
+            self.panel_width
         )
-        ax.spines[["top", "right"]].set_visible(False)
-        return ax
+        for panel in range(len(self.rows)):
+            x, y = self._corner(panel)
+            ax = sheet.add_axes(
+                left + x,
+                top + y,
+                self.panel_width,
+                self.panel_height,
+                sharex=axes[0] if axes else None,
+                sharey=None if panel in self.own else sharing,
+            )
+            y_scale = self.own.get(panel, self.shared)
+            ax.set(xlim=x_scale[:2], ylim=y_scale[:2])
+            x_scale.set_ticks(ax.xaxis)
+            y_scale.upwards(self.panel_height).set_ticks(ax.yaxis)
+            ax.tick_params(
+                labelleft=self.stacked or panel == 0 or bool(self.own),
+                labelbottom=not self.stacked or panel == len(self.rows) - 1,
+            )
+            ax.spines[["top", "right"]].set_visible(False)
+            if panel not in self.own:
+                sharing = ax
+            axes.append(ax)
+        return axes
 
     def _fill(self, ax: "Axes", panel: int) -> None:
-        inside, row = np.flatnonzero(self.codes == panel), self.rows[panel]
-        draw_points(ax, self.points.x[inside], self.points.y[inside], point_style(len(self.codes)))
-        draw_lines(ax, row, self.curves[panel])
+        inside, style = self.members[panel], _style.point_style(len(self.points.y))
+        draw_points(ax, self.points.x[inside], self.points.y[inside], style)
+        draw_lines(ax, self.lines[panel], self.as_bars)
         self.margin.draw(ax)
+        if panel in self.own:
+            self._mark_own_axis(ax, self.own[panel])
         label_lines(ax, self.labels[panel], self.panel_height)
+
+    def _mark_own_axis(self, ax: "Axes", scale: Scale) -> None:
+        """Tint the panel, and say in a strip above its content how much it is enlarged."""
+        ax.set_facecolor(_style.OWN_PANEL)
+        ax.spines["left"].set(color=_style.OWN_AXIS, linewidth=1.6)
+        ax.tick_params(axis="y", colors=_style.OWN_AXIS)
+        zoom = format_digits(self.shared.span / scale.span, 2)
+        ax.annotate(
+            f"own axis, zoom {zoom}\N{MULTIPLICATION SIGN}",
+            (0, 1),
+            xycoords="axes fraction",
+            xytext=(PAD, -1),
+            textcoords="offset points",
+            va="top",
+            gid="own_axis",
+            **PLAIN,
+        ).set_color(_style.OWN_AXIS)
 
     def _name_axes(self, sheet: Sheet, axes: list["Axes"], left: float, top: float) -> None:
         """Name each direction once, at the middle of all panels."""
@@ -184,13 +255,16 @@ class Grid:
         x1, y1 = np.add(self._corner(len(axes) - 1), (left, top))
         x1, y1 = x1 + self.panel_width, y1 + self.panel_height
         below = y1 + TICK_ROOM + LINE_HEIGHT + PAD
+        for ax in axes:  # fixed places spare matplotlib the measuring of every tick for them
+            ax.xaxis.set_label_coords(0.5, (y1 - below) / self.panel_height)
+            ax.yaxis.set_label_coords(-self.tick_width / self.panel_width, 0.5)
+            ax.set_title("", y=1)
         sheet.name_axis(axes[-1].xaxis, (x0 + x1) / 2, below, self.x_label)
         sheet.name_axis(axes[0].yaxis, x0 - self.tick_width, (y0 + y1) / 2, self.y_label)
 
 
-def _title(name: str, row: Row, wide: bool) -> str:
-    size = describe_size(row)
-    lines = [name, size.replace("\n", ", ") if wide else size, *describe_share(row)]
+def _title(name: str, row: Row) -> str:
+    lines = [name, describe_size(row), *describe_share(row)]
     if row.get("agreement"):
         lines.append(row["agreement"])
     if row.get("qualifier") and row["agreement"] == AGREES:

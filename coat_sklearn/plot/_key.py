@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from coat_sklearn._agreement.margin import Margin
+from coat_sklearn._agreement.margin import AnyMargin, Margin
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._inputs.readings import Comparison
 from coat_sklearn._results.formatting import format_percent
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Entry: TypeAlias = "tuple[Artist, str]"
+LIMITS = "limits of agreement"
 # In font sizes, and fixed here so that no style sheet changes the size.
 _SPACING: dict[str, Any] = {
     "handlelength": 2.2,
@@ -83,9 +84,9 @@ def line_entry(style: dict[str, Any], label: str) -> Entry:
 
 
 def agreement_entries(
-    reporting: Reporting, comparison: Comparison, limits: str = "limits of agreement"
+    reporting: Reporting, comparison: Comparison, runs_off: bool, limits: str = LIMITS
 ) -> list[Entry]:
-    """Explain the lines and bands of a panel."""
+    """Explain the lines and bands of a panel, and the arrow of a band that `runs_off`."""
     from matplotlib.patches import Patch
 
     entries = [
@@ -93,10 +94,17 @@ def agreement_entries(
         line_entry(_style.LIMIT, f"{format_percent(reporting.coverage)} {limits}"),
         (Patch(**_style.BAND), f"{format_percent(reporting.confidence)} confidence intervals"),
     ]
-    if isinstance(reporting.margin, Margin):
-        text = margin_text(reporting.margin, comparison)
-        entries.append(line_entry(_style.MARGIN, f"margin, {text}"))
-    elif reporting.margin is not None:
-        low, high = (with_minus(f"{end:.4g}") for end in reporting.margin)
-        entries.append(line_entry(_style.MARGIN, f"margin, {low} to {high}"))
+    if runs_off:
+        arrow = _style.ARROW | {"marker": "^", "linestyle": "none"}
+        entries.append(line_entry(arrow, "interval runs off the axis"))
+    if reporting.margin is not None:
+        entries.append(margin_entry(reporting.margin, comparison))
     return entries
+
+
+def margin_entry(margin: AnyMargin, comparison: Comparison) -> Entry:
+    """Explain the dotted lines."""
+    text = margin_text(margin, comparison)
+    return line_entry(
+        _style.MARGIN, f"margin, {text if isinstance(margin, Margin) else with_minus(text)}"
+    )

@@ -8,6 +8,7 @@ from coat_sklearn._agreement.margin import AnyMargin, Margin, allowance
 from coat_sklearn._typing import FloatArray
 from coat_sklearn.plot import _style
 from coat_sklearn.plot._points import Points, horizontal
+from coat_sklearn.plot._scales import Scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +27,11 @@ class MarginLines(NamedTuple):
         """The differences that the axis should reach. A wedge's tips may run off."""
         tips = [np.quantile(y, [0.1, 0.9]) for _, y in self.edges if len(y)]
         return np.concatenate([self.levels, *tips])
+
+    def is_off(self, scale: Scale) -> bool:
+        """Tell whether a line of the margin is nowhere to be seen on an axis."""
+        lines = [*np.reshape(self.levels, (-1, 1)), *(y for _, y in self.edges)]
+        return not all(np.any((scale.low <= y) & (y <= scale.high)) for y in lines)
 
     def draw(self, ax: "Axes", reach: float = 1) -> None:
         """Draw the lines; flat ones over the share `reach` of the axes' width."""

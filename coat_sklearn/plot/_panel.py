@@ -10,9 +10,11 @@ from coat_sklearn._agreement.estimates import Estimate
 from coat_sklearn._agreement.lines import bands
 from coat_sklearn._agreement.reporting import QUANTITIES, Reporting
 from coat_sklearn._inputs.messages import Message, Setting
-from coat_sklearn._results.formatting import format_count, format_share
+from coat_sklearn._results.formatting import format_count, format_percent, format_share
 from coat_sklearn._typing import FloatArray
 from coat_sklearn.plot import _style
+from coat_sklearn.plot._scales import Scale
+from coat_sklearn.plot._sheet import axes_size
 from coat_sklearn.plot._text import LINE_HEIGHT, PAD, PLAIN, width_of, with_minus
 
 if TYPE_CHECKING:
@@ -24,14 +26,68 @@ Labels: TypeAlias = dict[str, tuple[str, float]]  # each line's text, and the he
 SLOPED = (
     "Sloped lines span the observed pair means, and are labelled with their values at both ends."
 )
+MARGIN_OFF = "Where the margin is not drawn, it lies off the axis."
+USUAL_COVERAGE = 0.95
+_MARGIN_STRETCH = 1.5
 _CURVE_POINTS = 101
+_BAR_WIDTH, _BAR_PITCH = 4.5, 6
+BAR_ROOM = 3 * _BAR_PITCH
 
 
-class Curves(NamedTuple):
-    """Sloped lines with their `bands`, as `lines.bands` gives them at `means`."""
+class Lines(NamedTuple):
+    """A panel's lines with their `bands`, as `lines.bands` gives them. Flat ones lack `means`."""
 
-    means: FloatArray
     bands: FloatArray
+    means: FloatArray | None
+
+    @classmethod
+    def of(cls, row: Row, estimate: Estimate, reporting: Reporting) -> "Lines":
+        """Read flat lines from their row, or trace sloped ones over the observed means."""
+        if estimate.lines is None or not estimate.is_sloped:
+            return cls(row_bands(row)[..., np.newaxis], None)
+        means = np.linspace(estimate.lines.low, estimate.lines.high, _CURVE_POINTS)
+        return cls(bands(estimate, means, reporting.coverage, reporting.confidence), means)
+
+    @property
+    def heights(self) -> FloatArray:
+        """The differences that the bias and the limits pass through."""
+        return self.bands[:, 0].ravel()
+
+    @property
+    def band_ends(self) -> FloatArray:
+        """The lowest and the highest point of each band."""
+        return np.column_stack([self.bands[:, 1].min(axis=1), self.bands[:, 2].max(axis=1)])
+
+    @property
+    def overlap(self) -> bool:
+        """Whether flat bands run into each other, so that none could be told from the next."""
+        bias, lower, upper = self.band_ends
+        return self.means is None and bool(lower[1] > bias[0] or upper[0] < bias[1])
+
+    @property
+    def width(self) -> float:
+        """The largest distance between the limits."""
+        return float(np.max(self.bands[2, 0] - self.bands[1, 0]))
+
+
+def row_bands(row: Row) -> FloatArray:
+    """Give a row's bias and limits, each with the ends of its interval."""
+    return np.array(
+        [[row[name + end] for end in ("", "_ci_lower", "_ci_upper")] for name in QUANTITIES]
+    )
+
+
+def difference_scale(
+    values: FloatArray, panels: list[Lines], marks: FloatArray, stretch: float
+) -> Scale:
+    """Let the values and the lines set the axis.
+
+    It reaches the `marks`, such as the margin, unless that flattens them. It gives way to a band
+    only by the share `stretch`.
+    """
+    scale = Scale.around(np.concatenate([values, *(lines.heights for lines in panels)]))
+    ends = np.concatenate([lines.band_ends for lines in panels])
+    return scale.stretched(marks, _MARGIN_STRETCH).stretched(ends, stretch)
 
 
 def describe_size(row: Row) -> str:
@@ -49,18 +105,17 @@ def describe_share(row: Row) -> list[str]:
     return [f"{format_share(row['within_margin'])} within margin"]
 
 
-def line_labels(row: Row, curves: Curves | None, write: Callable[[float], str]) -> Labels:
+def line_labels(lines: Lines, coverage: float, write: Callable[[float], str]) -> Labels:
     """Label the lines from the bottom up. A single pair has no limits."""
-    if curves is None:
-        names = [name for name in _NAMES if math.isfinite(row[name])]
-        return {
-            name: (f"{_NAMES[name]} {with_minus(write(row[name]))}", row[name]) for name in names
-        }
-    ends = {name: curves.bands[QUANTITIES.index(name), 0, [0, -1]] for name in _NAMES}
-    return {
-        name: (with_minus(f"{_NAMES[name]} {write(a)} \N{RIGHTWARDS ARROW} {write(b)}"), b)
-        for name, (a, b) in ends.items()
-    }
+    level = "" if coverage == USUAL_COVERAGE else f" ({format_percent(coverage)})"
+    labels = {}
+    for name, word in _NAMES.items():
+        first, last = lines.bands[QUANTITIES.index(name), 0, [0, -1]]
+        if math.isfinite(last):
+            start = "" if lines.means is None else f"{write(first)} \N{RIGHTWARDS ARROW} "
+            title = word if name == "bias" else word + level
+            labels[name] = with_minus(f"{title} {start}{write(last)}"), last
+    return labels
 
 
 def widest(*labels: Labels) -> float:
@@ -71,14 +126,6 @@ def widest(*labels: Labels) -> float:
 def draw_points(ax: "Axes", x: FloatArray, y: FloatArray, style: dict[str, Any]) -> None:
     """Draw every point. One line of markers is many times faster than a scatter."""
     ax.plot(x, y, gid="points", scalex=False, scaley=False, **style)
-
-
-def curves_of(estimate: Estimate, reporting: Reporting) -> Curves | None:
-    """Trace regression limits and their bands over the observed means; None for flat limits."""
-    if estimate.lines is None or not estimate.is_sloped:
-        return None
-    means = np.linspace(estimate.lines.low, estimate.lines.high, _CURVE_POINTS)
-    return Curves(means, bands(estimate, means, reporting.coverage, reporting.confidence))
 
 
 def check_axis(limits: str, x_axis: str) -> None:
@@ -94,24 +141,45 @@ def check_axis(limits: str, x_axis: str) -> None:
         )
 
 
-def draw_lines(ax: "Axes", row: Row, curves: Curves | None, reach: float = 1) -> None:
-    """Draw the estimates and their bands; flat ones over the share `reach` of the axes' width."""
+def draw_lines(ax: "Axes", lines: Lines, as_bars: bool, reach: float = 1) -> None:
+    """Draw the estimates; flat ones over the share `reach` of the axes' width.
+
+    Their intervals are bands, or with `as_bars` stand side by side in the last `BAR_ROOM`.
+    """
     bottom, top = ax.get_ylim()
     if bottom < 0 < top:
         ax.axhline(0, xmax=reach, gid="zero", **_style.ZERO)
-    for name in _NAMES:
+    point = 1 / axes_size(ax)[0]
+    for place, name in enumerate(_NAMES):
         style = _style.BIAS if name == "bias" else _style.LIMIT
-        if curves is not None:
-            line, *ends = curves.bands[QUANTITIES.index(name)]
-            ax.plot(curves.means, line, gid=name, scalex=False, scaley=False, **style)
-            ax.fill_between(curves.means, *ends, gid=f"{name}_ci", **_style.BAND)
-            continue
-        if math.isfinite(row[name]):
-            ax.axhline(row[name], xmax=reach, gid=name, **style)
-        # An unbounded interval runs to the edge of the panel.
-        low, high = np.clip([row[f"{name}_ci_lower"], row[f"{name}_ci_upper"]], bottom, top)
-        if low < high:
-            ax.axhspan(low, high, xmax=reach, gid=f"{name}_ci", **_style.BAND)
+        band = lines.bands[QUANTITIES.index(name)]
+        line, (low, high) = band[0], np.clip(band[1:], bottom, top)
+        if lines.means is not None:
+            ax.plot(lines.means, line, gid=name, scalex=False, scaley=False, **style)
+            ax.fill_between(lines.means, low, high, gid=f"{name}_ci", **_style.BAND)
+            _mark_overrun(ax, name, band, lines.means)
+        elif math.isfinite(line[0]):
+            ax.axhline(line[0], xmax=reach, gid=name, **style)
+            start = reach - (BAR_ROOM - place * _BAR_PITCH) * point
+            bar = np.array([start, start + _BAR_WIDTH * point])
+            if low[0] < high[0]:
+                sides, look = (bar, _style.BAR) if as_bars else ((0, reach), _style.BAND)
+                ax.axhspan(low[0], high[0], *sides, gid=f"{name}_ci", **look)
+            _mark_overrun(ax, name, band, np.interp([bar.mean()], (0, 1), ax.get_xlim()))
+
+
+def _mark_overrun(ax: "Axes", name: str, band: FloatArray, x: FloatArray) -> None:
+    """Draw an arrow from a line to each edge that its band passes, where it does so most."""
+    from matplotlib.markers import CARETDOWN, CARETUP
+
+    (line, low, high), (bottom, top) = band, ax.get_ylim()
+    for edge, excess, head in (bottom, bottom - low, CARETDOWN), (top, high - top, CARETUP):
+        at = excess.argmax()
+        if excess[at] > 0:
+            style: dict[str, Any] = {"marker": head, "markevery": [1], "gid": f"{name}_overrun"}
+            ax.plot(
+                [x[at]] * 2, [line[at], edge], scalex=False, scaley=False, **style, **_style.ARROW
+            )
 
 
 def label_lines(ax: "Axes", labels: Labels, height: float, reach: float = 1) -> None:

@@ -1,14 +1,12 @@
 """The range and the ticks of an axis."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from coat_sklearn._agreement.reporting import QUANTITIES
 from coat_sklearn._typing import FloatArray
-from coat_sklearn.plot._panel import Curves, Row
 from coat_sklearn.plot._text import FONT_SIZE, LINE_HEIGHT, PAD, width_of, with_minus
 
 if TYPE_CHECKING:
@@ -43,6 +41,24 @@ class Scale(NamedTuple):
         """The length of the range."""
         return self.high - self.low
 
+    def stretched(self, values: FloatArray, most: float) -> "Scale":
+        """Take in those of the values that lengthen an end by at most this share of the axis."""
+        reach = most * self.span
+        near = values[(self.low - reach <= values) & (values <= self.high + reach)]
+        room = np.ptp(np.append(near, self[:2])) / 40
+        return Scale(
+            float(np.min(near - room, initial=self.low)),
+            float(np.max(near + room, initial=self.high)),
+        )
+
+    def with_strip(self, share: float) -> "Scale":
+        """Lengthen the axis, so that this share of it at the high end stays free."""
+        return self._replace(high=self.low + self.span / (1 - share))
+
+    def excludes(self, values: FloatArray) -> bool:
+        """Tell whether any value lies off the axis."""
+        return bool(np.any((values < self.low) | (values > self.high)))
+
     def label_width(self) -> float:
         """Give the width of the widest tick label."""
         shown = [tick for tick in self._ticks() if self.low <= tick <= self.high]
@@ -63,7 +79,10 @@ class Scale(NamedTuple):
 
     def set_ticks(self, axis: "Axis") -> None:
         """Give an axis these ticks."""
-        axis.set_major_locator(self._locator())
+        locator, ticks = self._locator(), self._ticks()
+        if ticks[0] < self.low and self.high < ticks[-1]:
+            locator.set_params(prune="both")  # ticks are dear to make, even those off the axis
+        axis.set_major_locator(locator)
         axis.set_major_formatter(partial(_tick_text, self.span))
         axis.set_tick_params(labelsize=FONT_SIZE, length=TICK_ROOM / 2, pad=TICK_ROOM / 2)
 
@@ -86,23 +105,6 @@ class Scale(NamedTuple):
         from matplotlib.ticker import MaxNLocator
 
         return MaxNLocator(self.bins, steps=[1, 2, 5, 10], min_n_ticks=2)
-
-
-def difference_scale(
-    differences: FloatArray,
-    rows: Iterable[Row],
-    curves: Iterable[Curves | None],
-    margin: FloatArray,
-) -> Scale:
-    """Enclose every point, line and band, and the heights of the `margin`."""
-    drawn = [
-        row[name + end]
-        for row in rows
-        for name in QUANTITIES
-        for end in ("", "_ci_lower", "_ci_upper")
-    ]
-    sloped = [each.bands.ravel() for each in curves if each is not None]
-    return Scale.around(np.concatenate([differences, drawn, *sloped, margin]))
 
 
 def _tick_text(span: float, value: float, _position: int | None = None) -> str:

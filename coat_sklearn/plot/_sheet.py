@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 POINTS_PER_INCH = 72
 BORDER = 8
+PAGE_WIDTH = 700  # beyond it, labels are under 10 pixels on the report's page
 
 
 class Sheet(NamedTuple):

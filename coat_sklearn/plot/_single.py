@@ -16,21 +16,25 @@ from coat_sklearn._results.table import verdict_of
 from coat_sklearn._typing import FloatArray
 from coat_sklearn.plot import _style
 from coat_sklearn.plot._colouring import Colouring, read_colouring
-from coat_sklearn.plot._key import Entry, Key, agreement_entries, line_entry
-from coat_sklearn.plot._margin import margin_lines
+from coat_sklearn.plot._key import LIMITS, Entry, Key, agreement_entries, line_entry
+from coat_sklearn.plot._margin import MarginLines, margin_lines
 from coat_sklearn.plot._panel import (
+    BAR_ROOM,
+    MARGIN_OFF,
     SLOPED,
+    Labels,
+    Lines,
     check_axis,
-    curves_of,
     describe_share,
     describe_size,
+    difference_scale,
     draw_lines,
     label_lines,
     line_labels,
     widest,
 )
 from coat_sklearn.plot._points import Points, read_points
-from coat_sklearn.plot._scales import Scale, difference_scale
+from coat_sklearn.plot._scales import Scale
 from coat_sklearn.plot._sheet import axes_size, check_axes, new_figure
 from coat_sklearn.plot._text import PAD, PLAIN, with_minus, wrap
 
@@ -38,6 +42,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _WIDTH, _HEIGHT = 6.4, 4.0  # inches, without the legend
+_STRETCH = 0.25  # the classic plot has the height for the bands of a small study
 _MOST_FOR_TEXT = 0.7  # the share of small axes that legend or labels may take
 
 
@@ -98,51 +103,58 @@ def plot_bland_altman(
     result = bland_altman(m1, m2, subject=subject, **conventions._asdict(), **options)
     check_axis(options.get("limits", "normal"), x_axis)
     line = result.checks["proportional_bias"] if trend and not result.estimate.is_sloped else None
-    entries = [*_line_entries(result, points, line), *colouring.entries()]
+    ax = None if ax is None else check_axes(ax)
+    lines = Lines.of(result.row, result.estimate, result.reporting)
+    margin = margin_lines(result.reporting.margin, points)
+    ends = np.array([points.x.min(), points.x.max()])
+    fitted = np.empty(0) if line is None else line.intercept + line.slope * ends
+    other_x, other_y = _already_drawn(ax)
+    x = Scale.around(np.append(ends, other_x))
+    heights = np.concatenate([points.y, fitted, other_y])
+    y = difference_scale(heights, [lines], margin.heights, _STRETCH)
+    entries = _line_entries(result, points, line, y.excludes(lines.band_ends))
+    entries += colouring.entries()
     title = _heading(result, points, colouring)
-    ax = _new_axes(entries, title) if ax is None else check_axes(ax)
-    _draw(ax, result, points, line, Key.within(axes_size(ax)[0] - 2 * PAD, entries, title))
+    if margin.is_off(y):
+        title += f" {MARGIN_OFF}"
+    ax = _new_axes(entries, title) if ax is None else ax
+    key = Key.within(axes_size(ax)[0] - 2 * PAD, entries, title)
+    labels = line_labels(lines, result.reporting.coverage, number_format([result.sd]))
+    ax.set(xlim=x[:2], ylim=y[:2])
+    _draw(ax, lines, margin, labels, key)
+    if np.isfinite(fitted).any():
+        ax.plot(ends, fitted, gid="trend", **_style.TREND)
+    _dress(ax, points)
     colouring.draw(ax, points)
     return ax
 
 
-def _draw(
-    ax: "Axes", result: BlandAltmanResult, points: Points, trend: Check | None, key: Key
-) -> None:
-    """Keep a strip at the top for the legend, and one on the right for the lines' values."""
+def _draw(ax: "Axes", lines: Lines, margin: MarginLines, labels: Labels, key: Key) -> None:
+    """Add a strip at the top for the legend, and one on the right for the lines' values."""
     width, height = axes_size(ax)
-    row, margin = result.row, margin_lines(result.reporting.margin, points)
-    curves = curves_of(result.estimate, result.reporting)
-    labels = line_labels(row, curves, number_format([result.sd]))
     reach = 1 - min((widest(labels) + 2 * PAD) / width, _MOST_FOR_TEXT)
-    rise = 1 - min((key.height + 2 * PAD) / height, _MOST_FOR_TEXT)
-    ends = np.array([points.x.min(), points.x.max()])
-    fitted = np.empty(0) if trend is None else trend.intercept + trend.slope * ends
-    other_x, other_y = _already_drawn(ax)
-    x = Scale.around(np.append(ends, other_x))
-    y = difference_scale(
-        np.concatenate([points.y, fitted, other_y]), [row], [curves], margin.heights
-    )
-    ax.set(xlim=(x.low, x.low + x.span / reach), ylim=(y.low, y.high))
-    # Before the strip is added, so that unbounded bands stop below the legend.
-    draw_lines(ax, row, curves, reach)
+    bars = min(BAR_ROOM / width, reach / 2) if lines.overlap else 0
+    x, y = Scale(*ax.get_xlim()), Scale(*ax.get_ylim())
+    ax.set_xlim(x.with_strip(1 - reach + bars)[:2])
+    # Before the strip is added, so that bands which run off stop below the legend.
+    draw_lines(ax, lines, lines.overlap, reach)
     margin.draw(ax, reach)
-    ax.set_ylim(y.low, y.low + y.span / rise)
-    if np.isfinite(fitted).any():
-        ax.plot(ends, fitted, gid="trend", **_style.TREND)
+    ax.set_ylim(y.with_strip(min((key.height + 2 * PAD) / height, _MOST_FOR_TEXT))[:2])
     label_lines(ax, labels, height, reach)
     key.draw(ax, (PAD / width, 1 - PAD / height))
-    _dress(ax, points, width, height)
 
 
-def _already_drawn(ax: "Axes") -> tuple[FloatArray, FloatArray]:
+def _already_drawn(ax: "Axes | None") -> tuple[FloatArray, FloatArray]:
     """Give the ends of what these and shared axes hold, which new limits must not hide."""
+    if ax is None:
+        return np.empty(0), np.empty(0)
     x = [other.dataLim.intervalx for other in ax.get_shared_x_axes().get_siblings(ax)]
     y = [other.dataLim.intervaly for other in ax.get_shared_y_axes().get_siblings(ax)]
     return np.ravel(x), np.ravel(y)
 
 
-def _dress(ax: "Axes", points: Points, width: float, height: float) -> None:
+def _dress(ax: "Axes", points: Points) -> None:
+    width, height = axes_size(ax)
     Scale(*ax.get_xlim()).across(width).set_ticks(ax.xaxis)
     Scale(*ax.get_ylim()).upwards(height).set_ticks(ax.yaxis)
     ax.set_xlabel(wrap(points.x_label, width), **PLAIN)
@@ -164,9 +176,11 @@ def _heading(result: BlandAltmanResult, points: Points, colouring: Colouring) ->
     return " ".join(sentences)
 
 
-def _line_entries(result: BlandAltmanResult, points: Points, trend: Check | None) -> list[Entry]:
-    limits = "limits (quantiles)" if result.ci_method == "order" else "limits of agreement"
-    entries = agreement_entries(result.reporting, points.readings.comparison, limits)
+def _line_entries(
+    result: BlandAltmanResult, points: Points, trend: Check | None, runs_off: bool
+) -> list[Entry]:
+    limits = "limits (quantiles)" if result.ci_method == "order" else LIMITS
+    entries = agreement_entries(result.reporting, points.readings.comparison, runs_off, limits)
     if trend is None:
         return entries
     if math.isnan(trend.slope):

@@ -62,6 +62,8 @@ def _line_width(line: str, font: "FontProperties") -> float:
 
 
 def _fill(parts: list[str], width: float, divide: Callable[[str, float], list[str]]) -> list[str]:
+    if width_of(whole := " ".join(parts)) <= width:
+        return [whole] if parts else []
     lines: list[str] = []
     for part in parts:
         if lines and width_of(f"{lines[-1]} {part}") <= width:

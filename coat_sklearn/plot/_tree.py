@@ -1,6 +1,7 @@
 """The figure of a fitted tree."""
 
 import math
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -19,16 +20,16 @@ from coat_sklearn.plot._branches import Branches
 from coat_sklearn.plot._grid import MAX_PANELS, Grid
 from coat_sklearn.plot._panel import check_axis
 from coat_sklearn.plot._points import Points, read_points
+from coat_sklearn.plot._sheet import PAGE_WIDTH
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PAGE_WIDTH = 720  # in points: beyond it, labels are under 11 pixels on a page
 _EXPLORATORY = (
     "The subgroups were found in the data that their estimates come from, so the intervals are "
     "too optimistic: treat them as exploratory."
 )
-_CALIBRATED = "The intervals are widened to allow for the search, and may run off a panel."
+_CALIBRATED = "The intervals are widened to allow for the search."
 _ADJUSTED = "The p-values are adjusted for the number of covariates."
 _OTHER_ROWS = "The points are not the data of the fit, which the lines and counts describe."
 
@@ -51,7 +52,8 @@ def plot_tree(
     """Draw a tree with a Bland-Altman panel for each subgroup.
 
     The lines, bands and counts are those of ``tree.summary()``. Up to 4 subgroups stand
-    side by side; up to `MAX_PANELS` (40) lie below each other, with the tree on its side.
+    side by side; up to `MAX_PANELS` (40) lie below each other, with the tree on its side. The
+    panels share their axes, but one that this would flatten is tinted and has its own.
 
     Parameters
     ----------
@@ -116,20 +118,14 @@ class TreeDrawing(NamedTuple):
 
     def whole(self, notes: list[str], fig: Any, resize: bool) -> "Figure":
         """Draw the tree with all the notes that a figure on its own needs."""
-        grid = self._grid(None, by_rule=False)
+        grid = self._grid(None)
         return _with_branches(self.tree, grid, [*notes, *_notes(self.tree, grid)], fig, resize)
 
     def for_page(self, most_leaves: int, fig: "Figure") -> "Figure":
-        """Draw the best splits for a page that has the notes, and little width.
+        """Draw the best splits for a page that has the notes."""
+        return _with_branches(prune(self.tree, most_leaves), self._grid(most_leaves), [], fig, True)
 
-        Where the branches would leave the labels too small, panels are titled by their rules.
-        """
-        grid = self._grid(most_leaves, by_rule=False)
-        if not grid.stacked and grid.size[0] <= _PAGE_WIDTH:
-            return _with_branches(prune(self.tree, most_leaves), grid, [], fig, True)
-        return self._grid(most_leaves, by_rule=True).draw(fig, True, 0, 0, []).figure
-
-    def _grid(self, most_leaves: int | None, by_rule: bool) -> Grid:
+    def _grid(self, most_leaves: int | None) -> Grid:
         """Lay out the leaves of the best splits, under their own ids."""
         tree, kept = prune(self.tree, most_leaves), best_nodes(self.tree, most_leaves)
         check_size_of_tree(tree)
@@ -141,14 +137,16 @@ class TreeDrawing(NamedTuple):
             table.loc[[self.tree.nodes[i].split is not None for i in ids], "agreement"] = ""
         if len(ids) == 1:
             names = ["Not tested" if lacks_subjects(tree) else "No subgroups found"]
-        elif by_rule:
-            names = [f"Node {i}: {rule}" for i, rule in zip(ids, table["rule"], strict=True)]
         else:
-            names = [f"Node {i}" for i in ids]
+            names = [self._name(i, end) for i, end in pairwise([*ids, len(self.tree.nodes)])]
         # Depth first, a leaf's panel is the last that is not numbered after it.
         codes = np.searchsorted(ids, self.leaves, side="right") - 1
         estimates = [tree.nodes[i].estimate for i in tree.leaves]
-        return Grid(table, estimates, names, self.points, codes, self.reporting, wide=by_rule)
+        return Grid(table, estimates, names, self.points, codes, self.reporting)
+
+    def _name(self, node: int, next_panel: int) -> str:
+        pooled = sum(node <= leaf < next_panel for leaf in self.tree.leaves)
+        return f"Node {node}" if pooled == 1 else f"Node {node}\npools {pooled} subgroups"
 
 
 def _notes(tree: Tree, grid: Grid) -> list[str]:
@@ -168,7 +166,7 @@ def _notes(tree: Tree, grid: Grid) -> list[str]:
 def _with_branches(tree: Tree, grid: Grid, notes: list[str], fig: Any, resize: bool) -> "Figure":
     branches = Branches(tree, grid)
     if grid.stacked:
-        grid.heighten_rows(branches.least_pitch)
+        grid.fill(PAGE_WIDTH - branches.depth, branches.least_pitch)
     left, top = (branches.depth, 0.0) if grid.stacked else (0.0, branches.depth)
     sheet = grid.draw(fig, resize, left, top, notes)
     branches.draw(sheet)

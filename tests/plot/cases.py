@@ -38,6 +38,18 @@ def categories(n_levels, n_leaves):
     return X, readings(8.0 * (codes % n_leaves))
 
 
+def spreads(*sds, size=40):
+    x = np.repeat(np.arange(len(sds)), size)
+    return pd.DataFrame({"x": pd.Categorical(x)}), readings(np.zeros(len(x)), np.take(sds, x))
+
+
+def chain(labels):
+    """Each site has a third of the bias of the one before, so each split parts off one."""
+    codes = np.repeat(np.arange(len(labels)), 30)
+    X = pd.DataFrame({"site": pd.Categorical(np.take(labels, codes))})
+    return X, readings(400 / 3.0**codes, 0.01)
+
+
 def dollars():
     X, y = steps(2)
     X = pd.DataFrame({"$cost_$": pd.Categorical(np.where(X["x"], "$5 to $^", "_under $5"))})
@@ -79,6 +91,10 @@ TREES = {
     "far from zero": lambda: draw(*scaled(1e-3, 1e6)),
     "dollars": lambda: draw(*dollars()),
     "constant": lambda: draw(*constant()),
+    "own axis": lambda: draw(*spreads(1, 40), margin=60, coverage=0.9),
+    "own axes sideways": lambda: draw(*spreads(1e-3, 0.03, 1, 30, 900, size=200)),
+    "deep": lambda: draw(*chain([f"Hospital {letter}" for letter in "ABCDEFGH"]), margin=50),
+    "deep with long names": lambda: draw(*chain([f"{LONG} {i}" for i in range(5)])),
     "paired": lambda: draw(*repeated("paired")),
     "unpaired": lambda: draw(*repeated("unpaired")),
 }

@@ -32,15 +32,18 @@ def band(ax, name):
 
 
 def assert_shows(ax, row):
-    """The lines, bands and labels are the row's numbers, and nothing lies outside the axes."""
+    """The lines, bands and labels are the row's numbers, and what leaves the axes is marked."""
     bottom, top = ax.get_ylim()
     for name in QUANTITIES:
         assert list(tagged(ax, name)[0].get_ydata()) == [row[name]] * 2
         interval = row[f"{name}_ci_lower"], row[f"{name}_ci_upper"]
-        assert band(ax, name) == pytest.approx(interval, rel=1e-12, abs=0)
-        assert bottom < interval[0] < interval[1] < top
+        assert bottom < row[name] < top
+        shown = np.clip(interval, bottom, top)
+        assert band(ax, name) == pytest.approx(shown, rel=1e-12, abs=0)
+        tips = [arrow.get_ydata()[1] for arrow in tagged(ax, f"{name}_overrun")]
+        assert tips == list(shown[shown != interval])
         (label,) = tagged(ax, f"{name}_label")
-        written = float(label.get_text().split()[1].replace("\N{MINUS SIGN}", "-"))
+        written = float(label.get_text().split()[-1].replace("\N{MINUS SIGN}", "-"))
         assert written == pytest.approx(row[name], abs=row["sd"] / 200)  # the SD's third digit
         assert label.xy[1] == row[name]
     assert_in_view(ax)

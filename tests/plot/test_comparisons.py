@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from pytest import approx
 
 from coat_sklearn import bland_altman, bland_altman_test
 from coat_sklearn.plot import plot_bland_altman, plot_test
@@ -62,6 +63,31 @@ def test_unpaired_subjects_are_coloured_by_their_group():
 def test_an_unbounded_interval_runs_past_the_points():
     ax = plot([1, 2, 4, 9], [0] * 4, limits="quantile")
     assert 9 < band(ax, "loa_upper")[1] < ax.get_ylim()[1]
+    assert tagged(ax, "loa_upper_overrun")[0].get_ydata()[1] == approx(band(ax, "loa_upper")[1])
+
+
+def test_the_intervals_of_a_tiny_group_run_off_and_do_not_cover_each_other():
+    differences, group = np.append(np.linspace(-3, 3, 50), [-1, 0, 1]), ["many"] * 50 + ["tiny"] * 3
+    figure = plot_test(100 + differences, [100] * 53, group, fig=Figure())
+    groups = bland_altman_test(100 + differences, [100] * 53, group).groups
+    assert groups.loc["tiny", "loa_upper_ci_upper"] > 12
+    for ax, (_, row) in zip(figure.axes, groups.iterrows(), strict=True):
+        assert ax.get_ylim()[1] < 5
+        assert_shows(ax, row)
+        left, middle, right = (patch.get_window_extent() for patch in ax.patches)
+        assert left.x1 < middle.x0 < middle.x1 < right.x0
+    assert "interval runs off the axis" in [text.get_text() for text in figure.legends[0].texts]
+
+
+def test_a_sloped_band_that_runs_off_is_marked_where_it_does():
+    means = np.append(np.linspace(10, 12, 10), 20)
+    differences = np.append(np.tile([-1, 1], 5), 2)
+    m1, m2 = means + differences / 2, means - differences / 2
+    ax = plot(m1, m2, limits="regression")
+    at = bland_altman(m1, m2, limits="regression").at([10, 20])
+    assert at["loa_upper_ci_upper"].max() > ax.get_ylim()[1]
+    (arrow,) = tagged(ax, "loa_upper_overrun")
+    assert arrow.get_xydata()[0] == approx([20, at["loa_upper"].iloc[-1]])
 
 
 def test_a_second_plot_on_shared_axes_hides_no_point_of_the_first():

@@ -1,3 +1,7 @@
+import tempfile
+from pathlib import Path
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,8 +13,9 @@ from sklearn.preprocessing import FunctionTransformer
 from coat_sklearn import CTreeTrafoAgreement
 from coat_sklearn.datasets import make_activity_study
 from coat_sklearn.plot import plot_tree
+from coat_sklearn.report import write_report
 from tests.plot import cases
-from tests.plot.inspection import assert_shows, notes, points, tagged, texts
+from tests.plot.inspection import assert_legible, assert_shows, notes, points, tagged, texts
 
 DIFFERENCES = {
     "difference": ("new - reference", lambda a, b: a - b),
@@ -62,6 +67,68 @@ def test_categories_are_listed_whole_or_counted(n_levels, n_shown):
     edges = texts(cases.draw(*cases.categories(n_levels, 2), None, {"max_depth": 1})[1], "edge")
     assert sum(edge.count("Hospital ") for edge in edges) == n_shown
     assert all(edge.split()[-3:] == ["and", "5", "more"] for edge in edges) == (n_levels == 70)
+
+
+def on_page(X, y):
+    tree = CTreeTrafoAgreement().fit(X, y)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch.object(Figure, "savefig", autospec=True) as save,
+    ):
+        write_report(Path(folder, "report.html"), tree, X, y, assessment=False)
+    return tree, next(call.args[0] for call in save.call_args_list if texts(call.args[0], "node"))
+
+
+def test_the_report_keeps_every_branch_of_its_deepest_tree_within_the_page():
+    tree, figure = on_page(*cases.chain(list("ABCDEFGH")))
+    assert tree.get_depth() == 7
+    assert texts(figure, "node") == ["site\np < 0.001"] * 7
+    edges = [edge.replace("\n", " ") for edge in texts(figure, "edge")]
+    assert set(edges) == set("ABCDEFGH") | {", ".join("ABCDEFGH"[i:]) for i in range(1, 7)}
+    assert figure.get_figwidth() <= 10
+    assert_legible(figure)
+
+
+def test_a_panel_of_a_tree_that_is_cut_back_says_what_it_pools():
+    _, figure = on_page(*cases.steps(12))
+    titles = texts(figure, "title")
+    pooled = [int(title.split()[3]) if "pools" in title else 1 for title in titles]
+    assert [30 * count for count in pooled] == [len(points(ax)) for ax in figure.axes]
+    assert (len(pooled), sum(pooled)) == (8, 12)
+
+
+def test_a_subgroup_that_the_shared_axis_would_flatten_gets_its_own():
+    tree, figure = cases.TREES["own axis"]()
+    narrow, wide = figure.axes
+    for ax, (_, row) in zip(figure.axes, tree.summary(coverage=0.9).iterrows(), strict=True):
+        assert_shows(ax, row)
+        assert row["loa_upper"] - row["loa_lower"] > np.ptp(ax.get_ylim()) / 3
+        assert ax.get_yticklabels()
+    zoom = np.ptp(wide.get_ylim()) / np.ptp(narrow.get_ylim())
+    assert texts(narrow, "own_axis") == [f"own axis, zoom {zoom:.0f}\N{MULTIPLICATION SIGN}"]
+    assert not texts(wide, "own_axis")
+    assert narrow.get_facecolor() != wide.get_facecolor()
+    assert "lies off the axis" in notes(figure)
+
+
+@pytest.mark.parametrize("study", [cases.steps(12), cases.spreads(1, 2.5, size=200)])
+def test_a_difference_in_bias_or_a_modest_one_in_spread_keeps_one_axis(study):
+    axes = cases.draw(*study)[1].axes
+    assert len(axes) > 1
+    assert len({ax.get_ylim() for ax in axes}) == 1
+
+
+@pytest.mark.parametrize(("margin", "is_drawn"), [(6, True), (60, False)])
+def test_a_margin_is_left_off_where_it_would_flatten_the_points(margin, is_drawn):
+    figure = cases.draw(*cases.steps(1), margin=margin)[1]
+    assert (figure.axes[0].get_ylim()[1] > margin) == is_drawn
+    assert ("lies off the axis" in notes(figure)) != is_drawn
+
+
+@pytest.mark.parametrize(("coverage", "label"), [(0.95, "upper"), (0.8, "upper (80%)")])
+def test_limits_name_a_level_that_is_not_the_usual_one(coverage, label):
+    (ax,) = cases.draw(*cases.steps(1), coverage=coverage)[1].axes
+    assert texts(ax, "loa_upper_label")[0].rpartition(" ")[0] == label
 
 
 def test_paired_replicates_show_the_pairs():
