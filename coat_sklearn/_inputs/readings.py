@@ -13,6 +13,7 @@ from coat_sklearn._inputs.alignment import check_lengths, check_order
 from coat_sklearn._inputs.columns import as_array, as_column, as_columns, name_of
 from coat_sklearn._inputs.messages import Either, Message, Rows, Setting
 from coat_sklearn._inputs.numbers import as_numbers, is_single_precision
+from coat_sklearn._inputs.rounding import was_single_precision
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
 
 SCALES = ("difference", "percent", "log")
@@ -106,7 +107,7 @@ def read_readings(y: Any, scale: str) -> Readings:
     """Read two columns, a tuple ``(m1, m2)``, or ready differences."""
     names, columns = _named_columns(y)
     numbers = [_read_column(column, name) for name, column in zip(names, columns, strict=True)]
-    single = any(map(is_single_precision, columns))
+    single = any(map(is_single_precision, columns)) or any(map(was_single_precision, numbers))
     if len(numbers) == 1:
         if scale != "difference":
             raise ready_differences_error(Setting("scale", scale))

@@ -23,7 +23,8 @@ class Residuals:
         self.pairs = pairs
         self.heights = pairs.heights(intercept, slope)
         share = ratio * slope / (1 + ratio * slope)
-        self.along = merge_rounding((1 - share) * pairs.x + share * pairs.y, 64 * pairs.errors)
+        along = (1 - share) * pairs.x + share * pairs.y
+        self.along = merge_rounding(along, pairs.room + pairs.errors)
         self.places = (stats.rankdata(self.along) - 0.5) / len(pairs.x) - 0.5
 
     @property
@@ -48,7 +49,7 @@ class Residuals:
         """Test whether the residuals follow a parabola, whatever the line and their spread."""
         straight = Regression(self.along)
         bend, left = (v - straight.fit(v)[1] for v in (self.places**2, self.heights))
-        scores = self.pairs.units.sums(bend * self.pairs.snap(left))
+        scores = self.pairs.units.sums(bend * self.pairs.snap(left, self.pairs.errors))
         if np.ptp(bend) < 1e-9 or np.ptp(scores) == 0:
             return math.nan
         statistic = abs(scores.sum()) / np.hypot.reduce(scores)

@@ -49,11 +49,13 @@ class Hyperbolas(NamedTuple):
 
 def deming_lines(pairs: Pairs, ratio: float, weighted: bool) -> Lines:
     """Fit the line to all pairs, and without each unit."""
-    moments = _Moments(pairs, ratio)
+    weights = everyone = np.ones((1, len(pairs.x)))
+    if weighted:
+        weights = everyone * (np.min(pairs.x + pairs.y) / (pairs.x + pairs.y)) ** 2
+    moments = _Moments(pairs, ratio, weights[0])
     with np.errstate(all="ignore"):  # a line that does not exist is refused below
-        weights = np.ones((1, len(pairs.x)))
         if weighted:
-            weights = moments.settle(weights, weights * 4 / (pairs.x + pairs.y) ** 2)
+            weights = moments.settle(everyone, weights)
         sums = pairs.units.sums(moments.terms * weights)
         total = sums.sum(axis=1, keepdims=True)
         whole, left_out = moments.line(total), moments.line(total - sums)
@@ -102,11 +104,14 @@ def _fit(
 
 
 class _Moments:
-    """Lines from weighted sums of `terms`, many at a time."""
+    """Lines from weighted sums of `terms`, many at a time.
 
-    def __init__(self, pairs: Pairs, ratio: float) -> None:
+    The terms are taken about the weighted means: far from those, the sums lose their digits.
+    """
+
+    def __init__(self, pairs: Pairs, ratio: float, weights: FloatArray) -> None:
         self.pairs, self.ratio = pairs, ratio
-        self.centre, self.height = float(pairs.x.mean()), float(pairs.y.mean())
+        self.centre, self.height = np.average(pairs[:2], 1, weights).tolist()
         x, y = pairs.x - self.centre, pairs.y - self.height
         self.terms = np.array([np.ones(len(x)), x, y, x * x, y * y, x * y])
 

@@ -62,13 +62,18 @@ class Pairs(NamedTuple):
                 df = min(df, 2 * n / max(n * (shares @ shares) / shares.sum() ** 2 - 1, 2))
         return t_quantile(confidence, df)
 
+    @property
+    def room(self) -> float:
+        """The error of arithmetic on a line. That is in float64, whatever the readings were."""
+        return 2.0**-45 * common_error(np.abs(self.x) + np.abs(self.y))
+
     def heights(self, intercept: float, slope: float) -> FloatArray:
         """Give each pair's height above a line."""
-        return self.snap(self.y - intercept - slope * self.x)
+        return self.snap(self.y - intercept - slope * self.x, self.errors)
 
-    def snap(self, values: FloatArray) -> FloatArray:
-        """Set to 0 the heights above a line that are rounding error."""
-        return np.where(np.abs(values) <= 64 * common_error(self.errors), 0.0, values)
+    def snap(self, values: FloatArray, errors: FloatArray | float = 0) -> FloatArray:
+        """Set to 0 the heights that are the error of arithmetic, or within their own `errors`."""
+        return np.where(np.abs(values) <= self.room + errors, 0.0, values)
 
 
 class Band(Protocol):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from coat_sklearn import MOBAgreement, bland_altman
-from coat_sklearn._inputs.rounding import merge_rounding
+from coat_sklearn._inputs.rounding import merge_rounding, was_single_precision
 from tests.helpers import every_method
 
 REFERENCE = np.arange(2, 2002, 10) / 10
@@ -67,3 +67,31 @@ def test_the_classic_analysis_of_constant_differences():
 def test_whole_numbers_are_exact(start, dtype):
     m1 = (np.arange(200) + start).astype(dtype)
     assert bland_altman(m1, m1 - (np.arange(200) < 10)).bias == pytest.approx(0.05)
+
+
+def test_large_readings_do_not_blur_small_differences():
+    values, errors = np.array([0.10, 0.11, 0.12, 0.1000001, 0.13]), np.array([1e-6] * 4 + [0.05])
+    assert_allclose(merge_rounding(values, errors), [0.1, 0.11, 0.12, 0.1, 0.12], rtol=1e-6)
+    assert len(set(merge_rounding(values, errors))) == 3
+
+
+@pytest.mark.parametrize("digits", [15, 17])
+@pytest.mark.parametrize("form", ["pairs", "one corrected", "ready"])
+def test_saved_single_precision_stays_on_the_margin(digits, form):
+    def saved(values):
+        return np.array([float(f"{value:.{digits}g}") for value in np.float32(values).tolist()])
+
+    steps = np.tile([-0.3, 0.3, 0.1, 0.4], 50)
+    new, old = saved(REFERENCE + steps), saved(REFERENCE)
+    if form == "one corrected":
+        new[1], old[1] = 1.5, 1.2
+    readings = (saved(steps), None) if form == "ready" else (new, old)
+    assert bland_altman(*readings, margin=0.3).within_margin == 0.75
+
+
+@pytest.mark.parametrize(
+    "values",
+    [REFERENCE, REFERENCE / 3, np.arange(200) / 2 + 200_000, np.arange(200) + 2.0**24, [np.nan]],
+)
+def test_doubles_are_not_taken_for_single_precision(values):
+    assert not was_single_precision(np.array(values))

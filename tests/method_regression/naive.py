@@ -50,11 +50,11 @@ def weighted_deming(x, y, ratio):
     return a, b
 
 
-def jackknife_reach(fit, x, y, subject):
+def jackknife_reach(fit, x, y, subject, weights):
     """Give the half-widths of 95% intervals, with the degrees of freedom of docs/methods.md."""
     labels = np.unique(subject)
     lines = np.array([fit(x[subject != label], y[subject != label]) for label in labels])
-    centred = np.array([lines[:, 0] + lines[:, 1] * x.mean(), lines[:, 1]])
+    centred = np.array([lines[:, 0] + lines[:, 1] * np.average(x, weights=weights), lines[:, 1]])
     kurtosis, n = stats.kurtosis(centred, axis=1, fisher=False).max(), len(labels)
     df = min(n - 2, 2 * n / (kurtosis - 1))
     return stats.t.ppf(0.975, df) * np.sqrt((n - 1) * lines.var(axis=0))

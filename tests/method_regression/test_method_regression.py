@@ -102,7 +102,8 @@ def test_the_jackknife_leaves_out_whole_subjects(method, ratio, fit):
     assert (result.n, result.n_pairs) == (14, len(x))
     assert (result.intercept, result.slope) == pytest.approx(fit(x, y), rel=1e-5)
     reach = np.ptp([result.intercept_ci, result.slope_ci], axis=1) / 2
-    assert reach == pytest.approx(naive.jackknife_reach(fit, x, y, subject), rel=1e-4)
+    weights = (x + y) ** -2 if method == "weighted_deming" else None
+    assert reach == pytest.approx(naive.jackknife_reach(fit, x, y, subject, weights), rel=1e-4)
 
 
 def test_a_large_weighted_fit_refits_only_what_matters(monkeypatch):
