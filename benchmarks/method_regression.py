@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.populations import Population, population
+from benchmarks.populations import REAL, Population, population
 from benchmarks.report import duration, environment, print_table, times
 from coat_sklearn import method_regression
 
@@ -76,6 +76,7 @@ WRONG = [
     ("passing_bablok", "bent by 2 SD"),
     ("deming", "bent by 2 SD"),
 ]
+FEW = [(6, "pairs"), (8, "pairs"), (12, "pairs"), (20, "pairs"), (6, "subjects"), (8, "subjects")]
 SIZES = [(40, "pairs"), (200, "pairs"), (15, "subjects"), (40, "subjects")]
 STUDIES = ("creatinine", "glucose", "Fitbit", "Apple", "air sensors", "Apple without subject 1")
 
@@ -118,9 +119,13 @@ def measure(
         bias = result.bias_at(at).to_numpy()[:, 1:]
         low, high = np.array([result.intercept_ci, result.slope_ci, *bias]).T
         holds = (low - 1e-9 <= truths) & (truths <= high + 1e-9)
-        found.append([*holds, result.checks["linearity"].violated, bool(result.cautions)])
-    names = "intercept", "slope", "bias, low", "middle", "high", "bends", "caution"
-    return _percentages(names, found) | {"refused": str(runs - len(found))}
+        is_warned = bool(result.cautions) or any("far off" in note for note in result.notes)
+        flags = result.checks["linearity"].violated, bool(result.cautions), result.is_distorted
+        found.append([*holds, *flags, not (holds[1] or is_warned)])
+    names = "intercept", "slope", "bias, low", "middle", "high", "bends", "caution", "ties or floor"
+    return percentages((*names, "slope missed unwarned"), found) | {
+        "refused": str(runs - len(found))
+    }
 
 
 def simulated_rows(
@@ -148,10 +153,11 @@ def published_rows(runs: int) -> Iterator[dict[str, str]]:
             replaced = (published != [result.intercept_ci, result.slope_ci]).any(axis=1)
             found.append([*holds, *replaced])
         names = "intercept", "slope", "intercept replaced", "slope replaced"
-        yield {"law": name, **_percentages(names, found)}
+        yield {"law": name, **percentages(names, found)}
 
 
-def _percentages(names: tuple[str, ...], flags: list[list[bool]]) -> dict[str, str]:
+def percentages(names: tuple[str, ...], flags: list[list[bool]]) -> dict[str, str]:
+    """Give how often each flag is set."""
     return dict(zip(names, (f"{100 * s:.1f}" for s in np.mean(flags, axis=0)), strict=True))
 
 
@@ -165,6 +171,17 @@ def real_rows(runs: int) -> Iterator[dict[str, str]]:
             line, at = (whole.intercept, whole.slope), np.quantile(m2, [0.1, 0.5, 0.9])
             found = measure(method, partial(study.draw, n=n), line, at, runs)
             yield {"study": name, "size": size, "method": method, **found}
+
+
+def real_pair_rows(runs: int) -> Iterator[dict[str, str]]:
+    """Measure least squares on single pairs drawn from real studies, whoever they came from."""
+    for name in ("creatinine", *REAL):
+        study = read_real(name)._replace(rows=None)
+        slope, intercept = np.polyfit(study.m2, study.m1, 1)
+        at = np.quantile(study.m2, [0.1, 0.5, 0.9])
+        for n in 30, 100, 300:
+            found = measure("least_squares", partial(study.draw, n=n), (intercept, slope), at, runs)
+            yield {"study": name, "size": f"{n} pairs", **found}
 
 
 def slope_from_all(m1: np.ndarray, m2: np.ndarray) -> float:
@@ -207,18 +224,21 @@ def main() -> None:
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=2000, help="runs a cell; a quarter if real")
-    parser.add_argument("--only", choices=("own", "wrong", "published", "real", "speed"))
+    names = "own", "few", "wrong", "published", "real", "pairs", "speed"
+    parser.add_argument("--only", choices=names)
     options = parser.parse_args()
     warnings.filterwarnings("ignore", "The bias at")
     runs = options.runs
     tables = {
         "own": simulated_rows(OWN, SIZES, runs),
+        "few": simulated_rows(OWN[:2], FEW, runs),
         "wrong": chain(
             simulated_rows(WRONG, [(100, "pairs")], runs),
             simulated_rows(OWN[:1], [(40, "subjects, not named")], runs),
         ),
         "published": published_rows(runs),
         "real": real_rows(runs // 4),
+        "pairs": real_pair_rows(runs // 4),
         "speed": map(speed_row, (1000, 10_000, 100_000)),
     }
     print(f"{environment()}\n")

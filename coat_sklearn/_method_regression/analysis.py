@@ -14,15 +14,16 @@ from coat_sklearn._inputs.numbers import is_number
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_share
 from coat_sklearn._inputs.readings import as_pair
-from coat_sklearn._method_regression import checks
-from coat_sklearn._method_regression.cautions import outlier_cautions, tie_cautions, tilt_cautions
-from coat_sklearn._method_regression.deming import deming_lines, jackknife_fit, textbook_fit
+from coat_sklearn._method_regression import cautions, checks
+from coat_sklearn._method_regression.deming import deming_lines, jackknife_fit, least_squares_fit
 from coat_sklearn._method_regression.fits import LEAST_UNITS, Fit, Pairs
-from coat_sklearn._method_regression.passing_bablok import passing_bablok
+from coat_sklearn._method_regression.passing_bablok import median_line, passing_bablok
 from coat_sklearn._method_regression.result import METHODS, MethodRegressionResult
+from coat_sklearn._method_regression.ties import find_levels
 from coat_sklearn._results.checks import Check
 
 GroupLines: TypeAlias = list[tuple[Any, MethodRegressionResult | str]]
+_Found: TypeAlias = tuple[Fit, dict[str, Check], list[cautions.LineCaution]]
 
 
 def method_regression(
@@ -123,10 +124,11 @@ def regress(data: Observations, settings: Settings) -> MethodRegressionResult:
     """Fit the line to checked rows."""
     pairs = Pairs.of(data)
     _require_a_relation(pairs, data, settings.method)
-    if settings.method == "passing_bablok":
-        fit, found, cautions = _by_ranks(pairs, data, settings)
-    else:
-        fit, found, cautions = _by_moments(pairs, data, settings)
+    fit_by = _by_ranks if settings.method == "passing_bablok" else _by_moments
+    fit, found, raised = fit_by(pairs, data, settings)
+    if held := {row for c in raised if c.kind == "detection_floor" for row in c.rows}:
+        found["linearity"] = checks.AT_A_LIMIT
+        raised = [c for c in raised if c.kind != "outlier" or not held.issuperset(c.rows)]
     return MethodRegressionResult(
         **settings._asdict(),
         intercept=fit.intercept,
@@ -137,7 +139,7 @@ def regress(data: Observations, settings: Settings) -> MethodRegressionResult:
         n_pairs=None if data.subjects is None else len(pairs.x),
         n_omitted=data.n_omitted,
         checks=found,
-        cautions=cautions,
+        cautions=raised,
         _fit=fit,
         _pairs=pairs,
         _comparison=data.readings.comparison,
@@ -168,39 +170,52 @@ def regress_groups(data: Observations, group: Any, settings: Settings) -> GroupL
     return found
 
 
-def _by_ranks(
-    pairs: Pairs, data: Observations, settings: Settings
-) -> tuple[Fit, dict[str, Check], list[str]]:
+def _by_ranks(pairs: Pairs, data: Observations, settings: Settings) -> _Found:
     fit = passing_bablok(pairs, settings.confidence)
-    residuals = checks.Residuals(pairs, fit.intercept, fit.slope, ratio=1)
-    linearity = checks.check_linearity(residuals, by_cusum=residuals.suit_cusum)
+    levels = find_levels(pairs, pairs.heights(fit.intercept, fit.slope))
+    residuals = checks.Residuals(pairs, fit.intercept, fit.slope, 1, levels)
+    by_cusum = levels is None and residuals.suit_cusum
+    ties = [
+        *cautions.level_cautions(pairs, levels, data),
+        *cautions.limit_cautions(pairs, levels, fit, median_line, settings.confidence, data),
+    ]
+    outliers = cautions.tilt_cautions(pairs, fit, settings.confidence, data)
     return (
         fit,
-        {"linearity": linearity},
-        [*tilt_cautions(pairs, fit, data), *tie_cautions(pairs, fit)],
+        {"linearity": checks.check_linearity(residuals, by_cusum)},
+        [*ties, *outliers] if ties else [*outliers, *cautions.stuck_cautions(pairs, fit)],
     )
 
 
-def _by_moments(
-    pairs: Pairs, data: Observations, settings: Settings
-) -> tuple[Fit, dict[str, Check], list[str]]:
+def _by_moments(pairs: Pairs, data: Observations, settings: Settings) -> _Found:
     method, ratio, confidence = settings
     if method == "least_squares":
         ratio = 0
     fit_lines = partial(deming_lines, ratio=ratio, weighted=method == "weighted_deming")
     lines = fit_lines(pairs)
-    residuals = checks.Residuals(pairs, lines.intercept, lines.slope, ratio)
+    levels = find_levels(pairs, pairs.heights(lines.intercept, lines.slope))
+    residuals = checks.Residuals(pairs, lines.intercept, lines.slope, ratio, levels)
     found = {"linearity": checks.check_linearity(residuals, by_cusum=False)}
-    fit = jackknife_fit(pairs, lines, confidence)
     if method != "weighted_deming":
         remedy: str = "The intervals allow for that."
         if method == "deming" and min(pairs.x.min(), pairs.y.min()) > 0:
             weighted = Setting("method", "weighted_deming")
             remedy = Message("If it is in proportion to the reading, use ", weighted, ".")
         found["spread"] = checks.check_spread(residuals, remedy)
-    if method == "least_squares" and pairs.subjects is None and not found["spread"].violated:
-        fit = textbook_fit(pairs, lines, confidence)
-    return fit, found, outlier_cautions(pairs, lines, fit_lines, data)
+    if method == "least_squares" and pairs.subjects is None:
+        is_normal = not found["spread"].violated and residuals.look_normal
+        fit = least_squares_fit(pairs, lines, confidence, is_normal)
+    else:
+        fit = jackknife_fit(pairs, lines, confidence)
+
+    def line_of(others: Pairs) -> cautions.Line:
+        without = fit_lines(others)
+        return without.intercept, without.slope
+
+    far = cautions.far_pairs(pairs)
+    held = cautions.limit_cautions(pairs, levels, fit, line_of, confidence, data)
+    outliers = cautions.outlier_cautions(pairs, far, lines, fit_lines, data)
+    return fit._replace(n_far=int(far.sum())), found, [*held, *outliers]
 
 
 def _require_a_relation(pairs: Pairs, data: Observations, method: str) -> None:

@@ -1,4 +1,4 @@
-"""What in the data changes a line: ties for Passing and Bablok, and outliers for the others."""
+"""What in the data changes a line: ties, readings that are held at a limit, and outliers."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,27 +7,109 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from coat_sklearn._agreement.limits import t_quantile
+from coat_sklearn._agreement.limits import normal_quantile, t_quantile
 from coat_sklearn._inputs.labels import plain_label
-from coat_sklearn._inputs.messages import Message, Rows, Setting
+from coat_sklearn._inputs.messages import Either, Message, Rows, Setting, in_words, quote
 from coat_sklearn._inputs.observations import Observations
+from coat_sklearn._inputs.rounding import slack
 from coat_sklearn._method_regression.deming import Lines
 from coat_sklearn._method_regression.fits import LEAST_UNITS, Fit, Pairs, jackknife_covariance
-from coat_sklearn._method_regression.passing_bablok import median_line, tilts_of
+from coat_sklearn._method_regression.passing_bablok import assumed_sd, median_line
+from coat_sklearn._method_regression.ties import Levels, find_limits
 from coat_sklearn._results.formatting import format_digits
 from coat_sklearn._typing import BoolArray, FloatArray
 
 _FAR = 6  # robust SDs
 _LEVEL = 0.99  # of the interval that the other pairs give, and that the line must leave
+_HARMFUL = 0.5  # standard errors: a 95% interval that is off by this much holds in 92%
+Line = tuple[float, float]  # the intercept and the slope
 
 
-def tie_cautions(pairs: Pairs, fit: Fit) -> list[str]:
+class LineCaution(Message):
+    """A sentence, as a line's cautions have always been, with the attributes of a `Caution`."""
+
+    kind: str
+    rows: tuple[int, ...]
+    columns: tuple[str, ...]
+
+    @classmethod
+    def of(cls, kind: str, *parts: Any, rows: Any = (), columns: Any = ()) -> "LineCaution":
+        """Join the parts of a message."""
+        caution = cls(*parts)
+        caution.kind, caution.rows, caution.columns = kind, tuple(map(int, rows)), tuple(columns)
+        return caution
+
+    @property
+    def message(self) -> str:
+        """The sentence."""
+        return self
+
+
+def level_cautions(pairs: Pairs, levels: Levels | None, data: Observations) -> list[LineCaution]:
+    """Say if ties tilt a median line: within a level, all slopes lie on one side of it."""
+    n, n_units = len(pairs.x), len(pairs.units)
+    if levels is None or levels.surplus < _HARMFUL * assumed_sd(n_units) * (n / n_units) ** 2:
+        return []
+    name = data.readings.comparison[levels.method]
+    return [
+        LineCaution.of(
+            "tied_reference",
+            f"{quote(name)} has only {levels.n_values} values in {n} pairs. Such ties tilt a "
+            "Passing-Bablok line, and feign a bias. If those are assigned levels, ",
+            "use " if levels.method else "swap the two methods and use ",
+            Setting("method", "least_squares"),
+            ".",
+            columns=[name],
+        )
+    ]
+
+
+def limit_cautions(
+    pairs: Pairs,
+    levels: Levels | None,
+    fit: Fit,
+    line_of: Callable[[Pairs], Line],
+    confidence: float,
+    data: Observations,
+) -> list[LineCaution]:
+    """Name the readings that are held at a floor or a ceiling, if they move the line."""
+    held, found, codes, names = np.zeros(len(pairs.x), dtype=bool), [], [], []
+    for method, end, value in find_limits(pairs, levels):
+        name, own = data.readings.comparison[method], (pairs.y, pairs.x)[method] == value
+        held |= own
+        found.append(f"{quote(name)} is at its {end} value, {value:.7g}, in {own.sum()} pairs")
+        codes.append(f"{name}={value}".removesuffix(".0"))
+        names.append(name)
+    if not found:
+        return []
+    others = pairs.take(np.flatnonzero(~held))
+    effect: Any = "The other pairs give no line."
+    with suppress(ValueError):
+        if len(others.units) >= LEAST_UNITS:
+            without = line_of(others)
+            if not _are_moved(fit, without, _HARMFUL, confidence, pairs).any():
+                return []
+            leave_out = Either("Leave them out", Message("Pass ", Setting("na", codes)))
+            effect = Message(_moved("those pairs", fit[:2], without), " ", leave_out, ".")
+    return [
+        LineCaution.of(
+            "detection_floor",
+            f"{in_words(found)}, as with a detection limit or a missing code. ",
+            effect,
+            rows=_rows(pairs, held, data).positions,
+            columns=dict.fromkeys(names),
+        )
+    ]
+
+
+def stuck_cautions(pairs: Pairs, fit: Fit) -> list[LineCaution]:
     """Say if so many slopes are equal that the median of Passing and Bablok sticks to them."""
     is_stuck = np.isclose(fit.slope_ci, fit.slope, rtol=1e-9, atol=0).any()
     if not is_stuck or not pairs.heights(fit.intercept, fit.slope).any():
         return []
     return [
-        Message(
+        LineCaution.of(
+            "tied_slopes",
             f"Many slopes between pairs are exactly {format_digits(fit.slope)}, as with coarsely "
             "rounded readings. The line sticks to that value, and its intervals may be too "
             "narrow. Compare it with ",
@@ -38,52 +120,66 @@ def tie_cautions(pairs: Pairs, fit: Fit) -> list[str]:
 
 
 def outlier_cautions(
-    pairs: Pairs, lines: Lines, fit: Callable[[Pairs], Lines], data: Observations
-) -> list[str]:
+    pairs: Pairs, far: BoolArray, lines: Lines, fit: Callable[[Pairs], Lines], data: Observations
+) -> list[LineCaution]:
     """Name the far pairs, or else the one unit, without which the line is clearly another."""
-    with suppress(ValueError):  # no median line, or none without the far pairs
-        far = _far_pairs(pairs)
-        others = pairs.take(np.flatnonzero(~far))
-        if far.any() and len(others.units) >= LEAST_UNITS:
+    others = pairs.take(np.flatnonzero(~far))
+    if far.any() and len(others.units) >= LEAST_UNITS:
+        with suppress(ValueError):  # no line without them
             without = fit(others)
             whole = np.array([lines.intercept + lines.slope * without.centre, lines.slope])
             if _is_beyond(whole, without, pairs):
-                rows = Rows(np.sort(data.positions[pairs.rows[far]]))
-                return [_say(rows, lines, without)]
+                rows = _rows(pairs, far, data)
+                return [_say(rows, rows, lines, without)]
     for unit in np.abs(lines.left_out - lines.whole[:, np.newaxis]).argmax(axis=1)[::-1]:
         without = Lines(lines.centre, lines.left_out[:, unit], np.delete(lines.left_out, unit, 1))
         if _is_beyond(lines.whole, without, pairs):
+            rows = _rows(pairs, pairs.units.codes == unit, data)
             if pairs.subjects is None:
-                return [_say(Rows(data.positions[pairs.rows[[unit]]]), lines, without)]
-            return [_say(f"subject {plain_label(data.labels[unit])!r}", lines, without)]
+                return [_say(rows, rows, lines, without)]
+            return [_say(f"subject {plain_label(data.labels[unit])!r}", rows, lines, without)]
     return []
 
 
-def tilt_cautions(pairs: Pairs, fit: Fit, data: Observations) -> list[str]:
+def tilt_cautions(
+    pairs: Pairs, fit: Fit, confidence: float, data: Observations
+) -> list[LineCaution]:
     """Name the far pairs if they move a median line by a standard error: many on one side do."""
-    with suppress(ValueError):  # no line without them
-        far = _far_pairs(pairs)
-        others = pairs.take(np.flatnonzero(~far))
-        if far.any() and len(others.units) >= LEAST_UNITS:
-            intercept, slope = median_line(others, tilts_of(others))
-            reach = np.ptp([fit.intercept_ci, fit.slope_ci], axis=1) / 4
-            if (np.abs([intercept - fit.intercept, slope - fit.slope]) > reach).all():
-                rows = Rows(np.sort(data.positions[pairs.rows[far]]))
-                moved = _moved(rows, (fit.intercept, fit.slope), (intercept, slope))
-                return [Message(moved, " Check those records for errors and missing codes.")]
+    far = far_pairs(pairs, fit[:2])
+    others = pairs.take(np.flatnonzero(~far))
+    if far.any() and len(others.units) >= LEAST_UNITS:
+        with suppress(ValueError):  # no line without them
+            without = median_line(others)
+            if _are_moved(fit, without, 1, confidence, pairs).all():
+                rows = _rows(pairs, far, data)
+                advice = " Check those records for errors and missing codes."
+                moved = _moved(rows, fit[:2], without)
+                return [LineCaution.of("outlier", moved, advice, rows=rows.positions)]
     return []
 
 
-def _far_pairs(pairs: Pairs) -> BoolArray:
-    """Flag the pairs far from the median line, whether errors have one SD or one CV."""
-    intercept, slope = median_line(pairs, tilts_of(pairs))
-    residuals = pairs.heights(intercept, slope)
+def far_pairs(pairs: Pairs, line: Line | None = None) -> BoolArray:
+    """Flag the pairs far from the median `line`, whether errors have one SD or one CV."""
+    try:
+        residuals = pairs.heights(*(line or median_line(pairs)))
+    except ValueError:  # there is none
+        return np.zeros(len(pairs.x), dtype=bool)
     sizes = np.abs(pairs.x) + np.abs(pairs.y)
     far = np.ones(len(residuals), dtype=bool)
     for values in residuals, residuals / np.where(sizes > 0, sizes, np.inf):
         sd = stats.median_abs_deviation(values, scale="normal") or np.abs(values).mean()
         far &= np.abs(values) > _FAR * sd
     return far
+
+
+def _rows(pairs: Pairs, flagged: BoolArray, data: Observations) -> Rows:
+    return Rows(np.sort(data.positions[pairs.rows[flagged]]))
+
+
+def _are_moved(fit: Fit, line: Line, by: float, confidence: float, pairs: Pairs) -> BoolArray:
+    """Tell for each coefficient whether it differs `by` so many of the fit's standard errors."""
+    errors = np.ptp([fit.intercept_ci, fit.slope_ci], axis=1) / 2 / normal_quantile(confidence)
+    return np.abs(np.subtract(line, fit[:2])) > by * errors + [pairs.room, slack(fit.slope)]
 
 
 def _is_beyond(line: FloatArray, without: Lines, pairs: Pairs) -> bool:
@@ -93,12 +189,13 @@ def _is_beyond(line: FloatArray, without: Lines, pairs: Pairs) -> bool:
     return bool((np.abs(line - without.whole) > reach + rounding).any())
 
 
-def _say(what: Any, lines: Lines, without: Lines) -> Message:
+def _say(what: Any, rows: Rows, lines: Lines, without: Lines) -> LineCaution:
     moved = _moved(what, (lines.intercept, lines.slope), (without.intercept, without.slope))
-    return Message(moved, " Check the records, or use ", Setting("method", "passing_bablok"), ".")
+    advice = Message(" Check the records, or use ", Setting("method", "passing_bablok"), ".")
+    return LineCaution.of("outlier", moved, advice, rows=rows.positions)
 
 
-def _moved(what: Any, line: tuple[float, float], without: tuple[float, float]) -> Message:
+def _moved(what: Any, line: Line, without: Line) -> Message:
     old, new = (list(map(format_digits, each)) for each in (line, without))
     return Message(
         "Without ",

@@ -5,24 +5,32 @@ import math
 import numpy as np
 from scipy import special, stats
 
+from coat_sklearn._agreement.designs import IndependentPairs
 from coat_sklearn._agreement.lines import Regression
+from coat_sklearn._agreement.normality import CHECK_LEVEL, examine_normality
 from coat_sklearn._inputs.messages import Message
 from coat_sklearn._inputs.rounding import merge_rounding
 from coat_sklearn._method_regression.fits import Pairs
+from coat_sklearn._method_regression.ties import Levels
 from coat_sklearn._results.checks import Check
 from coat_sklearn._results.formatting import format_pvalue
+
+AT_A_LIMIT = Check(math.nan, "Linearity was not checked: readings held at a limit bend any line.")
 
 
 class Residuals:
     """The pairs' heights above a line, and their `places` along it, as ranks about 0.
 
     `ratio` is the error ratio. With it, a pair's place is free of its residual.
+    Assigned `levels` have no error, and are the places.
     """
 
-    def __init__(self, pairs: Pairs, intercept: float, slope: float, ratio: float) -> None:
+    def __init__(
+        self, pairs: Pairs, intercept: float, slope: float, ratio: float, levels: Levels | None
+    ) -> None:
         self.pairs = pairs
         self.heights = pairs.heights(intercept, slope)
-        share = ratio * slope / (1 + ratio * slope)
+        share = ratio * slope / (1 + ratio * slope) if levels is None else 1 - levels.method
         along = (1 - share) * pairs.x + share * pairs.y
         self.along = merge_rounding(along, pairs.room + pairs.errors)
         self.places = (stats.rankdata(self.along) - 0.5) / len(pairs.x) - 0.5
@@ -33,6 +41,11 @@ class Residuals:
         x, y, errors = self.pairs[:3]
         most_equal = np.unique(merge_rounding(y - x, errors), return_counts=True)[1].max()
         return self.pairs.subjects is None and most_equal <= 2 + len(x) / 10
+
+    @property
+    def look_normal(self) -> bool:
+        """Whether the check of normality passes, for independent pairs."""
+        return not examine_normality(IndependentPairs(self.heights)).pvalue < CHECK_LEVEL
 
     def cusum_pvalue(self) -> float:
         """Test whether the points above and below the line mingle (Passing and Bablok, 1983)."""
@@ -67,15 +80,17 @@ def check_linearity(residuals: Residuals, by_cusum: bool) -> Check:
     """Check that the relation is straight."""
     pvalue = residuals.cusum_pvalue() if by_cusum else residuals.bend_pvalue()
     if math.isnan(pvalue):
-        return Check(pvalue, "Linearity could not be checked: too few pairs lie off the line.")
+        return Check(
+            pvalue, "Linearity could not be checked: too few levels, or pairs off the line."
+        )
     found = f"{'cusum test' if by_cusum else 'test of curvature'}, {format_pvalue(pvalue)}"
     check = Check(pvalue, f"There is no sign that the relation bends ({found}).")
     if not check.violated:
         return check
     return Check(
         pvalue,
-        f"The relation bends ({found}), so the line may misstate the bias at a given level: look "
-        "at the plot, and fit the part of the range that is straight.",
+        f"The relation bends ({found}), so the line may misstate the bias at a given level. "
+        "Fit the part of the range that is straight.",
     )
 
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coat_sklearn._agreement.limits import t_quantile
 from coat_sklearn._inputs.messages import Message, Setting
-from coat_sklearn._method_regression.fits import Fit, Pairs, jackknife_covariance
+from coat_sklearn._method_regression.fits import Fit, Pairs, jackknife_covariance, satterthwaite_df
 from coat_sklearn._typing import FloatArray
 
 _MOST_ROUNDS = 200
@@ -34,7 +35,10 @@ class Lines(NamedTuple):
 
 
 class Hyperbolas(NamedTuple):
-    """The band of a `line`, from its covariance times the square of the t quantile."""
+    """The band of a `line`, from its covariance times the square of the t quantile.
+
+    Where `spread` stacks several of those, each level takes the widest.
+    """
 
     centre: float
     line: FloatArray
@@ -43,7 +47,8 @@ class Hyperbolas(NamedTuple):
     def at(self, levels: FloatArray) -> FloatArray:
         """Give the lower and the upper ends of the line's height, shape (2, levels)."""
         terms = np.array([np.ones(len(levels)), levels - self.centre])
-        half = np.sqrt(np.maximum((terms * (self.spread @ terms)).sum(axis=0), 0))
+        squares = (terms * (self.spread.reshape(-1, 2, 2) @ terms)).sum(axis=1)
+        half = np.sqrt(squares.max(axis=0, initial=0))
         return self.line @ terms + np.array([-half, half])
 
 
@@ -81,24 +86,30 @@ def jackknife_fit(pairs: Pairs, lines: Lines, confidence: float) -> Fit:
     """Give a line the intervals of the jackknife."""
     unit = "pair" if pairs.subjects is None else "subject"
     account = f"The intervals are by the jackknife, leaving out one {unit} at a time."
-    return _fit(pairs, lines, jackknife_covariance(lines.left_out), confidence, account)
+    return _fit(lines, [_jackknife(lines, pairs.t_quantile(confidence, lines.left_out))], account)
 
 
-def textbook_fit(pairs: Pairs, lines: Lines, confidence: float) -> Fit:
-    """Give a least-squares line the intervals that assume independent errors of one SD."""
+def least_squares_fit(pairs: Pairs, lines: Lines, confidence: float, is_normal: bool) -> Fit:
+    """Give independent pairs the textbook intervals, if the errors are normal and of one SD."""
     n, offsets = len(pairs.x), pairs.x - lines.centre
     residuals = pairs.y - lines.intercept - lines.slope * pairs.x
-    covariance = np.diag(residuals @ residuals / (n - 2) / np.array([n, offsets @ offsets]))
-    return _fit(pairs, lines, covariance, confidence, "The intervals are the textbook t intervals.")
+    variances = residuals @ residuals / (n - 2) / np.array([n, offsets @ offsets])
+    textbook = np.diag(variances) * t_quantile(confidence, n - 2) ** 2
+    if is_normal:
+        return _fit(lines, [textbook], "The intervals are the textbook t intervals.")
+    jackknife = _jackknife(lines, t_quantile(confidence, satterthwaite_df(lines.left_out)))
+    account = "The errors are not normal with one SD, so the jackknife widens the t intervals."
+    return _fit(lines, [textbook, jackknife], account)
 
 
-def _fit(
-    pairs: Pairs, lines: Lines, covariance: FloatArray, confidence: float, account: str
-) -> Fit:
-    spread = covariance * pairs.t_quantile(confidence, lines.left_out) ** 2
-    band = Hyperbolas(lines.centre, lines.whole, spread)
+def _jackknife(lines: Lines, t: float) -> FloatArray:
+    return jackknife_covariance(lines.left_out) * t**2
+
+
+def _fit(lines: Lines, spreads: list[FloatArray], account: str) -> Fit:
+    band = Hyperbolas(lines.centre, lines.whole, np.array(spreads))
     low, high = band.at(np.zeros(1))[:, 0].tolist()
-    half = float(np.sqrt(spread[1, 1]))
+    half = float(np.sqrt(band.spread[:, 1, 1].max()))
     slope_ci = lines.slope - half, lines.slope + half
     return Fit(lines.intercept, lines.slope, (low, high), slope_ci, band, account)
 

@@ -49,17 +49,8 @@ class Pairs(NamedTuple):
         return self.units if len(self.units) < len(self.x) else None
 
     def t_quantile(self, confidence: float, left_out: FloatArray) -> float:
-        """Give the number of standard errors that an interval of the jackknife reaches.
-
-        Subjects differ in size. Where a few make most of the variance, it has fewer degrees
-        of freedom: Satterthwaite's, from the kurtosis of the estimates without each.
-        """
-        n = len(self.units)
-        df = n - 2.0
-        if self.subjects is not None:
-            for values in left_out[np.ptp(left_out, axis=1) > 0]:
-                shares = ((values - values.mean()) / np.ptp(values)) ** 2
-                df = min(df, 2 * n / max(n * (shares @ shares) / shares.sum() ** 2 - 1, 2))
+        """Give the number of standard errors that an interval of the jackknife reaches."""
+        df = len(self.units) - 2 if self.subjects is None else satterthwaite_df(left_out)
         return t_quantile(confidence, df)
 
     @property
@@ -87,6 +78,7 @@ class Fit(NamedTuple):
     """A line, with its intervals, and a sentence on how they were made.
 
     `published` has the intervals of Passing and Bablok (1983): the intercept's and the slope's.
+    `n_far` counts the gross errors, for a line that does not resist them.
     """
 
     intercept: float
@@ -96,8 +88,22 @@ class Fit(NamedTuple):
     band: Band
     account: str
     published: tuple[Interval, Interval] | None = None
+    n_far: int = 0
 
 
 def jackknife_covariance(left_out: FloatArray) -> FloatArray:
     """Give the covariance of estimates from their values without each unit (the last axis)."""
     return np.cov(left_out, ddof=0) * (left_out.shape[-1] - 1)
+
+
+def satterthwaite_df(left_out: FloatArray) -> float:
+    """Give the jackknife's degrees of freedom, from the kurtosis of the estimates without a unit.
+
+    They are fewer where a few units make most of the variance: large subjects, or gross errors.
+    """
+    n = left_out.shape[-1]
+    df = n - 2.0
+    for values in left_out[np.ptp(left_out, axis=1) > 0]:
+        shares = ((values - values.mean()) / np.ptp(values)) ** 2
+        df = min(df, 2 * n / max(n * (shares @ shares) / shares.sum() ** 2 - 1, 2))
+    return df

@@ -42,21 +42,22 @@ def passing_bablok(pairs: Pairs, confidence: float) -> Fit:
     """
     n, tilts = len(pairs.x), tilts_of(pairs)
     intercept, slope = median_line(pairs, tilts)
-
-    # How far the sum of the slopes' signs, and the mean of the residuals' signs, may stray.
-    z = normal_quantile(confidence)
-    assumed = np.array([z * math.sqrt(n * (n - 1) * (2 * n + 5) / 18), z / math.sqrt(n)])
-    left_out = _signs_without_units(pairs, tilts, intercept, slope)
-    covariance = jackknife_covariance(left_out)
+    signs = _Signs.of(pairs, tilts, intercept, slope)
+    covariance = jackknife_covariance(signs.left_out)
     errors = np.sqrt(covariance.diagonal())
-    reach = np.maximum(assumed, pairs.t_quantile(confidence, left_out) * errors * [tilts.count, 1])
     correlation = covariance[0, 1] / errors.prod() if errors.min() > 1e-12 else 0.0
 
-    slope_ci = _slope_interval(tilts, assumed[0])
+    # How far the sum of the slopes' signs, and the mean of the residuals' signs, may stray.
+    z, t = normal_quantile(confidence), pairs.t_quantile(confidence, signs.left_out)
+    reach = np.array([z * assumed_sd(n), z / math.sqrt(n)])
+    slope_ci = _slopes_of_ranks(tilts, _rank(tilts, reach[0]))
     low, high = sorted(_intercept(pairs, end) for end in slope_ci)
     published = (low, high), slope_ci
-    if pairs.subjects is not None or reach[0] > _TOLERATED * assumed[0]:
-        slope_ci = _slope_interval(tilts, min(reach[0], tilts.count - 1))  # at most all slopes
+    if pairs.subjects is not None:
+        reach = np.maximum(reach, t * errors * [tilts.count, 1])
+        slope_ci = _widened_interval(tilts, reach[0])
+    elif signs.sd > _TOLERATED * assumed_sd(n):
+        slope_ci = _widened_interval(tilts, t * signs.sd)
     band = _envelope(pairs, (slope_ci[0], slope, slope_ci[1]), reach[1], correlation)
     bottom, top = pairs.snap(band.at(np.zeros(1))[:, 0]).tolist()
     if pairs.subjects is not None:
@@ -68,15 +69,21 @@ def passing_bablok(pairs: Pairs, confidence: float) -> Fit:
     return Fit(intercept, slope, intercept_ci, slope_ci, band, account, published)
 
 
+def assumed_sd(n: int) -> float:
+    """Give the SD of the sum of the slopes' signs, for `n` pairs with errors of one law."""
+    return math.sqrt(n * (n - 1) * (2 * n + 5) / 18)
+
+
 def tilts_of(pairs: Pairs) -> Slopes:
     """Give the tilts. Sums and differences that are equal on paper count as equal."""
     x, y, errors = pairs[:3]
     return Slopes(merge_rounding(y + x, errors), merge_rounding(y - x, errors))
 
 
-def median_line(pairs: Pairs, tilts: Slopes) -> tuple[float, float]:
+def median_line(pairs: Pairs, tilts: Slopes | None = None) -> tuple[float, float]:
     """Give the intercept and the slope."""
-    slope = sum(_slopes_of_rank(tilts, (tilts.count - 1) // 2)) / 2
+    tilts = tilts or tilts_of(pairs)
+    slope = sum(_slopes_of_ranks(tilts, (tilts.count - 1) // 2)) / 2
     return _intercept(pairs, slope), slope
 
 
@@ -87,22 +94,26 @@ def _account(given: tuple[Interval, Interval], published: tuple[Interval, Interv
         if new != old
     ]
     if not replaced:
-        return (
-            "The intervals of the intercept and the slope are those of Passing and Bablok (1983)."
-        )
-    return (
-        f"The formulas of Passing and Bablok (1983) give too narrow an interval here for "
-        f"{in_words(replaced)}, so the variance comes from leaving out one pair at a time."
-    )
+        return "The intervals are those of Passing and Bablok (1983)."
+    return f"The formulas of 1983 give too narrow an interval here for {in_words(replaced)}."
 
 
-def _slope_interval(tilts: Slopes, reach: float) -> Interval:
-    return _slopes_of_rank(tilts, math.floor((tilts.count - reach) / 2 + 0.5) - 1)
+def _rank(tilts: Slopes, reach: float) -> int:
+    """Give the rank of an interval's ends, from how far the sum of signs may stray."""
+    return math.floor((tilts.count - reach) / 2 + 0.5) - 1
 
 
-def _slopes_of_rank(tilts: Slopes, rank: int) -> Interval:
-    """Give the slopes of this rank from below and from above, counted from 0."""
-    found = tilts.select([rank, tilts.count - 1 - rank]) if rank >= 0 else [math.inf]
+def _widened_interval(tilts: Slopes, reach: float) -> Interval:
+    """Reach at most to the lowest slope, and to the steepest that is not vertical or beyond."""
+    rank = max(_rank(tilts, reach), 0)
+    n_vertical = tilts.count - int(tilts.below(1 - slack(1)).sum()) // 2
+    return _slopes_of_ranks(tilts, rank, max(rank, n_vertical))
+
+
+def _slopes_of_ranks(tilts: Slopes, rank: int, from_above: int | None = None) -> Interval:
+    """Give the slopes of a rank from below and from above, counted from 0."""
+    last = tilts.count - 1 - (rank if from_above is None else from_above)
+    found = tilts.select([rank, last]) if rank >= 0 else [math.inf]
     if max(found) >= 1 - slack(1):  # vertical, or beyond
         raise ValueError(
             Message(
@@ -121,25 +132,35 @@ def _intercept(pairs: Pairs, slope: float) -> float:
     return pairs.snap(np.median(pairs.y - slope * pairs.x, keepdims=True)).item()
 
 
-def _signs_without_units(pairs: Pairs, tilts: Slopes, intercept: float, slope: float) -> FloatArray:
-    """Give the mean sign of the slopes and of the points about the line, without each unit.
+class _Signs(NamedTuple):
+    """The signs of the slopes about the line's, and of the points about the line.
 
-    The jackknife fails for a median, but holds for the mean of signs that defines it.
+    The jackknife fails for a median, but holds for the mean of signs that defines it:
+    `left_out` has both means without each unit. Among few pairs it overstates the `sd` of
+    the sum of the slopes' signs, whose square here is unbiased for independent pairs.
     """
-    units, tilt = pairs.units, (slope - 1) / (slope + 1)
-    cuts = tilt - slack(tilt), tilt + slack(tilt), math.inf
-    lost = units.sums(np.array([tilts.below(cut) for cut in cuts], dtype=float))
-    totals = lost.sum(axis=1, keepdims=True) / 2
-    if pairs.subjects is not None:  # a slope within a subject was counted at both of its ends
-        lost -= units.sums(np.array([tilts.below(cut, units.codes) for cut in cuts])) / 2
-    below, not_above, count = totals - lost
-    signs = units.sums(np.sign(pairs.heights(intercept, slope)))
-    return np.array(
-        [
+
+    left_out: FloatArray
+    sd: float
+
+    @classmethod
+    def of(cls, pairs: Pairs, tilts: Slopes, intercept: float, slope: float) -> "_Signs":
+        units, tilt = pairs.units, (slope - 1) / (slope + 1)
+        cuts = tilt - slack(tilt), tilt + slack(tilt), math.inf
+        lost = units.sums(np.array([tilts.below(cut) for cut in cuts], dtype=float))
+        totals = lost.sum(axis=1, keepdims=True) / 2
+        below, above = lost[0], lost[2] - lost[1]
+        # Squaring each pair's sum takes the square of every sign twice.
+        variance = np.square(above - below).sum() - (above + below).sum() / 2
+        if pairs.subjects is not None:  # a slope within a subject was counted at both of its ends
+            lost -= units.sums(np.array([tilts.below(cut, units.codes) for cut in cuts])) / 2
+        below, not_above, count = totals - lost
+        signs = units.sums(np.sign(pairs.heights(intercept, slope)))
+        left_out = [
             (count - not_above - below) / np.maximum(count, 1),
             (signs.sum() - signs) / (len(pairs.x) - units.counts),
         ]
-    )
+        return cls(np.array(left_out), math.sqrt(max(variance, 0)))
 
 
 def _envelope(

@@ -10,10 +10,11 @@ import pandas as pd
 from coat_sklearn._agreement.limits import Interval, normal_quantile
 from coat_sklearn._inputs.columns import as_column
 from coat_sklearn._inputs.labels import plain_label
-from coat_sklearn._inputs.messages import Message, joined, listing
+from coat_sklearn._inputs.messages import Message, Setting, in_words, listing
 from coat_sklearn._inputs.numbers import as_numbers
 from coat_sklearn._inputs.readings import Comparison
 from coat_sklearn._inputs.rounding import slack
+from coat_sklearn._method_regression.cautions import LineCaution
 from coat_sklearn._method_regression.fits import Fit, Pairs
 from coat_sklearn._results.checks import Check
 from coat_sklearn._results.formatting import (
@@ -32,6 +33,13 @@ METHODS = {
     "least_squares": "Least-squares",
 }
 NOT_ABSENT = '"Not shown" is not "absent": any bias within the interval is possible.'
+_DISTORTING = "tied_reference", "detection_floor"
+_GROSS_ERRORS = Message(
+    "Some pairs lie far off the line. A study may lack the worst of such errors, so the intervals "
+    "can be far too narrow; ",
+    Setting("method", "passing_bablok"),
+    " resists them.",
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -54,7 +62,8 @@ class MethodRegressionResult(Printable):
         "linearity" and, for the methods that assume one SD, "spread". Each has `pvalue`,
         `violated` and `sentence`.
     cautions : list of str
-        What in the data changes the answer: outliers that move the line, or ties.
+        What in the data changes the answer. Each also has the `kind`, `rows` and `columns` of a
+        `Caution`: "tied_reference", "detection_floor", "tied_slopes" or "outlier".
     method, error_ratio, confidence
         As they were passed.
 
@@ -79,22 +88,28 @@ class MethodRegressionResult(Printable):
     n_pairs: int | None
     n_omitted: int
     checks: dict[str, Check]
-    cautions: list[str]
+    cautions: list[LineCaution]
     _fit: Fit
     _pairs: Pairs
     _comparison: Comparison
 
     @property
+    def is_distorted(self) -> bool:
+        """Whether ties or a detection limit distort the line, so that no bias is claimed."""
+        # The cautions of older pickles have no kind.
+        return any(getattr(caution, "kind", None) in _DISTORTING for caution in self.cautions)
+
+    @property
     def constant_bias(self) -> bool:
-        """Whether it was shown: the intercept's interval excludes 0."""
+        """Whether it was shown: the intercept's interval excludes 0, and the line is sound."""
         low, high = self._pairs.snap(np.array(self.intercept_ci))
-        return not low <= 0 <= high
+        return not (self.is_distorted or low <= 0 <= high)
 
     @property
     def proportional_bias(self) -> bool:
-        """Whether it was shown: the slope's interval excludes 1."""
+        """Whether it was shown: the slope's interval excludes 1, and the line is sound."""
         low, high = self.slope_ci
-        return not low - slack(1) <= 1 <= high + slack(1)
+        return not (self.is_distorted or low - slack(1) <= 1 <= high + slack(1))
 
     @property
     def intervals_1983(self) -> tuple[Interval, Interval] | None:
@@ -108,12 +123,18 @@ class MethodRegressionResult(Printable):
     def equation(self) -> str:
         """The line in the user's column names."""
         m1, m2, _ = self._comparison
-        intercept = _written(self.intercept, self.intercept_ci)[0]
-        return f"{m1} = {intercept} + {_written(self.slope, self.slope_ci)[0]} x {m2}"
+        intercept, slope = (value for value, _ in self.written().values())
+        return f"{m1} = {intercept} + {slope} x {m2}"
 
     @property
     def conclusion(self) -> str:
         """Whether constant and proportional bias were shown, in words."""
+        return " ".join(self.conclusions())
+
+    def conclusions(self, bias: pd.DataFrame | None = None) -> list[str]:
+        """List the sentences of the conclusion, with regard to a table from `bias_at`."""
+        if self.is_distorted:
+            return ["No bias is claimed, constant or proportional: see the caution."]
         sentences = []
         for kind, shown, coefficient, value in (
             ("Constant", self.constant_bias, "intercept", 0),
@@ -123,25 +144,38 @@ class MethodRegressionResult(Printable):
             sentences.append(
                 f"{kind} bias {was} shown: the {coefficient}'s interval {verb} {value}."
             )
-        if not (self.constant_bias and self.proportional_bias):
-            sentences.append(NOT_ABSENT)
-        return " ".join(sentences)
+        if self.constant_bias and self.proportional_bias:
+            return sentences
+        if not (self.constant_bias or self.proportional_bias) and (at := self.biased_at(bias)):
+            return [f"A bias was shown at {at}, though not its kind.", *sentences]
+        return [*sentences, NOT_ABSENT]
+
+    def biased_at(self, bias: pd.DataFrame | None = None) -> str:
+        """Name the levels of a table from `bias_at` whose intervals exclude 0.
+
+        Without levels, the median reading stands in, near which the line is surest.
+        """
+        name = "{:.10g}"
+        if bias is None or bias.empty:
+            bias, name = self.bias_at(np.median(self._pairs.x)), "the median reading ({:.4g})"
+        levels = bias.index[(bias["bias_ci_lower"] > 0) | (bias["bias_ci_upper"] < 0)]
+        return in_words(list(map(name.format, levels))) if len(levels) else ""
 
     @property
     def notes(self) -> list[str]:
         """The sentences that belong with the numbers."""
         m1, m2, _ = self._comparison
         x, y = self._pairs.x, self._pairs.y
-        notes = [self._fit.account]
+        notes = [self._fit.account, *([_GROSS_ERRORS] if self._fit.n_far else [])]
         # The two least-squares lines have the most extreme error ratios. Does either admit 1?
         correlation, ratio = np.corrcoef(x, y)[0, 1], y.std() / x.std()
         error = np.sqrt(max(1 - correlation**2, 0) / (self.n - 2))
         least = correlation - normal_quantile(self.confidence) * error
         if self.proportional_bias and correlation > 0 and least <= min(ratio, 1 / ratio):
+            slopes = [format_digits(ratio * correlation**power) for power in (1, -1)]
             notes.append(
-                "The proportional bias rests on how the error is shared between the methods: the "
-                f"slope would be {format_digits(ratio * correlation)} with all of it in {m1}, and "
-                f"{format_digits(ratio / correlation)} with all of it in {m2}."
+                "The proportional bias rests on how the error is shared: the slope would be "
+                f"{slopes[0]} with all of it in {m1}, and {slopes[1]} with all in {m2}."
             )
         return notes
 
@@ -159,7 +193,10 @@ class MethodRegressionResult(Printable):
             `bias`, `bias_ci_lower` and `bias_ci_upper`, indexed by the level. Each interval
             holds for its own level.
         """
-        at = as_numbers(as_column(np.atleast_1d(levels), "levels"), "levels")
+        column = as_column(np.atleast_1d(levels), "levels")
+        if column.dtype.kind == "f" and np.isinf(column).any():
+            raise ValueError("A level is infinite; give readings of the reference.")
+        at = as_numbers(column, "levels")
         if np.isnan(at).any():
             raise ValueError("A level is missing (NaN); give readings of the reference.")
         low, high = self._pairs.x.min(), self._pairs.x.max()
@@ -201,8 +238,9 @@ class MethodRegressionResult(Printable):
         return [
             f"{self.title} ({self.size})",
             table,
-            self.conclusion,
-            joined([*(check.sentence for check in self.checks.values()), *self.notes]),
+            *self.conclusions(bias),
+            *self.notes,
+            *(check.sentence for check in self.checks.values()),
         ]
 
     @property
@@ -226,7 +264,7 @@ class MethodRegressionResult(Printable):
         if bias is not None:
             for level, value, low, high in bias.itertuples():
                 found[f"bias at {level:.10g}"] = value, (low, high)
-        return {name: _written(*each) for name, each in found.items()}
+        return {name: _written(*each, int(name == "slope")) for name, each in found.items()}
 
     def _coefficients(self) -> dict[str, tuple[float, Interval]]:
         return {
@@ -235,7 +273,12 @@ class MethodRegressionResult(Printable):
         }
 
 
-def _written(value: float, interval: Interval) -> tuple[str, str]:
+def _written(value: float, interval: Interval, unbiased: int) -> tuple[str, str]:
+    """Show the interval's width to two digits, or more if an end would then read as `unbiased`."""
     low, high = interval
-    write = number_format([high - low] if high - low > 1e-9 * abs(value) else [])
+    has_width = high - low > 1e-9 * abs(value)
+    for scale in 10, 1, 0.1, 0.01:
+        write = number_format([scale * (high - low)] if has_width else [])
+        if low <= unbiased <= high or write(unbiased) not in (write(low), write(high)):
+            break
     return write(value), f"{write(low)} to {write(high)}"

@@ -58,7 +58,7 @@ def test_cautions_lead_in_the_files_terms(lab, run):
     text = " ".join(run(f"{REGRESS} --method deming --group site").split())
     assert text.startswith("CAUTION: ")
     assert "--subject patient" in text
-    assert f"CAUTION: {lab['site'][7]}: Without row 9," in text
+    assert f"CAUTION: site {lab['site'][7]}: Without row 9," in text
     assert "3 has no line. The regression needs at least 5 complete pairs; got 2." in text
 
 
@@ -72,6 +72,22 @@ def test_drift_gets_a_caution(run_json):
     y, x, _ = simulate(200)
     pd.DataFrame({"new": y + np.linspace(0, 20, 200), "old": x}).to_csv("lab.csv", index=False)
     assert [caution["kind"] for caution in run_json(REGRESS)["cautions"]] == ["drift"]
+
+
+def test_the_remedy_for_a_floor_works_as_typed(lab, run, run_json):
+    np.maximum(lab[["new", "old"]], 120.1).astype(np.float32).astype(float).to_excel("held.xlsx")
+    command = "regress held.xlsx --m1 new --m2 old"
+    (caution,) = run_json(command)["cautions"]
+    assert (caution["kind"], caution["columns"]) == ("detection_floor", ["new", "old"])
+    remedy = caution["message"].partition("Pass ")[2].rstrip(".")
+    assert "CAUTION" not in run(f"{command} {remedy}")
+
+
+def test_ferritin_shows_a_bias_of_unknown_kind_within_100_columns(run):
+    flags = "--sheet ferritin --m1 new.lot --m2 old.lot --at 20 30 50 100 --group period"
+    text = run(f"regress {flags}", shared_path("ferritin.rda", "real"))
+    assert "period 6: A bias was shown at 20, 30 and 50, though not its kind." in text
+    assert max(map(len, text.splitlines())) <= 100
 
 
 def test_several_devices_get_a_line_each(lab, run_json, fails):
@@ -92,6 +108,7 @@ def test_several_devices_get_a_line_each(lab, run_json, fails):
         ("--subject patient --replicates unpaired", "regress needs pairs"),
         ("--subject site", "at least 5 subjects; got 2"),
         ("--difference new", "regress needs both readings"),
+        ("--at 100 inf", "level is infinite; give readings"),
         ("--at nan", "level is missing"),
     ],
 )

@@ -23,6 +23,10 @@ def study(n=60, seed=0, slope=1.1, repeats=1):
     return *np.rint(np.outer([slope, 1], true) + errors), subject
 
 
+def least_squares(x, y):
+    return np.polyfit(x, y, 1)[::-1]
+
+
 def numbers(result, unit=1):
     bias = result.bias_at(np.array([100, 200]) * unit).to_numpy().ravel() / unit
     intercepts = np.array([result.intercept, *result.intercept_ci]) / unit
@@ -83,9 +87,29 @@ def test_least_squares_allows_for_a_spread_that_changes():
     result, fit = method_regression(y, x, method="least_squares"), sm.OLS(y, sm.add_constant(x))
     assert result.checks["spread"].violated
     # HC3 is the jackknife, but for its centre and a factor (n - 1) / n.
-    assert np.ptp(result.slope_ci) == pytest.approx(
-        np.ptp(fit.fit(cov_type="HC3", use_t=True).conf_int()[1]), rel=0.01
-    )
+    error = fit.fit(cov_type="HC3").bse[1]
+    reach = naive.jackknife_reach(least_squares, x, y, np.arange(300), None)[1]
+    assert np.ptp(result.slope_ci) / 2 == pytest.approx(reach)
+    assert reach > 1.97 * error
+
+
+def test_least_squares_is_never_narrower_than_the_textbook():
+    y, x, _ = study()
+    y[np.abs(x - x.mean()).argmin()] += 80  # no leverage, so the jackknife's slope ignores it
+    result, fit = method_regression(y, x, method="least_squares"), sm.OLS(y, sm.add_constant(x))
+    assert result.slope_ci == pytest.approx(fit.fit().conf_int()[1])
+    assert "not normal" in result.notes[0]
+    assert "can be far too narrow" in result.notes[1]
+
+
+def test_least_squares_holds_on_real_pairs():
+    table = read_shared("glucose.csv", "real")
+    x, y = table[["ref", "test"]].to_numpy(float).T
+    slope, held = least_squares(x, y)[1], []
+    for rows in np.random.default_rng(0).integers(len(x), size=(150, 200)):
+        low, high = method_regression(y[rows], x[rows], method="least_squares").slope_ci
+        held.append(low <= slope <= high)
+    assert np.mean(held) > 0.8  # 85% less two standard errors; the textbook's holds in half
 
 
 @pytest.mark.parametrize(
@@ -93,7 +117,7 @@ def test_least_squares_allows_for_a_spread_that_changes():
     [
         ("deming", 0.5, partial(naive.deming, ratio=0.5)),
         ("weighted_deming", 3, partial(naive.weighted_deming, ratio=3)),
-        ("least_squares", 1, lambda x, y: np.polyfit(x, y, 1)[::-1]),
+        ("least_squares", 1, least_squares),
     ],
 )
 def test_the_jackknife_leaves_out_whole_subjects(method, ratio, fit):
@@ -161,6 +185,53 @@ def test_a_replaced_interval_is_named():
     result = method_regression(y - 190, x - 175)
     assert np.ptp(result.intercept_ci) > 2 * np.ptp(result.intervals_1983[0])
     assert "too narrow an interval here for the intercept (" in result.notes[0]
+
+
+def test_few_pairs_mostly_keep_the_published_slope_interval():
+    kept = []
+    for seed in range(100):
+        y, x, _ = study(8, seed)
+        if (published := naive.passing_bablok(x, y)) is not None:
+            kept.append(method_regression(y, x).slope_ci == pytest.approx(published[4:]))
+    assert len(kept) > 95
+    assert np.mean(kept) > 0.8
+
+
+def test_few_subjects_get_a_line():
+    for seed in range(30):
+        y, x, subject = study(6, seed, repeats=6)
+        assert np.isfinite(method_regression(y, x, subject=subject).slope_ci).all()
+
+
+def test_errors_of_one_cv_widen_the_slopes_interval():
+    rng = np.random.default_rng(0)
+    y, x = rng.lognormal(4, 1, 200) * rng.normal(1, 0.05, (2, 200))
+    result = method_regression(y, x)
+    assert np.ptp(result.slope_ci) > 1.1 * np.ptp(result.intervals_1983[1])
+
+
+@pytest.mark.parametrize("decades", [5, 8])
+def test_weighted_deming_settles_over_a_wide_range(decades):
+    rng = np.random.default_rng(0)
+    y, x = np.geomspace(2, 2 * 10**decades, 40) * rng.normal([[1.04], [1]], 0.03, (2, 40))
+    result = method_regression(y, x, method="weighted_deming")
+    assert (result.intercept, result.slope) == pytest.approx(naive.weighted_deming(x, y, 1), 1e-5)
+
+
+def test_a_bias_of_unknown_kind_is_said():
+    y, x, _ = study(slope=1.012)
+    result = method_regression(y + 1.5, x, method="deming")
+    assert (result.constant_bias, result.proportional_bias) == (False, False)
+    assert result.conclusion.startswith("A bias was shown at the median reading")
+    said = result.conclusions(result.bias_at([60, 180]))
+    assert said[0] == "A bias was shown at 180, though not its kind."
+
+
+def test_an_end_is_not_rounded_to_no_bias():
+    y, x, _ = study(slope=1)
+    low = method_regression(y, x, method="least_squares").intercept_ci[0]
+    result = method_regression(y - low + 0.004, x, method="least_squares")
+    assert result.written()["intercept"][1].startswith("0.004 to ")
 
 
 def test_the_cusum_is_the_published_one():
@@ -235,6 +306,8 @@ def test_the_result_prints_and_pickles():
         result.bias_at([100, 900])
     with pytest.raises(ValueError, match="level is missing"):
         result.bias_at([np.nan])
+    with pytest.raises(ValueError, match="level is infinite"):
+        result.bias_at([100, np.inf])
 
 
 X = np.arange(1.0, 11)

@@ -16,7 +16,7 @@ from coat_sklearn._cli.printing import caution_blocks, caution_records, records,
 from coat_sklearn._cli.terms import CommandTerms, collected_warnings, in_command_terms
 from coat_sklearn._findings.account import account_blocks, account_record, file_settings, versions
 from coat_sklearn._inputs.labels import plain_label
-from coat_sklearn._inputs.messages import Message, UsageError, joined
+from coat_sklearn._inputs.messages import Message, UsageError
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._method_regression.analysis import (
     GroupLines,
@@ -29,6 +29,8 @@ from coat_sklearn._results.formatting import Block, blocks_as_text, format_perce
 from coat_sklearn.io import Study
 from coat_sklearn.plot._regression import draw_regression
 from coat_sklearn.report._markup import image_file
+
+_OF_UNKNOWN_KIND = "kind unknown"
 
 
 class _Line(NamedTuple):
@@ -50,8 +52,8 @@ def run(arguments: argparse.Namespace) -> str:
         subject = None if study.row_is_subject and len(study.methods) > 1 else study.subject
         data = read_pairs(*study.pair, subject, "raise")
         found = regress_groups(data, study.group, settings)
-        lines, notes = _at_levels(found, arguments.at)
-        cautions = _dependence(study, lines)
+        lines, notes = _at_levels(study, found, arguments.at)
+        cautions = [*_dependence(study, lines), *_cautions(study, lines)]
         images = {
             path: image_file(_figure(data, study.group, found), path.suffix)
             for path in outputs.values()
@@ -67,14 +69,11 @@ def run(arguments: argparse.Namespace) -> str:
             "versions": versions(),
         }
         return to_json(record, terms)
-    messages = [caution.message for caution in cautions]
     if study.group is None:
-        messages += lines[0].result.cautions
         blocks = lines[0].result.findings(lines[0].bias)
     else:
-        messages += [Message(f"{e.group}: ", text) for e in lines for text in e.result.cautions]
-        blocks = _side_by_side(lines, str(study.group.name))
-    opening = [*caution_blocks(messages), *account_blocks(study, study.name)]
+        blocks = _side_by_side(study, lines, str(study.group.name))
+    opening = [*caution_blocks(c.message for c in cautions), *account_blocks(study, study.name)]
     return blocks_as_text([*opening, *blocks, *notes, *raised, *written], terms)
 
 
@@ -94,7 +93,9 @@ def _load(arguments: argparse.Namespace) -> Study:
     return study_flags.load_study(arguments, covariates=(), group=group)
 
 
-def _at_levels(found: GroupLines, levels: list[float]) -> tuple[list[_Line], list[str]]:
+def _at_levels(
+    study: Study, found: GroupLines, levels: list[float]
+) -> tuple[list[_Line], list[str]]:
     """Give the lines, and notes on those that are lacking or extrapolated."""
     lines: list[_Line] = []
     notes: list[str] = []
@@ -104,8 +105,23 @@ def _at_levels(found: GroupLines, levels: list[float]) -> tuple[list[_Line], lis
             continue
         with collected_warnings() as raised:
             lines.append(_Line(group, result, result.bias_at(levels)))
-        notes += raised if group is None else [f"{group}: {text}" for text in raised]
+        notes += [_about(study, [group], text) for text in raised]
     return lines, notes
+
+
+def _about(study: Study, groups: list[Any], text: str) -> str:
+    """Say which groups a sentence concerns."""
+    if study.group is None:
+        return text
+    return Message(f"{study.group.name} {'; '.join(map(str, groups))}: ", text)
+
+
+def _cautions(study: Study, lines: list[_Line]) -> list[Caution]:
+    return [
+        Caution(c.kind, _about(study, [group], c), c.rows, c.columns)
+        for group, result, _ in lines
+        for c in result.cautions
+    ]
 
 
 def _dependence(study: Study, lines: list[_Line]) -> list[Caution]:
@@ -137,7 +153,7 @@ def _record(line: _Line) -> dict[str, Any]:
         "group": group,
         **result.to_frame().to_dict("records")[0],
         "bias_at": records(bias, "level"),
-        "conclusion": result.conclusion,
+        "conclusion": " ".join(result.conclusions(bias)),
         "checks": {
             name: {"pvalue": check.pvalue, "violated": check.violated, "sentence": check.sentence}
             for name, check in result.checks.items()
@@ -147,33 +163,48 @@ def _record(line: _Line) -> dict[str, Any]:
     }
 
 
-def _side_by_side(lines: list[_Line], column: str) -> list[Block]:
-    """Lay out the groups' lines in a table, and say each remark once."""
-    coefficients, biases = [], []
-    remarks: dict[str, list[str]] = {}
+def _side_by_side(study: Study, lines: list[_Line], column: str) -> list[Block]:
+    """Lay out the groups' lines in a table and their biases in another. Say each remark once."""
+    coefficients, biases = {}, []
+    remarks: dict[str, list[Any]] = {}
     for group, result, bias in lines:
         counts = {"pairs": result.n}
         if result.n_pairs is not None:
             counts = {"subjects": result.n, "pairs": result.n_pairs}
-        shown = {"constant": result.constant_bias, "proportional": result.proportional_bias}
-        kinds = " and ".join(kind for kind in shown if shown[kind]) or "neither shown"
-        cells = [(f"{k} (CI)", f"{v} ({ci})") for k, (v, ci) in result.written(bias).items()]
-        coefficients.append({**counts, **dict(cells[:2])})
-        biases.append({"constant or proportional bias": kinds, **dict(cells[2:])})
-        failed = [check.sentence for check in result.checks.values() if check.violated]
-        for remark in *failed, *result.notes:
-            remarks.setdefault(remark, []).append(str(group))
-    index, first = pd.Index([line.group for line in lines], name=column), lines[0].result
+        written = list(result.written(bias).items())
+        cells = {f"{name} (CI)": f"{value} ({ci})" for name, (value, ci) in written[:2]}
+        coefficients[group] = {**counts, **cells, "bias shown": _shown(result, bias)}
+        biases += [(group, name.removeprefix("bias at "), *cell) for name, cell in written[2:]]
+        for remark in _remarks(result, bias):
+            remarks.setdefault(remark, []).append(group)
+    first = lines[0].result
+    tables = [pd.DataFrame.from_dict(coefficients, orient="index")]
+    if biases:
+        tables.append(pd.DataFrame(biases, columns=["", "at", "bias", "CI"]).set_index(""))
     return [
         f"{first.title}, with {format_percent(first.confidence)} confidence intervals",
-        pd.DataFrame(coefficients, index=index),
-        pd.DataFrame(biases, index=index),
-        joined(
-            [NOT_ABSENT, *(text for text, where in remarks.items() if len(where) == len(lines))]
-        ),
-        *(
-            Message(f"{'; '.join(where)}: ", text)
-            for text, where in remarks.items()
-            if len(where) < len(lines)
-        ),
+        *(table.rename_axis(column) for table in tables),
+        NOT_ABSENT,
+        *(text for text, where in remarks.items() if len(where) == len(lines)),
+        *(_about(study, where, text) for text, where in remarks.items() if len(where) < len(lines)),
     ]
+
+
+def _remarks(result: MethodRegressionResult, bias: pd.DataFrame) -> list[str]:
+    """List what must be said of one line among several."""
+    account, *remarks = result.notes
+    if result.intervals_1983 is not None:
+        account = "The intervals are those of Passing and Bablok (1983), widened where too narrow."
+    if _shown(result, bias) == _OF_UNKNOWN_KIND:
+        remarks.insert(0, result.conclusions(bias)[0])
+    return [account, *remarks, *(c.sentence for c in result.checks.values() if c.violated)]
+
+
+def _shown(result: MethodRegressionResult, bias: pd.DataFrame) -> str:
+    if result.is_distorted:
+        return "see caution"
+    if result.constant_bias:
+        return "both kinds" if result.proportional_bias else "constant"
+    if result.proportional_bias:
+        return "proportional"
+    return _OF_UNKNOWN_KIND if result.biased_at(bias) else "not shown"
