@@ -1,6 +1,5 @@
 """`method_regression`: the readings are checked, and one method fits them."""
 
-import math
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
@@ -10,9 +9,8 @@ from scipy import stats
 from coat_sklearn._inputs.alignment import check_lengths
 from coat_sklearn._inputs.labels import plain_label, read_labels
 from coat_sklearn._inputs.messages import Message, Parameter, Rows, Setting, message_of, quote
-from coat_sklearn._inputs.numbers import is_number
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
-from coat_sklearn._inputs.parameters import check_choice, check_share
+from coat_sklearn._inputs.parameters import check_choice, check_share, is_finite_number
 from coat_sklearn._inputs.readings import as_pair
 from coat_sklearn._method_regression import cautions, checks
 from coat_sklearn._method_regression.deming import deming_lines, jackknife_fit, least_squares_fit
@@ -91,9 +89,7 @@ class Settings(NamedTuple):
         check_choice("method", method, METHODS)
         check_share("confidence", confidence)
         name = Parameter("error_ratio")
-        if isinstance(error_ratio, bool) or not (
-            is_number(error_ratio) and 0 < error_ratio < math.inf
-        ):
+        if not (is_finite_number(error_ratio) and error_ratio > 0):
             meaning = "the reference's error variance over the other method's"
             raise ValueError(
                 Message(name, f" must be a positive number, {meaning}; got {error_ratio!r}.")

@@ -123,8 +123,13 @@ class MethodRegressionResult(Printable):
     def equation(self) -> str:
         """The line in the user's column names."""
         m1, m2, _ = self._comparison
-        intercept, slope = (value for value, _ in self.written().values())
-        return f"{m1} = {intercept} + {slope} x {m2}"
+        return f"{m1} = {self.right_side} {m2}"
+
+    @property
+    def right_side(self) -> str:
+        """The line as "1.0 + 1.100 x". It is for computing, so has a digit more than the table."""
+        intercept, slope = (_written(*each, 3)[0] for each in self._coefficients().values())
+        return f"{intercept} + {slope} x"
 
     @property
     def conclusion(self) -> str:
@@ -264,7 +269,7 @@ class MethodRegressionResult(Printable):
         if bias is not None:
             for level, value, low, high in bias.itertuples():
                 found[f"bias at {level:.10g}"] = value, (low, high)
-        return {name: _written(*each, int(name == "slope")) for name, each in found.items()}
+        return {name: _written(*each, 2, int(name == "slope")) for name, each in found.items()}
 
     def _coefficients(self) -> dict[str, tuple[float, Interval]]:
         return {
@@ -273,12 +278,12 @@ class MethodRegressionResult(Printable):
         }
 
 
-def _written(value: float, interval: Interval, unbiased: int) -> tuple[str, str]:
-    """Show the interval's width to two digits, or more if an end would then read as `unbiased`."""
+def _written(value: float, interval: Interval, digits: int, unbiased: float = 0) -> tuple[str, str]:
+    """Show the interval's width to some digits; to more if an end would read as `unbiased`."""
     low, high = interval
     has_width = high - low > 1e-9 * abs(value)
-    for scale in 10, 1, 0.1, 0.01:
-        write = number_format([scale * (high - low)] if has_width else [])
+    for shown in range(digits, 6):
+        write = number_format([10 ** (3 - shown) * (high - low)] if has_width else [])
         if low <= unbiased <= high or write(unbiased) not in (write(low), write(high)):
             break
     return write(value), f"{write(low)} to {write(high)}"

@@ -129,8 +129,7 @@ def _entry(result: MethodRegressionResult | str, code: int, colouring: Colouring
         style["linestyle"] = "none"
         label = "no line"
     else:
-        intercept, slope = (value for value, _ in result.written().values())
-        label = with_minus(f"y = {intercept} + {slope} x ({result.size})")
+        label = with_minus(f"y = {result.right_side} ({result.size})")
     if colouring.labels:
         style |= {"marker": _style.point_style(1, code)["marker"], "markersize": 4}
         label = f"{colouring.labels[code]}: {label}"

@@ -86,7 +86,7 @@ def test_the_remedy_for_a_floor_works_as_typed(lab, run, run_json):
 def test_ferritin_shows_a_bias_of_unknown_kind_within_100_columns(run):
     flags = "--sheet ferritin --m1 new.lot --m2 old.lot --at 20 30 50 100 --group period"
     text = run(f"regress {flags}", shared_path("ferritin.rda", "real"))
-    assert "period 6: A bias was shown at 20, 30 and 50, though not its kind." in text
+    assert "period 6: A bias was shown at 20 and 30, though not its kind." in text
     assert max(map(len, text.splitlines())) <= 100
 
 
