@@ -177,11 +177,14 @@ class MethodRegressionResult(Printable):
         error = np.sqrt(max(1 - correlation**2, 0) / (self.n - 2))
         least = correlation - normal_quantile(self.confidence) * error
         if self.proportional_bias and correlation > 0 and least <= min(ratio, 1 / ratio):
-            slopes = [format_digits(ratio * correlation**power) for power in (1, -1)]
-            notes.append(
-                "The proportional bias rests on how the error is shared: the slope would be "
-                f"{slopes[0]} with all of it in {m1}, and {slopes[1]} with all in {m2}."
-            )
+            slopes = ratio * correlation, ratio / correlation
+            low, high = map(format_digits, slopes)
+            # Outliers may pull both away from a median line, of which they then say nothing.
+            if low != high and slopes[0] <= self.slope_ci[1] and self.slope_ci[0] <= slopes[1]:
+                notes.append(
+                    "The proportional bias rests on how the error is shared: the slope would be "
+                    f"{low} with all of it in {m1}, and {high} with all in {m2}."
+                )
         return notes
 
     def bias_at(self, levels: Any) -> pd.DataFrame:

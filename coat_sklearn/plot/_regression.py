@@ -130,6 +130,8 @@ def _entry(result: MethodRegressionResult | str, code: int, colouring: Colouring
         label = "no line"
     else:
         label = with_minus(f"y = {result.right_side} ({result.size})")
+        if result.is_distorted:
+            label += ", distorted by tied readings"
     if colouring.labels:
         style |= {"marker": _style.point_style(1, code)["marker"], "markersize": 4}
         label = f"{colouring.labels[code]}: {label}"

@@ -295,6 +295,10 @@ def test_a_finding_that_rests_on_the_error_ratio_says_so():
         in method_regression(x + rng.normal(0, 7, 500), x).notes[-1]
     )
     assert len(method_regression(*study()[:2]).notes) == 1
+    y, x, _ = study(200)
+    y[x.argsort()[-16:]] /= 1.4  # both least-squares slopes fall below the median line's interval
+    result = method_regression(y, x)
+    assert (result.proportional_bias, len(result.notes)) == (True, 1)
 
 
 def test_the_result_prints_and_pickles():

@@ -54,6 +54,13 @@ def test_each_group_gets_its_own_line():
     assert_legible(ax.figure)
 
 
+def test_a_distorted_line_is_called_so():
+    y, x, _ = study(slope=1.3)
+    ax = plot_regression(y.clip(130), x.clip(130))
+    assert legend(ax)[0].endswith("distorted by tied readings")
+    assert_legible(ax.figure)
+
+
 def test_no_group_with_a_line_is_an_error():
     y, x, subject = study(10)
     with pytest.raises(ValueError, match=r"No group has a line.*at least 5"):

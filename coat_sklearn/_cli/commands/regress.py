@@ -73,7 +73,9 @@ def run(arguments: argparse.Namespace) -> str:
         blocks = lines[0].result.findings(lines[0].bias)
     else:
         blocks = _side_by_side(study, lines, str(study.group.name))
-    opening = [*caution_blocks(c.message for c in cautions), *account_blocks(study, study.name)]
+    # The account's only table lists covariates, of which a line has none.
+    account = [b for b in account_blocks(study, study.name) if not isinstance(b, pd.DataFrame)]
+    opening = [*caution_blocks(c.message for c in cautions), *account]
     return blocks_as_text([*opening, *blocks, *notes, *raised, *written], terms)
 
 
