@@ -210,13 +210,14 @@ class Grid:
                 sharey=None if panel in self.own else sharing,
             )
             y_scale = self.own.get(panel, self.shared)
-            ax.set(xlim=x_scale[:2], ylim=y_scale[:2])
+            ax.set_xlim(x_scale[:2], emit=False)
+            ax.set_ylim(y_scale[:2], emit=False)
             x_scale.set_ticks(ax.xaxis)
             y_scale.upwards(self.panel_height).set_ticks(ax.yaxis)
-            ax.tick_params(
-                labelleft=self.stacked or panel == 0 or bool(self.own),
-                labelbottom=not self.stacked or panel == len(self.rows) - 1,
-            )
+            if not self.stacked and panel and not self.own:
+                ax.tick_params(labelleft=False)
+            # Ticks are a third of the cost of a figure, so panels in a stack have one set.
+            ax.xaxis.set_visible(not self.stacked or panel == len(self.rows) - 1)
             ax.spines[["top", "right"]].set_visible(False)
             if panel not in self.own:
                 sharing = ax

@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from coat_sklearn._agreement.reporting import QUANTITIES
@@ -77,7 +78,7 @@ def _drawn_texts(figure):
     for ax in figure.axes:
         found += [*ax.texts, ax.xaxis.label, ax.yaxis.label]
         legends += [ax.get_legend()] if ax.get_legend() else []
-        for axis in ax.xaxis, ax.yaxis:
+        for axis in filter(Artist.get_visible, [ax.xaxis, ax.yaxis]):
             low, high = axis.get_view_interval()
             found += [t.label1 for t in axis.get_major_ticks() if low <= t.get_loc() <= high]
     for legend in legends:
