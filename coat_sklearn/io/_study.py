@@ -238,7 +238,7 @@ def read_study(
     sheet : str or int, optional
         A workbook's sheet or an R file's data frame, by name or by number from 1.
     encoding : str, optional
-        That of a text, SPSS, Stata, SAS or R file, such as "cp1250".
+        That of a text, SPSS, Stata, SAS or R file, or of cells of bytes, such as "cp1250".
     delimiter : str, optional
         One character, or "comma", "semicolon", "tab" or "space".
     decimal : {".", ",", "point", "comma"}, optional

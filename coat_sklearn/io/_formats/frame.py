@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from coat_sklearn.io._cells.cell import Cells, as_cell
+from coat_sklearn.io._cells.cell import Cell, Cells, as_cell
+from coat_sklearn.io._formats.decoding import Decoder
 from coat_sklearn.io._request import Request
 from coat_sklearn.io._table import Notes, Table
 
@@ -15,9 +16,8 @@ _UNUSED = ("sheet", "delimiter", "header_row")
 
 def read_frame(frame: pd.DataFrame, request: Request, notes: Notes) -> Table:
     """Read a frame in memory. Named levels of its index are columns too."""
-    request.refuse_unused("a DataFrame", "encoding")
     # A copy, since the study's `source` is made later, when the frame may have changed.
-    labels, cells = columns_of(frame.copy())
+    labels, cells = columns_of(frame.copy(), Decoder(request, notes), "a DataFrame")
     return typed_table(labels, cells, len(frame), request, notes, in_memory=True)
 
 
@@ -36,7 +36,9 @@ def typed_table(
     return Table(labels, cells, rows, at, request, notes, in_memory=in_memory)
 
 
-def columns_of(frame: pd.DataFrame) -> tuple[list[Hashable], list[Cells]]:
+def columns_of(
+    frame: pd.DataFrame, decoder: Decoder, what: str
+) -> tuple[list[Hashable], list[Cells]]:
     """Give the names and the cells of a frame's named index levels and of its columns."""
     levels = [
         (name, pd.Series(frame.index.get_level_values(i)))
@@ -44,7 +46,31 @@ def columns_of(frame: pd.DataFrame) -> tuple[list[Hashable], list[Cells]]:
         if name is not None and name not in frame.columns
     ]
     columns = [*levels, *frame.items()]
-    return [label for label, _ in columns], [cells_of(column) for _, column in columns]
+    coded = [_holds_bytes(column) for _, column in columns]
+    if not any(coded):
+        decoder.request.refuse_unused(what, "encoding")
+    cells = [
+        _decoded(column, decoder) if is_coded else cells_of(column)
+        for (_, column), is_coded in zip(columns, coded, strict=True)
+    ]
+    return [label for label, _ in columns], cells
+
+
+def _holds_bytes(column: pd.Series) -> bool:
+    """Tell text that nobody has decoded: Parquet's without its annotation, or `read_sas`'s."""
+    values = column.cat.categories if isinstance(column.dtype, pd.CategoricalDtype) else column
+    if isinstance(values.dtype, pd.ArrowDtype):
+        return "binary" in str(values.dtype)
+    return values.dtype.kind == "S" or (values.dtype == object and bytes in set(map(type, values)))
+
+
+def _decoded(column: pd.Series, decoder: Decoder) -> Cells:
+    def text(value: object) -> Cell:
+        return decoder.decode(value) if isinstance(value, bytes) else as_cell(value)
+
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return cells_of(column.cat.rename_categories(lambda level: str(text(level))))
+    return Cells(np.fromiter(map(text, column.to_numpy(object)), object))
 
 
 def cells_of(column: pd.Series) -> Cells:

@@ -6,6 +6,7 @@ import numpy as np
 
 from coat_sklearn.io._cells.cell import Cells
 from coat_sklearn.io._formats import limits
+from coat_sklearn.io._formats.decoding import Decoder
 from coat_sklearn.io._formats.frame import columns_of, typed_table
 from coat_sklearn.io._formats.number_formats import date_cells
 from coat_sklearn.io._request import Request
@@ -16,7 +17,6 @@ def read_parquet(source: BinaryIO, request: Request, notes: Notes) -> Table:
     """Read the file, whose columns are measured before they are unpacked."""
     from pyarrow import parquet
 
-    request.refuse_unused("a Parquet file", "encoding")
     file = parquet.ParquetFile(source, pre_buffer=False)
     names = list(dict.fromkeys(file.schema_arrow.names))
     cells = dict.fromkeys(names, 0)
@@ -43,7 +43,7 @@ def read_parquet(source: BinaryIO, request: Request, notes: Notes) -> Table:
         split_blocks=True,
         self_destruct=True,
     )
-    labels, read = columns_of(frame)
+    labels, read = columns_of(frame, Decoder(request, notes), "a Parquet file")
     return typed_table(labels, list(map(_check_dates, read)), len(frame), request, notes)
 
 
