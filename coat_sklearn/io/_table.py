@@ -84,6 +84,8 @@ class Table:
         The error for each row that must be mended or excluded.
     load : callable, optional
         Gives all cells, faster than one column after another.
+    unread : tuple
+        The name of each column that cannot be read, and what it is.
     """
 
     labels: list[Hashable]
@@ -97,6 +99,7 @@ class Table:
     in_memory: bool = False
     faults: dict[int, str] = field(default_factory=dict)
     load: Callable[[], np.ndarray] | None = None
+    unread: tuple[tuple[str, str], ...] = ()
 
     @cached_property
     def names(self) -> list[str]:
@@ -120,6 +123,10 @@ class Table:
             columns = listing([i + (not self.in_memory) for i in found])
             problem = f": {quote(name)} fits columns {columns}; give them different names"
             raise refusal(asker, problem)
+        for other, what in self.unread:
+            if matches(name, [other]):
+                problem = f": column {quote(other)} is {what}; save it as plain columns"
+                raise refusal(asker, problem)
         where, remedy = "", Message()
         if self.header_row is not None:
             other = "delimiter" if len(self.names) == 1 and self.delimiter else "header_row"

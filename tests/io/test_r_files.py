@@ -8,11 +8,9 @@ import pandas as pd
 import pytest
 
 from coat_sklearn.io import read_study
-from coat_sklearn.io._formats import r_data
+from coat_sklearn.io._formats import r_stream
 from tests.io.files import noted
 from tests.shared import shared_path
-
-rdata = pytest.importorskip("rdata")
 
 SCRIPT = r"""
 pair <- data.frame(a = c(1.5, 2, 3), b = 1:3)
@@ -37,7 +35,17 @@ d$scaled <- scale(c(1, 2, 3))
 d$sex <- structure(c(2, 9, 1), labels = c(f = 1, m = 2), na_values = 9, class = "haven_labelled")
 d$wave <- list(1:2, 3, 4)
 d$both <- matrix(1:6, 3)
+d$bytes <- as.raw(1:3)
+d$inner <- pair
+d$clock <- as.POSIXlt(.POSIXct(c(1729989000, NA, 1729992600.5), "Europe/Berlin"))
+d$typed <- strptime(c("31.01.1950 23:59", "x", "29.02.2024 00:00"), "%d.%m.%Y %H:%M")
+d$typed$mday <- d$typed$mday + 1L
+d$odd <- c("a b?\\?", "\"q\"\tz", rawToChar(as.raw(c(0x4b, 0xc3, 0xb6))))
+d$arm <- structure(c("t", "x", "c"), labels = c(on = "t", off = "c"), na_values = "x")
 saveRDS(d, "types")
+saveRDS(d, "types in text", ascii = TRUE)
+saveRDS(d, "types in hexadecimal", ascii = NA)
+writeBin(serialize(d, NULL, xdr = FALSE), "types in native order")
 save(pair, file = "gzip")
 save(pair, file = "bzip2", compress = "bzip2")
 save(pair, file = "xz", compress = "xz")
@@ -48,11 +56,25 @@ saveRDS(pair[0, ], "empty")
 other <- data.frame(z = 1)
 huge <- 1:1e9
 f <- function(x) x + 1
-save(other, huge, f, pair, file = "workspace")
+fit <- glm(am ~ wt, binomial, mtcars)
+compiled <- compiler::cmpfun(function(x, ...) { g <- function(y = x) y; for (i in x) g(i) })
+cycle <- new.env(); cycle$self <- cycle; delayedAssign("later", stop(), assign.env = cycle)
+Account <- setRefClass("Account", fields = list(sum = "numeric"))
+rest <- list(
+  as.raw(0:255), 1i, sum, `if`, quote(x[, 1]), expression(1), y ~ x, globalenv(), baseenv(),
+  .BaseNamespaceEnv, asNamespace("stats"), as.environment("package:stats"), new("externalptr"),
+  Account$new(sum = 1), getClass("numeric"), stats::lm, NULL, ""
+)
+for (i in 1:3000) assign(paste0("v", i), i)
+all <- c("other", "huge", "f", "fit", "compiled", "cycle", "rest", paste0("v", 1:3000), "pair")
+suppressWarnings(save(list = all, file = "workspace"))
+suppressWarnings(save(list = setdiff(all, "huge"), file = "workspace in text", ascii = TRUE))
 visits <- list(first = pair, second = pair[1, ])
 save(pair, visits, file = "several")
 saveRDS(as.matrix(pair), "matrix")
-saveRDS(list(pair, as.raw(1)), "raw")
+towns <- c("K\xf6ln", "Bonn", "Z\xfcrich")
+saveRDS(data.frame(a = 1:300, b = 0, town = towns), "recurring")
+saveRDS(data.frame(a = 1:300, b = 0, town = paste(towns, 1:300)), "distinct")
 """
 
 
@@ -66,7 +88,8 @@ def saved(tmp_path_factory):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-def test_columns_keep_their_meaning(read, saved):
+@pytest.mark.parametrize("way", ["", " in text", " in hexadecimal", " in native order"])
+def test_columns_keep_their_meaning(read, saved, way):
     days = [datetime(2024, 2, day) for day in (1, 2, 3)]
     expected = {
         "count": [5, None, 7],
@@ -87,16 +110,55 @@ def test_columns_keep_their_meaning(read, saved):
         "big": [1, None, 2],
         "scaled": [-1, 0, 1],
         "sex": ["m", None, "f"],
+        # Both are 2:30 on the clock, which was put back between them.
+        "clock": [pd.Timestamp("2024-10-27 00:30Z"), None, pd.Timestamp("2024-10-27 01:30:00.5Z")],
+        "typed": [datetime(1950, 2, 1, 23, 59), None, datetime(2024, 3, 1)],
+        "odd": ["a b?\\?", '"q"\tz', "Kö"],
+        "arm": ["on", None, "off"],
     }
-    study = read(saved["types"], covariates=list(expected))
-    assert study.X.astype(object).where(study.X.notna(), None).to_dict("list") == expected
+    study = read(saved["types" + way], covariates=list(expected))
+    X = study.X.assign(clock=study.X["clock"].dt.tz_convert("UTC"))
+    assert X.astype(object).where(X.notna(), None).to_dict("list") == expected
     assert study.X["stage"].dtype == pd.CategoricalDtype(["low", "high"], ordered=True)
     assert str(study.X["seen"].dt.tz) == "Europe/Berlin"
     assert noted(study, "Column 'local': times are in UTC")
-    assert noted(study, "are not read: 'wave', 'both'")
+    assert noted(study, "Column 'wave': not read, being a list")
 
 
-@pytest.mark.parametrize("name", ["gzip", "bzip2", "xz", "plain", "ascii", "workspace"])
+@pytest.mark.parametrize(
+    ("name", "what"),
+    [("both", "matrix"), ("wave", "list"), ("bytes", "vector of bytes"), ("inner", "data frame")],
+)
+def test_a_column_that_is_no_vector_is_called_by_its_kind(refusal, saved, name, what):
+    assert f"column '{name}' is a {what};" in refusal(saved["types"], covariates=name)
+
+
+def _with_compact_column(kind):
+    """Write a frame whose column a is a compact vector with the state 3, 70, 1."""
+
+    def text(word):
+        return f"262153 {len(word)} {word}"
+
+    stream = f"""A 3 262658 197888 5 UTF-8 787 2
+        238 2 1 {text(kind)} 2 1 {text("package")} 2 13 1 14 254 14 3 3 70 1 254
+        14 3 4 5 6
+        1026 1 {text("names")} 16 2 {text("a")} {text("b")}
+        1026 1 {text("class")} 16 1 {text("data.frame")}
+        1026 1 {text("row.names")} 13 2 NA -3 254"""
+    return "\n".join(stream.split()) + "\n"
+
+
+def test_only_a_sequence_is_read_as_one(read, refusal):
+    assert read(_with_compact_column("compact_realseq")).y["a"].tolist() == [70, 71, 72]
+    assert read(_with_compact_column("arrow::array_dbl_vector")).y["a"].tolist() == [3, 70, 1]
+    assert "'a' is a vector of the unknown kind 'mmap_real'" in refusal(
+        _with_compact_column("mmap_real")
+    )
+
+
+@pytest.mark.parametrize(
+    "name", ["gzip", "bzip2", "xz", "plain", "ascii", "workspace", "workspace in text"]
+)
 def test_ways_of_saving(read, saved, name):
     study = read(saved[name])
     assert study.y.to_dict("list") == {"a": [1.5, 2, 3], "b": [1, 2, 3]}
@@ -116,16 +178,21 @@ def test_several_data_frames(read, refusal, saved):
     assert (len(study.y), study.settings) == (1, {"sheet": "visits$second"})
 
 
-def test_refusals(refusal, saved, monkeypatch):
+def test_refusals(refusal, saved):
     assert "as.data.frame()" in refusal(saved["matrix"])
     assert "no data rows" in refusal(saved["empty"])
-    assert "save the data frame alone" in refusal(saved["raw"])
-    assert "damaged" in refusal(saved["plain"][:-30])
-    monkeypatch.setattr(r_data, "MAX_STRINGS", 5)
-    assert "limit of 5 cells of text" in refusal(saved["types"])
+    for end in range(30, len(saved["plain"])):
+        assert "damaged" in refusal(saved["plain"][:end])
+
+
+def test_the_limit_counts_different_texts_in_any_encoding(read, refusal, saved, monkeypatch):
+    monkeypatch.setattr(r_stream, "MAX_OBJECTS", 150)
+    assert read(saved["recurring"]).X["town"].tolist() == ["Köln", "Bonn", "Zürich"] * 100
+    assert "limit of 150 different texts" in refusal(saved["distinct"])
 
 
 def test_hba1c():
+    rdata = pytest.importorskip("rdata")
     path = shared_path("hba1c.rda", "real")
     items = ["item", "type", "d.samp", "d.ana"]
     long = {"method_column": "dev", "value_column": "y", "item_columns": items}

@@ -1,6 +1,6 @@
 """The files in ../shared/cases/formats, against the results that are stated with them."""
 
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone
 
 import pytest
 
@@ -22,6 +22,7 @@ def _file(name):
         ("float32.dta", {"exclude": "a=99.9"}, 57),
         ("merged.ods", {}, 2),
         ("nested_table.ods", {}, 3),
+        ("workspace.RData", {}, 3),
         ("blank_rows.ods", {}, 12),
         ("long_text.parquet", {"covariates": []}, 3000),
         ("list_column.parquet", {"covariates": "x"}, 3000),
@@ -41,6 +42,10 @@ def test_pairs(read, name, settings, n_pairs):
         ("old_encoding.dta", {}, "x", ["Plzeò", "5\u20139"]),
         ("old_encoding.dta", {"encoding": "cp1250"}, "x", ["Plzeň"]),
         ("annotation.ods", {}, "x", ["u", "u", "u", "a   b", "u", "a b", "a b"]),
+        ("arrow_backed.rds", {}, "a", [3.5, 70, 72]),
+        ("arrow_three_rows.rds", {}, "a", [3.5, 70, 72]),
+        ("binary_text.parquet", {}, "site", ["Köln", "Bonn"]),
+        ("posixlt.rds", {}, "when", [datetime(2024, 3, 1, 10, tzinfo=timezone.utc)]),
         ("string_value.ods", {}, "x", ["m", "m", "m"]),
     ],
 )
@@ -54,6 +59,7 @@ def test_first_values(read, name, settings, column, values):
     [
         ("unsaved_percent.ods", {"covariates": "x"}, "formula without its result"),
         ("hidden_rows.ods", {}, "than the limit"),
+        ("posixlt.rds", {"covariates": "m"}, "'m' is a matrix"),
         ("wide.ods", {}, "than the limit"),
         ("long_text.parquet", {}, "name the --covariates"),
         ("list_column.parquet", {}, "name the --covariates"),

@@ -183,7 +183,6 @@ def test_sas_transport(tmp_path):
 @pytest.mark.parametrize(
     ("start", "library"),
     [
-        (b"RDX3\n", "rdata"),
         (b"$FL2@(#)", "pyreadstat"),
         (b"PAR1\x15", "pyarrow"),
         (b"\xd0\xcf\x11\xe0", "xlrd"),
@@ -192,3 +191,34 @@ def test_sas_transport(tmp_path):
 def test_a_missing_library_names_the_extra(refusal, monkeypatch, start, library):
     monkeypatch.setitem(sys.modules, library, None)
     assert re.search(rf"needs {library}; .*pip install '\.\[formats\]'", refusal(start))
+
+
+@pytest.mark.parametrize("kind", ["binary", "large_binary", "dictionary"])
+def test_parquet_text_without_its_annotation(read, kind):
+    arrow = pytest.importorskip("pyarrow")
+    parquet = pytest.importorskip("pyarrow.parquet")
+
+    def written(encoding):
+        texts = ["Plzeň".encode(encoding), None, b"Bonn"]
+        site = arrow.array(texts, kind.replace("dictionary", "binary"))
+        site = site.dictionary_encode() if kind == "dictionary" else site
+        table = arrow.table({"a": [1, 2, 3], "b": [b"1.5", b"2", b"4"], "site": site})
+        parquet.write_table(table, file := io.BytesIO())
+        return file.getvalue()
+
+    in_arrow = pd.read_parquet(io.BytesIO(written("utf-8")), dtype_backend="pyarrow")
+    for study in (
+        read(written("utf-8")),
+        read(written("cp1250"), encoding="cp1250"),
+        read_study(in_arrow, m1="a", m2="b"),
+    ):
+        assert study.X["site"].dropna().to_dict() == {0: "Plzeň", 2: "Bonn"}
+        assert study.y["b"].tolist() == [1.5, 2, 4]
+    assert noted(read(written("cp1250")), "Windows-1252 is assumed")
+
+
+def test_bytes_in_a_frame_are_text():
+    frame = pd.DataFrame({"a": [1, 2, 3], "b": 2, "site": ["Köln".encode(), "Köln", b"NA"]})
+    assert read_study(frame, m1="a", m2="b").covariate_types == {
+        "site": "category (1 level), 1 missing"
+    }

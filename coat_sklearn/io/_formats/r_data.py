@@ -1,8 +1,4 @@
-"""R's rda, RData and rds, through the parser of rdata.
-
-Its converter is not used: it loses the classes of dates and times, and would convert every object
-in a workspace. No R code is run.
-"""
+"""The data frames in R's rda, RData and rds files, with the classes of their columns."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,8 +9,9 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._inputs.messages import UsageError, listing
+from coat_sklearn._inputs.messages import UsageError, quote
 from coat_sklearn.io._cells.cell import Cells
+from coat_sklearn.io._formats import r_stream as r
 from coat_sklearn.io._formats.decoding import Decoder
 from coat_sklearn.io._formats.frame import cells_of, typed_table
 from coat_sklearn.io._formats.labelled import declared_codes
@@ -24,42 +21,30 @@ from coat_sklearn.io._formats.sheets import Rows, Sheet, choose_sheet
 from coat_sklearn.io._request import Request
 from coat_sklearn.io._table import Notes, Table
 
-# The parser makes an object of about 400 bytes for each cell of text.
-MAX_STRINGS = 2_000_000
-# How a string begins: ASCII, UTF-8, Latin-1, NA.
-_STRING_MARKS = (b"\0\x04\0\x09", b"\0\0\x80\x09", b"\0\0\x40\x09", b"\0\0\0\x09\xff\xff\xff\xff")
-_LATIN_1, _UTF_8 = 4, 8
+_LATIN_1, _UTF_8 = 1 << 14, 1 << 15
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
-_SAVE_ALONE = "in R, save the data frame alone, with saveRDS() or write.csv()"
+_VECTORS = (r.LOGICAL, r.INTEGER, r.REAL, r.TEXT)
+_SEQUENCES = ("compact_intseq", "compact_realseq")
+_OTHER_KINDS = {r.LIST: "a list", r.RAW: "a vector of bytes", r.COMPLEX: "a complex vector"}
 
 
 @dataclass(frozen=True)
 class _Object:
     """A parsed R object. A compact vector, such as 1:n, is expanded only when it is read."""
 
-    parsed: Any
+    node: r.Node
     decoder: Decoder
 
-    @property
-    def kind(self) -> str:
-        return self.parsed.info.type.name
+    def child(self, node: r.Node) -> "_Object":
+        return replace(self, node=node)
 
-    def child(self, parsed: Any) -> "_Object":
-        return replace(self, parsed=parsed.referenced_object or parsed)
-
-    def entries(self) -> Iterator[tuple[str, "_Object"]]:
-        """Walk a list of pairs, as holds a workspace's objects or an object's attributes."""
-        rest = self
-        while rest.kind == "LIST":
-            first, others = rest.parsed.value
-            yield rest.child(rest.parsed.tag).symbol(), self.child(first)
-            rest = self.child(others)
-
-    def symbol(self) -> str:
-        return self._text(self.parsed.value) or ""
+    def entries(self) -> list[tuple[str, "_Object"]]:
+        """Give a list of pairs, as holds a workspace's objects or an object's attributes."""
+        pairs = self.node.value if self.node.kind == r.PAIRS else []
+        return [(self._text(tag.value) or "", self.child(member)) for tag, member in pairs]
 
     def attributes(self) -> dict[str, "_Object"]:
-        found = self.parsed.value[2] if self.kind == "ALTREP" else self.parsed.attributes
+        found = self.node.attributes
         return {} if found is None else dict(self.child(found).entries())
 
     def attribute(self, name: str) -> list[Any]:
@@ -68,47 +53,72 @@ class _Object:
 
     def items(self) -> list[tuple[str, "_Object"]]:
         """Give the members of a list, under their names or else their numbers."""
-        members = self.expanded().parsed.value
+        members = self.plain().node.value
         names = self.attribute("names") or [str(i + 1) for i in range(len(members))]
         return [(name or "", self.child(m)) for name, m in zip(names, members, strict=True)]
 
-    def expanded(self) -> "_Object":
-        """Look through the wrapper in which R may keep a vector."""
-        if self.kind == "ALTREP" and self._compact_class().startswith("wrap_"):
-            return self.child(self.parsed.value[1].value[0]).expanded()
+    @property
+    def compact_class(self) -> str:
+        """The name of a compact vector's class, which alone says what its state means."""
+        if self.node.kind != r.COMPACT:
+            return ""
+        (_, symbol), *_ = self.node.value[0].value
+        return self._text(symbol.value) or ""
+
+    def plain(self) -> "_Object":
+        """Look through the wrappers of R and of the package arrow, which store their values."""
+        if self.compact_class.startswith("wrap_"):
+            return self.first_of_state().plain()
+        if self.compact_class.startswith("arrow::array_"):
+            return self.child(self.node.value[1]).plain()
         return self
 
     def is_vector(self) -> bool:
-        return self.expanded().kind in ("LGL", "INT", "REAL", "STR", "ALTREP")
+        plain = self.plain()
+        return plain.node.kind in _VECTORS or plain.compact_class in (
+            *_SEQUENCES,
+            "deferred_string",
+        )
+
+    def describe(self) -> str:
+        """Say what an object is that is no vector."""
+        plain = self.plain()
+        if plain.compact_class:
+            return f"a vector of the unknown kind {quote(plain.compact_class)}"
+        if "data.frame" in self.attribute("class"):
+            return "a data frame"
+        return _OTHER_KINDS.get(plain.node.kind, "an object that is no vector")
 
     def values(self) -> np.ndarray:
         """Give a vector. NA is None in text, and masked among whole numbers and truth values."""
-        plain = self.expanded()
-        if plain is not self:
-            return plain.values()
-        if self.kind == "STR":
-            return np.array([self._text(text) for text in self.parsed.value], dtype=object)
-        if self.kind != "ALTREP":
-            return self.parsed.value
-        state = self.parsed.value[1].value
-        if self._compact_class() == "deferred_string":
-            numbers = self.child(state[0]).values().tolist()
-            return np.array([None if pd.isna(n) else f"{n:.15g}" for n in numbers], dtype=object)
-        count, start, step = map(int, state)
-        check_cells(count)
-        return start + step * np.arange(count)
+        if not self.is_vector():
+            raise UsageError(f"The R data file holds {self.describe()}; in R, use write.csv()")
+        plain = self.plain()
+        if plain.node.kind == r.TEXT:
+            codes, distinct = plain.node.value
+            return np.array([self._text(string) for string in distinct], dtype=object)[codes]
+        if plain.compact_class in _SEQUENCES:
+            count, start, step = map(int, plain.node.value[1].value)
+            check_cells(count)
+            return start + step * np.arange(count)
+        if plain.compact_class:  # Numbers that are yet to become text.
+            codes, numbers = pd.factorize(_numbers(plain.first_of_state().values()))
+            return np.array([*(f"{n:.15g}" for n in numbers), None], dtype=object)[codes]
+        return plain.node.value
 
-    def _compact_class(self) -> str:
-        return self.child(self.parsed.value[0].value[0]).symbol()
+    def first_of_state(self) -> "_Object":
+        state = self.node.value[1]
+        return self.child(state.value[0] if state.kind == r.LIST else state.value[0][1])
 
-    def _text(self, text: Any) -> str | None:
-        if text.value is None:
+    def _text(self, string: r.String) -> str | None:
+        flags, text = string
+        if text is None:
             return None
-        if text.info.gp & _UTF_8:
-            return text.value.decode(errors="replace")
-        if text.info.gp & _LATIN_1:
-            return text.value.decode("cp1252", errors="replace")
-        return self.decoder.decode(text.value)
+        if flags & _UTF_8:
+            return text.decode(errors="replace")
+        if flags & _LATIN_1:
+            return text.decode("cp1252", errors="replace")
+        return self.decoder.decode(text)
 
 
 def read_r(file: BinaryIO, request: Request, notes: Notes) -> Table:
@@ -126,39 +136,34 @@ def read_r(file: BinaryIO, request: Request, notes: Notes) -> Table:
     read = [
         (name, _cells(name, column, n_rows, notes)) for name, column in (columns[i] for i in kept)
     ]
-    if unread := [name for name, cells in read if cells is None]:
-        notes.add(f"Columns that hold lists, matrices or periods are not read: {listing(unread)}.")
-    names: list[Any] = [name for name, cells in read if cells]
-    cells = [cells for _, cells in read if cells]
+    unread = tuple((name, what) for name, what in read if isinstance(what, str))
+    for name, what in unread:
+        notes.about(name, f"not read, being {what}")
+    names: list[Any] = [name for name, cells in read if isinstance(cells, Cells)]
+    cells = [cells for _, cells in read if isinstance(cells, Cells)]
     table = typed_table(names, cells, n_rows, replace(request, sheet=None), notes)
-    return replace(table, request=request)
+    return replace(table, request=request, unread=unread)
 
 
 def _parse(data: bytes, request: Request, notes: Notes) -> list[tuple[str, _Object]]:
-    import rdata
-
-    if sum(map(data.count, _STRING_MARKS)) > MAX_STRINGS:
-        raise UsageError(
-            f"The R data file holds more than the limit of {MAX_STRINGS:,} cells of text; "
-            "in R, turn such columns into factors, or save the table with write.csv()"
-        )
     try:
-        parsed = rdata.parser.parse_data(data, expand_altrep=False)
-    except (NotImplementedError, RecursionError, ValueError) as error:
+        node, native = r.parse(data)
+    except RecursionError as error:
         raise UsageError(
-            f"The R data file is damaged, or holds objects that cannot be read; {_SAVE_ALONE}"
+            "The R data file holds objects that are nested too deeply; in R, save the data frame "
+            "alone, with saveRDS()"
         ) from error
-    if (native := parsed.extra.encoding) and native.upper().startswith(("CP", "ISO")):
+    if native.upper().startswith(("CP", "ISO")):
         request = replace(request, encoding=request.encoding or native)
-    top = _Object(parsed.object, Decoder(request, notes))
-    return list(top.entries()) if data.startswith(b"RD") else [("", top)]
+    top = _Object(node, Decoder(request, notes))
+    return top.entries() if data.startswith(b"RD") else [("", top)]
 
 
 def _data_frames(
     objects: list[tuple[str, _Object]], within: str = ""
 ) -> Iterator[tuple[str, _Object]]:
     for name, found in objects:
-        if found.expanded().kind != "VEC":
+        if found.plain().node.kind != r.LIST:
             continue
         title = f"{within}${name}" if within else name
         classes = found.attribute("class")
@@ -179,20 +184,29 @@ def _count_rows(frame: _Object) -> int:
     return abs(int(names[1])) if len(names) == 2 and np.ma.is_masked(names) else len(names)
 
 
-def _cells(name: str, column: _Object, n_rows: int, notes: Notes) -> Cells | None:
+def _cells(name: str, column: _Object, n_rows: int, notes: Notes) -> Cells | str:
+    """Give a column's cells, or say what it is instead."""
     classes = set(column.attribute("class"))
-    if not column.is_vector() or "Period" in classes:
-        return None
+    if "POSIXlt" in classes:
+        return _clock_times(column, n_rows)
+    if "Period" in classes:
+        return "a period, whose months and days have no fixed length"
+    if not column.is_vector():
+        return column.describe()
     values = column.values()
     if len(values) != n_rows:
-        return None
+        return "a matrix" if column.attribute("dim") else "a vector of another length"
     if "factor" in classes:
         return cells_of(_factor(values, column.attribute("levels"), "ordered" in classes))
     if "integer64" in classes:
         values = np.ma.masked_equal(values.view(np.int64), np.iinfo(np.int64).min)
     if values.dtype.kind in "fi" and (cells := _times(name, column, classes, values, notes)):
         return cells
-    return _labelled(name, column, _series(values), notes)
+    return _labelled(name, column, values, notes)
+
+
+def _numbers(values: np.ndarray) -> np.ndarray:
+    return np.ma.filled(values.astype(float), np.nan)
 
 
 def _series(values: np.ndarray) -> pd.Series:
@@ -216,7 +230,7 @@ def _times(
     name: str, column: _Object, classes: set[str], values: np.ndarray, notes: Notes
 ) -> Cells | None:
     """Convert dates, times and durations: R's own, and those of hms, lubridate and data.table."""
-    numbers = np.ma.filled(values.astype(float), np.nan)
+    numbers = _numbers(values)
     if "Date" in classes:
         return date_cells(np.floor(numbers) * _SECONDS["days"], "unix", stored=numbers)
     if classes & {"hms", "ITime"}:
@@ -237,18 +251,42 @@ def _times(
     return cells
 
 
-def _labelled(name: str, column: _Object, values: pd.Series, notes: Notes) -> Cells:
+def _clock_times(column: _Object, n_rows: int) -> Cells:
+    """Convert POSIXlt, which is a list of the fields of a calendar and a clock."""
+    fields = dict(column.items())
+    year, month, day, hour, minute, second, is_summer = (
+        np.resize(_numbers(fields[name].values()), n_rows)
+        for name in ("year", "mon", "mday", "hour", "min", "sec", "isdst")
+    )
+    months = (12 * (year - 70) + month).astype("m8[M]")
+    days = (np.datetime64("1970-01") + months - np.datetime64("1970-01-01")) / np.timedelta64(
+        1, "D"
+    )
+    seconds = ((days + day - 1) * 24 + hour) * 3600 + minute * 60 + second
+    cells = date_cells(seconds, "unix", stored=seconds)
+    if cells.native is not None and (zone := (column.attribute("tzone") or [""])[0]):
+        with suppress(KeyError, ValueError):  # Without a known zone, the clock's times stand.
+            zoned = cells.native.dt.tz_localize(zone, is_summer > 0, "shift_forward")
+            return Cells(native=zoned)
+    return cells
+
+
+def _labelled(name: str, column: _Object, values: np.ndarray, notes: Notes) -> Cells:
     """Keep the value labels and missing codes that haven brings along from SPSS and Stata."""
     ranges = [{"lo": code, "hi": code} for code in column.attribute("na_values")]
     if bounds := column.attribute("na_range"):
         ranges.append({"lo": bounds[0], "hi": bounds[1]})
-    for missing in ranges:
-        values = values.mask(values.between(missing["lo"], missing["hi"]).fillna(False))
+    if values.dtype == object:
+        is_missing = pd.isna(values) | np.isin(values, column.attribute("na_values"))
+        cells = Cells(np.where(is_missing, "", values))
+    else:
+        series = _series(values)
+        for missing in ranges:
+            series = series.mask(series.between(missing["lo"], missing["hi"]).fillna(False))
+        cells = cells_of(series)
     labels = {}
     found = column.attributes().get("labels")
     if found and found.is_vector():
         pairs = zip(found.values().tolist(), found.attribute("names"), strict=False)
         labels = {code: text for code, text in pairs if not pd.isna(code)}
-    return replace(
-        cells_of(values), labels=labels, declared=tuple(declared_codes(name, ranges, notes))
-    )
+    return replace(cells, labels=labels, declared=tuple(declared_codes(name, ranges, notes)))
