@@ -32,6 +32,19 @@ _SAMPLE = 5000
 AS_MISSING = Message("read it as missing with ", Setting("na"))
 
 
+class CellError(UsageError):
+    """A fault in a column's cells, whose `reason` says it in a few words."""
+
+    reason = ""
+
+    @classmethod
+    def of(cls, reason: str, *parts: Any) -> "CellError":
+        """Make the error for a message of these parts."""
+        error = cls(Message(*parts))
+        error.reason = reason
+        return error
+
+
 class Notes:
     """Sentences for the user. What holds for several columns is said once."""
 
@@ -324,8 +337,10 @@ class Column:
 
     def error(self, index: int, *problem: Any) -> UsageError:
         """Make the error for a value, with its row and column."""
-        place = f"{self.table.place(self.row_of(index))}, column {quote(self.name)}"
-        return refusal(f"{place}: {quote(self.texts[index])} ", *problem)
+        row, value = self.row_of(index), quote(self.texts[index])
+        reason = f"{value} in {self.table.name_rows([row])} {Message(*problem).partition(';')[0]}"
+        place = f"{self.table.place(row)}, column {quote(self.name)}"
+        return CellError.of(reason, f"{place}: {value} ", *problem)
 
     def refuse(self, mask: np.ndarray, *problem: Any) -> None:
         """Raise the error for the first masked value, if there is one."""

@@ -188,10 +188,20 @@ def test_a_recurring_item_column_is_an_identifier(read):
 def test_a_column_that_nobody_named_is_left_out_if_unreadable(read):
     study = read("a,b,crp,seen,x\n1,2,<0.5,01/02/2024,5\n3,4,7,NA,6\n5,6,-999,,7")
     assert (list(study.X), study.guessed, study.notes) == (["x"], True, ())
-    assert as_flags(study.left_out["crp"]).startswith("Row 2, column 'crp': '<0.5' is not a number")
-    assert "--date-order dmy" in as_flags(study.left_out["seen"])
+    assert study.left_out == {
+        "crp": "'<0.5' in row 2 is not a number",
+        "seen": "'01/02/2024' in row 2 is ambiguous",
+    }
     long = read(HEADER + "a,1,1,30\nb,1,2,31\n", **LONG)
-    assert "differ within one pair" in long.left_out["age"]
+    assert long.left_out["age"] == "it differs within a pair"
+
+
+def test_a_column_with_values_only_beside_missing_readings(read, refusal):
+    content = "a,b,school,none\n1,,low,\n2,3,,\n4,5,,\n"
+    where = "empty in the 2 rows that have both readings"
+    assert f"Column 'school' is {where};" in refusal(content, covariates="school")
+    assert read(content).left_out == {"school": where, "none": "empty"}
+    assert read(content, exclude=2).left_out["school"] == "empty in the 2 rows that are analysed"
 
 
 def test_a_column_that_tracks_a_reading_is_left_out_unless_named(read):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from coat_sklearn._inputs.features import Feature
-from coat_sklearn._inputs.messages import Message, Parameter, Setting, UsageError, message_of, quote
+from coat_sklearn._inputs.messages import Message, Parameter, Setting, quote
 from coat_sklearn._inputs.schema import Notation
 from coat_sklearn.io._cells.levels import read_levels
 from coat_sklearn.io._cells.notation import CODES, WITH_UNITS, decide, find_content, parse
@@ -17,7 +17,7 @@ from coat_sklearn.io._columns import impostors
 from coat_sklearn.io._columns.devices import METHOD, means_devices, read_devices
 from coat_sklearn.io._columns.pairs import Pairs
 from coat_sklearn.io._request import refusal
-from coat_sklearn.io._table import Column, Notes, Table
+from coat_sklearn.io._table import CellError, Column, Notes, Table
 
 _KINDS = {"M": "date", "m": "duration", "O": "time of day", "b": "true or false"}
 _COVARIATES = Parameter("covariates")
@@ -50,7 +50,8 @@ def named_covariates(table: Table, pairs: Pairs, roles: set[int]) -> Covariates:
         if feature := fitted.get(position):
             found = _read_as_fitted(column, feature, pairs)
         elif _is_empty(column):
-            raise refusal(f"Column {quote(column.name)} is empty; take it out of ", _COVARIATES)
+            problem = f"Column {quote(column.name)} is {_emptiness(column)}; take it out of "
+            raise refusal(problem, _COVARIATES)
         else:
             found = _read(column, pairs, is_categorical=position in categorical)
         covariates[table.labels[position]] = found
@@ -125,6 +126,17 @@ def _is_empty(column: Column) -> bool:
     return not (column.has_label if column.native is None else column.filled).any()
 
 
+def _emptiness(column: Column) -> str:
+    """Say where a column is empty, since its user may see values in the other rows."""
+    request, count = column.table.request, len(column.rows)
+    if not request.exclude and _is_empty(column.table.column(column.position)):
+        return "empty"
+    rows = "the one row that is" if count == 1 else f"the {count} rows that are"
+    if request.exclude or request.group or request.is_unpaired or request.is_long or count == 1:
+        return f"empty in {rows} analysed"
+    return f"empty in the {count} rows that have both readings"
+
+
 def _reason_to_leave_out(column: Column, pairs: Pairs, subject: pd.Series | None) -> str | None:
     table = column.table
     if not column.name:
@@ -134,7 +146,7 @@ def _reason_to_leave_out(column: Column, pairs: Pairs, subject: pd.Series | None
     if reason := impostors.reason_by_name(column.name):
         return reason
     if _is_empty(column):
-        return "empty"
+        return _emptiness(column)
     # A long table may number its rows or its items, and omitted rows leave gaps.
     whole = column if len(pairs.rows) == len(table.rows) else table.column(column.position)
     by_item = column
@@ -156,8 +168,8 @@ def _try_to_read(column: Column, pairs: Pairs) -> Covariate | str:
     """Give a column that nobody named, or the reason why it is no covariate."""
     try:
         covariate = _read(column, pairs, is_categorical=False)
-    except UsageError as error:
-        return message_of(error)
+    except CellError as error:
+        return error.reason
     if covariate.values.isna().all():
         return "empty"
     return impostors.reason_by_readings(covariate.values, pairs) or covariate

@@ -31,7 +31,7 @@ def usable_pairs(table: Table, pairs: Pairs, group: int | None, subject: int | N
         )
         usable &= grouped
         if not usable.any():
-            empty = f"Column {quote(column.name)} is empty; name another as "
+            empty = f"Column {quote(column.name)} is empty in the rows to analyse; name another as "
             raise refusal(empty, Setting("group"))
     if table.request.is_unpaired:
         usable = _with_both_methods(table, pairs, usable, subject)

@@ -18,7 +18,7 @@ from coat_sklearn.io._columns.readings import decide_readings, read_readings
 from coat_sklearn.io._columns.summaries import check_last_rows
 from coat_sklearn.io._names import clean, fold, holds_all, matches, suggest
 from coat_sklearn.io._request import refusal
-from coat_sklearn.io._table import Column, Table
+from coat_sklearn.io._table import CellError, Column, Table
 
 METHODS = Message(Parameter("m1"), " and ", Parameter("m2"))
 
@@ -110,7 +110,8 @@ class Pairs:
         if column is not None and differs.any():
             cells = np.searchsorted(self.rows, self.sources[np.argmax(differs)])
             texts = column.texts[column.codes[cells]]
-            raise refusal(
+            raise CellError.of(
+                "it differs within a pair",
                 f"{column.table.place(*column.rows[cells])}, column {quote(column.name)}: "
                 f"{quote(texts[0])} and {quote(texts[1])} differ within one pair of readings; ",
                 Message("correct one", remedy),
