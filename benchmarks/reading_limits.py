@@ -50,13 +50,21 @@ def table(n_rows: int, decimals: int = 2) -> pd.DataFrame:
 
 
 def write_csv(n_rows: int, path: Path, decimals: int = 2, is_ragged: bool = False) -> None:
-    """Write a compressed CSV, whose rows repeat. A remark below it needs the slow parser."""
+    """Write a compressed CSV, whose rows repeat. A remark below it makes it ragged."""
     block = table(50_000, decimals).to_csv(index=False, header=False).encode()
     with gzip.open(path, "wb", compresslevel=1) as file:
         file.write(",".join(NAMES).encode() + b"\n")
         file.writelines(block for _ in range(n_rows // 50_000))
         if is_ragged:
             file.write(b"Simulated data,\n")
+
+
+def write_texts(n_rows: int, path: Path) -> None:
+    """Write a compressed CSV in which no text recurs."""
+    with gzip.open(path, "wt", compresslevel=1) as file:
+        file.write(",".join(NAMES) + "\n")
+        line = "1.5,2" + "".join(f",{name} of row {{0}}" for name in NAMES[2:]) + "\n"
+        file.writelines(map(line.format, range(n_rows)))
 
 
 def _write_part(archive: zipfile.ZipFile, name: str, *pieces: Iterable[str]) -> None:
@@ -123,12 +131,13 @@ def _repeat_rows(n_rows: int, path: Path) -> None:
         file.writelines(block for _ in range(n_rows // 50_000 - 1))
 
 
-def write_rds(n_rows: int, path: Path, n_texts: int = 0) -> None:
-    """Have R save a data frame, with some columns of text."""
+def write_rds(n_rows: int, path: Path, n_texts: int = 0, n_distinct: int = 26) -> None:
+    """Have R save a data frame, with some columns of text as `read.csv` gives it."""
     script = (
         f"set.seed(0); d <- data.frame(matrix(round(rnorm({n_rows} * 10, 100, 15), 2), ncol = 10));"
         f"names(d) <- c({str(NAMES)[1:-1]}); for (i in seq_len({n_texts})) "
-        f"d[[i + 2]] <- sample(letters, {n_rows}, TRUE); saveRDS(d, '{path}', compress = FALSE)"
+        f"d[[i + 2]] <- rep_len(paste0('\\xc3\\xb6', seq_len({n_distinct})), {n_rows});"
+        f"saveRDS(d, '{path}', compress = FALSE)"
     )
     subprocess.run(["Rscript", "-e", script], check=True)
 
@@ -143,7 +152,7 @@ CASES: dict[str, tuple[int, Callable[[int, Path], object], list[str]]] = {
         partial(write_csv, decimals=17, is_ragged=True),
         [],
     ),
-    "the same, half as long": (650_000, partial(write_csv, decimals=17, is_ragged=True), []),
+    "CSV, gzip, eight columns of distinct text": (1_300_000, write_texts, []),
     "CSV, gzip, over the limit": (4_000_000, write_csv, []),
     "ods": (200_000, write_ods, []),
     "ods, 17 digits": (300_000, partial(write_ods, decimals=17), []),
@@ -156,7 +165,17 @@ CASES: dict[str, tuple[int, Callable[[int, Path], object], list[str]]] = {
     "xpt, over the limit, one covariate named": (3_000_000, write_xpt, ["x1"]),
     "Parquet": (2_450_000, lambda n, path: table(n).to_parquet(path), []),
     "rds": (2_450_000, write_rds, []),
-    "rds, two columns of text": (950_000, partial(write_rds, n_texts=2), []),
+    "rds, eight columns of text": (2_200_000, partial(write_rds, n_texts=8), []),
+    "rds, two columns of distinct text": (
+        950_000,
+        partial(write_rds, n_texts=2, n_distinct=950_000),
+        [],
+    ),
+    "rds, three columns of distinct text": (
+        2_000_000,
+        partial(write_rds, n_texts=3, n_distinct=2_000_000),
+        [],
+    ),
 }
 
 

@@ -135,14 +135,13 @@ class Request:
         return list(map(str, [*self.m1, *self.m2] or self.covariates or ()))
 
     @property
-    def needed(self) -> list[str] | None:
-        """The names of all columns that a keyword may mean; None if covariates are guessed."""
-        if self.covariates is None:
-            return None
+    def named(self) -> list[str]:
+        """The names of all columns that a keyword may mean."""
         entries = [*self.exclude, *self.na]
         before = [entry[:i] for entry in entries for i, sign in enumerate(entry) if sign == "="]
-        names = [*self.covariates, *self.categorical, *self.item_columns, self.subject, self.group]
-        return [*self.wanted, *before, *(str(name) for name in names if name is not None)]
+        lists = [*(self.covariates or ()), *self.categorical, *self.item_columns]
+        names = [name for name in (*lists, self.subject, self.group) if name is not None]
+        return [*self.wanted, *before, *map(str, names)]
 
     @cached_property
     def levels(self) -> frozenset[str]:

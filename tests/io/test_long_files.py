@@ -91,6 +91,17 @@ def test_late_rows_that_are_no_data(read):
     assert noted(study, "Skipped as totals or summaries: row 3006")
 
 
+@pytest.mark.parametrize(
+    ("last", "exclude"),
+    [("Simulated data", None), ("Simulated, all of it", 3002), ("1,2,3,4,5\n\n \n", 3002)],
+)
+def test_ragged_rows_leave_the_others_to_pandas(read, last, exclude):
+    study = read(_rows(last), exclude=exclude)
+    assert study._table.cells[2].numbers is not None
+    assert study.X["x"].tolist() == [i % 3 for i in range(N)]
+    assert study.y["a"].tolist() == [i % 7 + 0.5 for i in range(N)]
+
+
 def test_the_limit_on_cells_comes_before_the_cells(refusal, monkeypatch):
     monkeypatch.setattr(limits, "MAX_CELLS", 3 * N)
     for last in "", '1,2,"3,4"':
@@ -115,8 +126,11 @@ _CELLS = st.sampled_from(
         *('"p\nq"', '"', '5"', "nan", "-999", "TRUE", "+", "1-2", "6:40", "\t", "#x"),
     ]
 )
-_LINES = st.one_of(*[st.tuples(_CELLS, _CELLS, _CELLS).map(",".join)] * 3, _CELLS)
-_REQUESTS = [{}, {"covariates": "x"}, {"group": "x"}, {"na": 7}, {"exclude": "x=1"}]
+_LINES = st.one_of(
+    *[st.tuples(_CELLS, _CELLS, _CELLS).map(",".join)] * 3,
+    st.lists(_CELLS, min_size=1, max_size=5).map(",".join),
+)
+_REQUESTS = [{}, {"covariates": "x"}, {"group": "x"}, {"na": 7}, {"exclude": "x=1"}, {"exclude": 5}]
 
 
 @settings(seeded, max_examples=400)

@@ -1,4 +1,4 @@
-"""The bulk of a long and regular text file, through the fast parser of pandas."""
+"""The bulk of a long text file, through the fast parser of pandas."""
 
 import inspect
 import io
@@ -33,7 +33,7 @@ Gaps = dict[int, tuple[str, ...]]
 
 @dataclass(frozen=True)
 class Body:
-    """The rows below the header, from byte `start` on, each of `width` fields."""
+    """The rows below the header, from byte `start` on, each of up to `width` fields."""
 
     data: bytes
     start: int
@@ -66,10 +66,12 @@ class Body:
         yield slice(start, size)
 
     def _parse_block(self, options: dict[str, Any], block: slice) -> pd.DataFrame:
+        # After a full row, pandas fills short ones with empty cells.
+        full = self.delimiter.join(['""'] * self.width) + "\n"
         return pd.read_csv(
-            io.BytesIO(self.data[block]),
+            io.BytesIO(full.encode() + memoryview(self.data)[block]),
             sep=self.delimiter,
-            header=None,
+            header=0,
             names=range(self.width),
             index_col=False,
             skipinitialspace=True,
@@ -88,7 +90,7 @@ def parse_body(body: Body, top: Table, n_rows: int) -> list[Cells] | None:
     as_text = {i for name in labels for i in matches(name, top.names)}
     gaps = {
         i: _gaps(top.column(i))
-        for i in range(body.width)
+        for i in range(len(top.cells))
         if i not in as_text and _is_plain(top.column(i), mark or ".")
     }
     parse = partial(body.parse, decimal=mark or ".", **_EXACT if _takes_exact() else {})
@@ -100,7 +102,6 @@ def parse_body(body: Body, top: Table, n_rows: int) -> list[Cells] | None:
             blocks = parse(dtype=types, na_values=_with_blank(gaps))
     except (ValueError, OverflowError):
         return None
-    # A line of one field is skipped if it is blank, and otherwise makes one row too many.
     if sum(map(len, blocks)) != n_rows:
         return None
     cells = []

@@ -1,7 +1,7 @@
 """CSV and TSV.
 
-The `csv` module splits the top of a file, which settles its layout. If the rest is regular,
-pandas splits it and converts its plain numbers; if not, `csv` goes on.
+The `csv` module splits the top of a file, which settles its layout. In a long file, pandas
+splits the rest and converts its plain numbers.
 """
 
 import csv
@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,8 @@ import numpy as np
 from coat_sklearn._inputs.messages import UsageError, name_rows
 from coat_sklearn.io._formats.bulk import Body, parse_body
 from coat_sklearn.io._formats.decoding import to_utf8
-from coat_sklearn.io._formats.layout import HEADER_SEARCH, Grid, below_header, trimmed
+from coat_sklearn.io._formats.header import HEADER_SEARCH
+from coat_sklearn.io._formats.layout import Grid, below_header, trimmed, with_faults
 from coat_sklearn.io._formats.limits import check_cells
 from coat_sklearn.io._names import holds_all
 from coat_sklearn.io._request import Request
@@ -46,8 +47,16 @@ def read_delimited(data: bytes, request: Request, notes: Notes) -> Table:
     limit = csv.field_size_limit(_LONGEST_CELL)
     try:
         delimiter = delimiter or max(_CANDIDATES, key=partial(_merit, data, request.wanted))
-        table = _read_regular(data, delimiter, request, notes)
-        return trimmed(table or below_header(_grid(data, delimiter), request, notes))
+        widths, n_lines = _count_fields(data, delimiter)
+        has_line_breaks = len(widths) < n_lines
+        if has_line_breaks:
+            _check_line_breaks(data, delimiter, notes)
+        table = None
+        if len(widths) > (n_top := _TOP_ROWS + (request.header_row or 0)) and _is_simple(delimiter):
+            top = below_header(_grid(data, delimiter, n_top), request, notes)
+            table = _read_long(data, top, widths, has_line_breaks)
+        table = table or below_header(_grid(data, delimiter), request, notes)
+        return trimmed(with_faults(table, widths))
     finally:
         csv.field_size_limit(limit)
 
@@ -142,31 +151,33 @@ def _holds_rows(cell: str, position: int, width: int, delimiter: str) -> bool:
     return enough and max(line.count(delimiter) for line in lines[1:]) >= position
 
 
-def _read_regular(data: bytes, delimiter: str, request: Request, notes: Notes) -> Table | None:
-    """Read a long file whose data rows are all as wide as its header; give None for others."""
-    widths, n_lines = _count_fields(data, delimiter)
-    if len(widths) < n_lines:
-        _check_line_breaks(data, delimiter, notes)
-    if len(widths) <= _TOP_ROWS + (request.header_row or 0) or not _is_simple(delimiter):
+def _read_long(data: bytes, top: Table, widths: np.ndarray, has_line_breaks: bool) -> Table | None:
+    """Give the whole table that `top` begins; None if pandas does not find the same rows."""
+    if top.header_row is None or top.delimiter is None or not len(top.rows):
         return None
-    grid = _grid(data, delimiter, _TOP_ROWS + (request.header_row or 0))
-    top = below_header(grid, request, notes)
-    if top.faults or top.header_row is None or not len(top.rows):
-        return None
-    width = widths[top.header_row - 1]
-    rows = np.flatnonzero(widths > 1) + 1
-    rows = rows[np.searchsorted(rows, top.rows[0]) :]
-    if not len(rows) or (widths[rows - 1] != width).any():
-        return None
-    above = _split(data, delimiter)
-    list(islice(above, top.rows[0] - 1))
+    first = top.rows[0] - 1
+    is_row = widths > 1
+    is_row[:first] = False
+    # A single field is a row, unless it is blank.
+    if len(lone := first + np.flatnonzero(widths[first:] <= 1)):
+        lines: Any = (
+            map("".join, _split(data, top.delimiter)) if has_line_breaks else io.BytesIO(data)
+        )
+        texts = compress(islice(lines, first, None), (widths[first:] <= 1).tolist())
+        is_row[lone] = [bool(text.strip()) for text in texts]
+    rows = np.flatnonzero(is_row) + 1
+    width = max(widths[is_row].max(), len(top.cells))
+    check_cells(len(rows) * width)
+    above = _split(data, top.delimiter)
+    list(islice(above, first))
     start = sum(map(len, islice(io.BytesIO(data), above.line_num)))
-    body = Body(data, start, delimiter, width, can_cut=len(widths) == n_lines)
+    body = Body(data, start, top.delimiter, width, can_cut=not has_line_breaks)
     cells = parse_body(body, top, len(rows))
     if cells is None:
         return None
     at = blank = np.arange(len(rows))
-    table = replace(top, labels=top.labels[:width], cells=cells, rows=rows, at=at, load=body.text)
+    labels = [*top.labels, *[""] * (width - len(top.labels))]
+    table = replace(top, labels=labels, cells=cells, rows=rows, at=at, load=body.text)
     for position in sorted(range(width), key=lambda i: (cells[i].numbers is None, cells[i].gaps)):
         blank = blank[~table.column(position, blank).filled] if len(blank) else blank
     return table.select(np.delete(at, blank)) if len(blank) else table

@@ -1,4 +1,4 @@
-"""Find the table among the rows of a text file or a sheet: its header, and which rows are data."""
+"""Find the table among the rows of a text file or a sheet: which of them are data."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -9,16 +9,13 @@ import numpy as np
 from coat_sklearn._inputs.messages import Setting, UsageError, quote
 from coat_sklearn.io._cells.cell import Cell, Cells
 from coat_sklearn.io._cells.numbers import NUMERAL
+from coat_sklearn.io._formats.header import HEADER_SEARCH, find_header
 from coat_sklearn.io._formats.limits import check_cells
 from coat_sklearn.io._names import clean, holds_all, matches
 from coat_sklearn.io._request import Request, refusal
 from coat_sklearn.io._table import Notes, Table
 
-# Rows that are searched for the column names.
-HEADER_SEARCH = 100
-
 _PROSE = re.compile(r"[^\W\d]{2}.* |^[`#*]")
-_LINE_BREAK = re.compile(r" *[\r\n]\s*")
 _SYMBOL = (
     r"(?:[kdcmnpuµμ]?(?:g|l|m|s|mol|eq|pa|u|iu)[23²³]?|mm ?hg|min|h|d|day|bpm|kcal|steps|years?)"
 )
@@ -37,15 +34,12 @@ class Grid:
         Short rows are filled with "".
     rows : ndarray of int
         The number of each row as a spreadsheet shows it.
-    widths : ndarray of int
-        The number of fields in each row of a text file.
     delimiter : str or None
         None for a workbook.
     """
 
     cells: np.ndarray
     rows: np.ndarray
-    widths: np.ndarray
     delimiter: str | None
 
     @classmethod
@@ -68,34 +62,35 @@ class Grid:
         del flat
         cells = np.full((len(widths), widths.max()), "", dtype=object)
         cells[np.arange(widths.max()) < widths[:, None]] = filled
-        return cls(cells, np.array(numbers), widths, delimiter)
+        return cls(cells, np.array(numbers), delimiter)
 
 
 def below_header(grid: Grid, request: Request, notes: Notes) -> Table:
     """Give the rows below the column names and their units, and note those that are skipped."""
-    header = _find_header(grid, request.header_row, request.wanted)
-    names = [_LINE_BREAK.sub(" ", clean(cell)) for cell in grid.cells[header]]
-    start = header + 1
+    given = _position(grid, request.header_row)
+    searched = HEADER_SEARCH if given is None else given + HEADER_SEARCH
+    names, span = find_header(grid.cells[:searched], request, given)
+    start = span.stop
     if start < len(grid.rows) and _holds_units(grid.cells[start], names, request):
         start += 1
     body = np.arange(start, len(grid.rows))
     cells = [Cells(column) for column in grid.cells.T]
-    header_row = int(grid.rows[header])
+    header_row = int(grid.rows[span[-1]])
     table = Table(
         [*names], cells, grid.rows[body], body, request, notes, header_row, grid.delimiter
     )
     skipped = {
-        "above the column names": np.arange(header),
-        "as units": np.arange(header + 1, start),
+        "above the column names": np.arange(span.start),
+        "as units": np.arange(span.stop, start),
     }
     for why, rows in skipped.items():
         if len(rows):
             table.note_skipped(
                 why, grid.rows[rows], next(filter(None, map(clean, grid.cells[rows[0]])), "")
             )
-    # Without the wanted names the header is a guess, and they are the better thing to report.
-    if grid.delimiter and holds_all(names, request.wanted):
-        return replace(table, faults=_ragged_rows(grid, header, body))
+    if len(span) > 1:
+        example = quote(next(filter(None, reversed(names))))
+        notes.add(f"The names in {table.name_rows(grid.rows[span])} are joined, as in {example}.")
     return table
 
 
@@ -123,20 +118,12 @@ def trimmed(table: Table) -> Table:
     return replace(table, labels=labels, cells=cells, load=None)
 
 
-def _find_header(grid: Grid, given: int | None, wanted: Sequence[str]) -> int:
-    if given is not None:
-        if given not in grid.rows:
-            raise refusal(Setting("header_row", given), ": that row is empty; rows count from 1")
-        return int(np.argmax(grid.rows == given))
-
-    def merit(i: int) -> tuple[bool, int]:
-        texts = [text for text in map(clean, grid.cells[i]) if text]
-        return holds_all(texts, wanted), sum(not NUMERAL.fullmatch(text) for text in texts)
-
-    merits = [merit(i) for i in range(min(HEADER_SEARCH, len(grid.rows)))]
-    found, most = max(merits)
-    # The first of two full headers wins, so that a second table never hides the first.
-    return next(i for i, (has, count) in enumerate(merits) if has == found and count >= 0.7 * most)
+def _position(grid: Grid, row: int | None) -> int | None:
+    if row is None:
+        return None
+    if row not in grid.rows:
+        raise refusal(Setting("header_row", row), ": that row is empty; rows count from 1")
+    return int(np.argmax(grid.rows == row))
 
 
 def _holds_units(row: np.ndarray, names: list[str], request: Request) -> bool:
@@ -157,23 +144,23 @@ def _is_footnote(table: Table, position: int) -> bool:
     return _PROSE.search(first.texts[0]) is not None and first.texts[0] not in table.request.levels
 
 
-def _ragged_rows(grid: Grid, header: int, body: np.ndarray) -> dict[int, str]:
-    """Give the error for each row whose values may have slipped into the wrong columns."""
-    width = grid.widths[header]
-    widths = grid.widths[body]
-    named = max((i + 1 for i, cell in enumerate(grid.cells[header]) if clean(cell)), default=0)
+def with_faults(table: Table, widths: np.ndarray) -> Table:
+    """Find the rows whose values may have slipped, by the number of fields in each row."""
+    # Without the wanted names the header is a guess, and they are the better thing to report.
+    if table.header_row is None or not holds_all(table.names, table.request.wanted):
+        return table
+    named = max((i + 1 for i, name in enumerate(table.names) if name), default=0)
+    width, widths = max(widths[table.header_row - 1], named), widths[table.rows - 1]
     # Some programs end every data row, but not the header, with a delimiter.
     full = widths[widths >= named]
     ragged = (widths < named) | (widths > max(width, full.min() if len(full) else 0))
-    for beyond in grid.cells[body, width:].T:
-        ragged |= np.array([bool(clean(cell)) for cell in beyond], dtype=bool)
-    mark = quote(grid.delimiter)
+    for beyond in range(width, len(table.cells)):
+        ragged |= table.column(beyond).filled
+    mark = quote(table.delimiter)
     too_many = f"put quotes around values that hold {mark}, or name every column"
-    return {
-        row: f"Row {row} has {count} fields, but the header in row {grid.rows[header]} has "
-        + f"{width}; "
+    faults = {
+        row: f"Row {row} has {count} fields, but the header in row {table.header_row} has {width}; "
         + (too_many if count > width else f"keep the {mark} of each empty cell")
-        for row, count in zip(
-            grid.rows[body[ragged]].tolist(), widths[ragged].tolist(), strict=True
-        )
+        for row, count in zip(table.rows[ragged].tolist(), widths[ragged].tolist(), strict=True)
     }
+    return replace(table, faults=faults)

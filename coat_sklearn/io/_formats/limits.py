@@ -56,15 +56,15 @@ def columns_to_read(
     if sum(cells) <= MAX_CELLS and sum(sizes) <= MAX_BYTES:
         return list(range(len(names)))
     limit = f"{MAX_CELLS:,} cells" if sum(cells) > MAX_CELLS else f"{MAX_BYTES // 10**6} MB"
-    if request.needed is None:
+    if request.covariates is None:
         raise refusal(
             f"Unpacked, the table is larger than the limit of {limit}; name the ",
             Message(Parameter("covariates"), f", so that no other column is read, or {SAVE_LESS}"),
         )
-    needed = set(map(fold, request.needed))
+    needed = set(map(fold, request.named))
     folded = list(map(fold, names))
     # The error for a mistyped name offers the nearest.
-    for name in set(map(fold, [*request.wanted, *(request.covariates or ())])) - set(folded):
+    for name in set(map(fold, [*request.wanted, *request.covariates])) - set(folded):
         needed.update(difflib.get_close_matches(name, folded, n=1, cutoff=0))
     kept = [i for i, name in enumerate(folded) if name in needed]
     check_cells(sum(cells[i] for i in kept))

@@ -1,6 +1,6 @@
 """What all workbooks share: the choice of the sheet, and the notes on what the screen hides."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
@@ -9,7 +9,8 @@ import numpy as np
 
 from coat_sklearn._inputs.messages import Message, Parameter, Setting, listing, quote
 from coat_sklearn.io._cells.cell import Cell
-from coat_sklearn.io._formats.layout import HEADER_SEARCH, Grid, below_header, trimmed
+from coat_sklearn.io._formats.header import HEADER_SEARCH, find_header
+from coat_sklearn.io._formats.layout import Grid, below_header, trimmed
 from coat_sklearn.io._formats.limits import check_bytes
 from coat_sklearn.io._names import holds_all, matches
 from coat_sklearn.io._request import Request, refusal
@@ -78,12 +79,14 @@ def read_sheets(sheets: list[Sheet], request: Request, notes: Notes) -> Table:
             f"Hidden or filtered rows are read like the others ({hidden} in this sheet); "
             "delete or exclude them to leave them out."
         )
-    if tall := [str(cells) for cells in merged if cells.bottom > cells.top]:
+    table = trimmed(below_header(grid, request, notes))
+    in_data = [cells for cells in merged if cells.bottom >= table.rows[0]]
+    if tall := [str(cells) for cells in in_data if cells.bottom > cells.top]:
         notes.add(
             f"Merged cells ({listing(tall)}) have their value in their first row only; "
             "unmerge and fill them if it holds for the other rows too."
         )
-    return trimmed(below_header(grid, request, notes))
+    return table
 
 
 def _blank_covered_cells(grid: Grid, merged: list[Range]) -> bool:
@@ -103,7 +106,7 @@ def _blank_covered_cells(grid: Grid, merged: list[Range]) -> bool:
 def choose_sheet(sheets: list[Sheet], request: Request, notes: Notes, noun: str = "sheet") -> int:
     """Give the position of the named sheet, or else of the one with the wanted column names."""
     if request.sheet is None:
-        position = _find_sheet(sheets, request.wanted, noun)
+        position = _find_sheet(sheets, request, noun)
     else:
         position = _named_sheet([sheet.title for sheet in sheets], request.sheet, noun)
     if len(sheets) > 1:
@@ -121,13 +124,15 @@ def _named_sheet(titles: list[str], name: str | int, noun: str) -> int:
     return found[0]
 
 
-def _find_sheet(sheets: list[Sheet], wanted: Sequence[str], noun: str) -> int:
+def _find_sheet(sheets: list[Sheet], request: Request, noun: str) -> int:
+    wanted = request.wanted
     visible = [i for i, sheet in enumerate(sheets) if sheet.is_visible]
     if len(visible) < 2:
         return visible[0] if visible else 0
     tops = {i: [row for _, row in islice(sheets[i].rows(), HEADER_SEARCH)] for i in visible}
-    fitting = [i for i, top in tops.items() if any(holds_all(row, wanted) for row in top)]
-    candidates = fitting or [i for i, top in tops.items() if top] or [0]
+    headers = {i: find_header(top, request) for i, top in tops.items() if top}
+    fitting = [i for i, header in headers.items() if holds_all(header.names, wanted)]
+    candidates = fitting or list(headers) or [0]
     if len(candidates) > 1:
         what = f"the columns {listing(wanted)}" if wanted else "a table"
         raise refusal(

@@ -1,0 +1,112 @@
+"""Find the column names at the top of a text file or a sheet, in one row or in several."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
+from typing import NamedTuple
+
+from coat_sklearn.io._cells.cell import Cell
+from coat_sklearn.io._cells.numbers import NUMERAL
+from coat_sklearn.io._names import clean, fold, holds_all
+from coat_sklearn.io._request import Request
+
+# Rows that are searched for the column names.
+HEADER_SEARCH = 100
+
+_MOST_LEVELS = 3
+_LINE_BREAK = re.compile(r" *[\r\n]\s*")
+
+
+class Header(NamedTuple):
+    """The column names, and the positions of the rows that give them."""
+
+    names: list[str]
+    span: range
+
+
+def find_header(
+    top: Iterable[Sequence[Cell]], request: Request, given: int | None = None
+) -> Header:
+    """Take the likeliest row, or the one at `given`. Join rows only if that shows more names."""
+    rows = [[_LINE_BREAK.sub(" ", clean(cell)) for cell in row] for row in top]
+    at = _likeliest_row(rows, request.wanted) if given is None else given
+    single = Header(rows[at], range(at, at + 1))
+    wanted = set(map(fold, request.wanted))
+    sought = set(map(fold, [*request.named, *request.usual]))
+    lacking = sought - _unique(single.names)
+    if not lacking:
+        return single
+
+    # A joined name ends in one of its cells.
+    ends = {name[i:] for name in lacking for i in range(len(name))}
+    hints = {i for i, row in enumerate(rows) if not ends.isdisjoint(map(fold, row))}
+    is_settled = given is not None or holds_all(single.names, wanted)
+    spans = [
+        range(start, start + size)
+        for size in range(2, _MOST_LEVELS + 1)
+        for start in range(len(rows) - size + 1)
+        if start <= at < start + size or not is_settled
+    ]
+    joined = [_join(rows, span, sought) for span in spans if not hints.isdisjoint(span)]
+    fitting = [header for header in (single, *joined) if wanted <= _unique(header.names)]
+    if fitting:
+        return max(fitting, key=lambda header: len(sought & _unique(header.names)))
+    # The names will be refused, and the message should offer those that work.
+    levels = (span for span in spans if at in span and _are_levels(rows, span))
+    return next((_join(rows, span, set()) for span in levels), single)
+
+
+def _likeliest_row(rows: list[list[str]], wanted: Sequence[str]) -> int:
+    merits = [
+        (holds_all(row, wanted), sum(not NUMERAL.fullmatch(text) for text in row if text))
+        for row in rows
+    ]
+    found, most = max(merits)
+    # The first of two full headers wins, so that a second table never hides the first.
+    return next(i for i, (has, count) in enumerate(merits) if has == found and count >= 0.7 * most)
+
+
+def _unique(names: Iterable[str]) -> set[str]:
+    return {name for name, count in Counter(map(fold, names)).items() if name and count == 1}
+
+
+def _has_numerals(row: list[str]) -> bool:
+    return any(map(NUMERAL.fullmatch, row))
+
+
+def _are_levels(rows: list[list[str]], span: range) -> bool:
+    """Tell rows of words that need each other to tell the columns apart."""
+    lowest = [text for text in rows[span[-1]] if text]
+    if any(_has_numerals(rows[i]) for i in span):
+        return False
+    names = list(filter(None, _join(rows, span, set()).names))
+    return len(_unique(lowest)) < len(lowest) and len(_unique(names)) == len(names)
+
+
+def _join(rows: list[list[str]], span: range, sought: set[str]) -> Header:
+    """Give "pulse device" for "device" under "pulse", unless it is sought and clear by itself."""
+    columns = list(zip_longest(*rows[span.start : span.stop], fillvalue=""))
+    lowest = rows[span[-1]]
+    alone = set() if _has_numerals(lowest) else sought & _unique(lowest)
+    names = []
+    left = columns[0]
+    for column in columns:
+        # As from merged cells, a title reaches to the right until the next one begins.
+        first = next((level for level, text in enumerate(column) if text), 0)
+        left = (*left[:first], *column[first:])
+        names.append(column[-1] if fold(column[-1]) in alone else " ".join(filter(None, left)))
+    if span.stop < len(rows) and (index := _index_names(rows[span.stop], columns)):
+        return Header([*index, *names[len(index) :]], range(span.start, span.stop + 1))
+    return Header(names, span)
+
+
+def _index_names(row: list[str], columns: list[tuple[str, ...]]) -> list[str]:
+    """Give the names that pandas writes in a row of their own, for the columns of its index."""
+    names = list(filter(None, row))
+    if not 0 < len(names) < len(columns) or names != row[: len(names)]:
+        return []
+    # Above them stands nothing or, in one column, the name of each level.
+    above = [column for column in columns[: len(names)] if any(column)]
+    is_free = not above or (len(above) == 1 and all(above[0]))
+    return names if is_free and not _has_numerals(names) else []

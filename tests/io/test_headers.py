@@ -1,0 +1,107 @@
+"""Column names that stand in several rows. The tables are simulated."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from coat_sklearn import CTreeTrafoAgreement
+from coat_sklearn.io import read_like, read_study
+from tests.io.files import noted, workbook
+
+PULSE = {"m1": "pulse device", "m2": "pulse reference"}
+MERGED = "age,pulse,,pressure,,side\n,device,reference,device,reference,\n30,1,2,3,4,left\n"
+
+
+def _frame(n_rows=3, levels=(("pulse", "pressure"), ("device", "reference")), names=None):
+    columns = pd.MultiIndex.from_product(levels, names=names)
+    values = np.random.default_rng(0).integers(50, 150, (n_rows, len(columns)))
+    index = pd.Index([f"p{i // 2}" for i in range(n_rows)], name="participant")
+    return pd.DataFrame(values, index, columns)
+
+
+def _xlsx(frame):
+    frame.to_excel(file := io.BytesIO())
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("names", [None, ["outcome", "method"]])
+@pytest.mark.parametrize(
+    ("write", "n_rows"), [(pd.DataFrame.to_csv, 3), (pd.DataFrame.to_csv, 1300), (_xlsx, 3)]
+)
+def test_levels_as_pandas_writes_them(read, write, n_rows, names):
+    frame = _frame(n_rows, names=names)
+    study = read(write(frame), **PULSE, subject="participant", covariates="pressure device")
+    assert study.y.to_numpy().tolist() == frame["pulse"].to_numpy().tolist()
+    assert study.X["pressure device"].tolist() == frame["pressure", "device"].tolist()
+    assert (study.subject.tolist(), study.row_numbers([0])) == (frame.index.tolist(), [4])
+    assert study.notes == ("The names in rows 1, 2, 3 are joined, as in 'pressure reference'.",)
+    assert read(write(frame), **PULSE).n_rows_read == n_rows
+
+
+@pytest.mark.parametrize("write", [pd.DataFrame.to_csv, _xlsx])
+def test_three_levels(read, write):
+    frame = _frame(levels=[("rest", "run"), ("pulse", "pressure"), ("device", "reference")])
+    study = read(write(frame), m1="run pulse device", m2="run pressure reference")
+    assert study.y.to_numpy().tolist() == frame.iloc[:, [4, 7]].to_numpy().tolist()
+
+
+@pytest.mark.parametrize("header_row", [None, 2, 3])
+def test_a_title_reaches_over_empty_cells(read, header_row):
+    study = read("Simulated\n" + MERGED, **PULSE, header_row=header_row)
+    assert study.y.to_numpy().tolist() == [[1, 2]]
+    assert study.X.to_dict("list") == {
+        "age": [30],
+        "pressure device": [3],
+        "pressure reference": [4],
+        "side": ["left"],
+    }
+    assert noted(study, "Skipped above the column names: row 1")
+
+
+def test_a_name_that_is_clear_needs_no_title(read):
+    study = read("who,pulse,,\n,a,b,age\np,1,2,30\n", subject="who", covariates="age")
+    assert study.X.join(study.y).to_dict("list") == {"age": [30], "a": [1], "b": [2]}
+
+
+def test_numbered_replicates(read):
+    study = read("J,,S,\n1,2,1,2\n5,6,7,8\n", m1=["J1", "J2"], m2=["S1", "S2"], replicates="paired")
+    assert study.y.to_dict("list") == {"J": [5, 6], "S": [7, 8]}
+
+
+def test_the_sheet_is_found_by_joined_names(read):
+    rows = [line.split(",") for line in MERGED.splitlines()]
+    assert len(read(workbook(about=[["Simulated"]], data=rows), **PULSE).y) == 1
+
+
+@pytest.mark.parametrize("m1", ["device", "pulse", "pulse devise"])
+def test_other_names_are_offered_the_joined_ones(refusal, m1):
+    message = refusal(_frame().to_csv(), m1=m1, m2="reference")
+    assert "no column" in message
+    assert "'pulse device'" in message
+
+
+@pytest.mark.parametrize("settings", [{"covariates": "left"}, {"subject": "left"}])
+def test_a_row_of_data_gives_no_name(refusal, settings):
+    assert "no column 'left'" in refusal("a,b,side\nNA,NA,left\n1,2,right\n", **settings)
+
+
+def test_a_second_table_does_not_hide_the_first(refusal):
+    assert "no column 'x' in row 1" in refusal(
+        "a,b,u\n1,2,0\n3,4,0\nLater\na,b,x\n5,6,7\n", covariates="x"
+    )
+
+
+def test_a_row_without_readings_is_no_row_of_names(read):
+    content = "who,pulse,pulse\n,device,reference\nanna,,\nben,1,2\n"
+    assert read(content, **PULSE, subject="who").omitted_rows == (3,)
+
+
+def test_a_tree_reads_its_covariates_from_such_a_table(tmp_path):
+    rows = "".join(f"{age},{age // 50 * 9 + age % 3},0,3,4,left\n" for age in range(31, 70))
+    path = tmp_path / "study.csv"
+    path.write_text(MERGED + rows)
+    study = read_study(path, **PULSE, covariates="age")
+    tree = CTreeTrafoAgreement().fit(study.X, study.y)
+    assert read_like(tree, path, readings=False).X["age"].tolist() == list(range(30, 70))
