@@ -19,7 +19,8 @@ from coat_sklearn._typing import IntArray
 from coat_sklearn.io._cells.value_labels import with_value_labels
 from coat_sklearn.io._columns import covariates as choice
 from coat_sklearn.io._columns import devices
-from coat_sklearn.io._columns.exclusions import check_codes, find_exclusions
+from coat_sklearn.io._columns.codes import check_codes
+from coat_sklearn.io._columns.exclusions import find_exclusions
 from coat_sklearn.io._columns.omissions import read_role, rows_without_pair, usable_pairs
 from coat_sklearn.io._columns.pairs import Pairs, pair_rows
 from coat_sklearn.io._columns.summaries import without_summaries

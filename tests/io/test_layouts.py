@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from coat_sklearn.io import read_study
+from coat_sklearn import CTreeTrafoAgreement
+from coat_sklearn.io import read_like, read_study
 from tests.io.files import LONG, noted
 
 WIDE = "who,J1,J2,S1,S2,S3,age\np,1,2,3,4,5,30\np,6,,7,8,,30\nq,,,9,9,9,40\n"
@@ -77,6 +78,39 @@ def test_a_code_of_one_column_costs_only_that_device(read, na):
     long = pd.read_csv(io.StringIO(wide)).reset_index(names="item")
     long = long.melt(["item", "speed"], var_name="meth", value_name="y").to_csv(index=False)
     assert read(long, m1=["a", "c"], na=na, **LONG).y.equals(study.y)
+
+
+@pytest.mark.parametrize(
+    ("na", "settings", "is_idle"),
+    [
+        (99, {}, True),
+        ("refused", {}, True),
+        ("b=999", {}, True),
+        (7, {"covariates": "at"}, True),
+        (7, {}, False),
+        (999, {}, False),
+        ("a=999", {"exclude": 2}, False),
+        (-9999, {}, False),
+        ("0:00", {}, False),
+        ("ERR", {}, False),
+        ("a=", {}, False),
+    ],
+)
+def test_a_code_that_matches_no_cell_is_noted(read, na, settings, is_idle):
+    content = "a;b;x;at;z\n999,0;2;7;00:00:00;err\n1;2,5;-9.999,0;12:00:00;u\n"
+    assert noted(read(content, na=na, **settings), f"--na {na} matches no cell") == is_idle
+
+
+def test_a_code_is_sought_among_the_readings_of_its_method(read):
+    study = read("meth,item,y\na,1,0\nb,1,2\na,2,3\nb,2,4\n", na=["a=0", "b=0"], **LONG)
+    assert (noted(study, "a=0 matches no"), noted(study, "b=0 matches no")) == (False, True)
+
+
+def test_the_codes_of_a_fit_need_not_occur_again(read):
+    study = read("a,b,x\n999,1,1\n1,2,1\n3,5,2\n4,4,2\n", na=999)
+    tree, new = CTreeTrafoAgreement().fit(study.X, study.y), pd.DataFrame({"a": [1], "b": [2]})
+    assert read_like(tree, new).notes == ()
+    assert noted(read_like(tree, new, na=99), "--na 99 matches no cell")
 
 
 def test_a_study_that_was_pickled_without_its_devices_gets_them(read):

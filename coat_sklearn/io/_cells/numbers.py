@@ -21,6 +21,7 @@ _TO_ASCII = str.maketrans(
     "-'  -.0123456789",
 )
 _OTHER = {".": ",", ",": "."}
+_TO_PLAIN = {mark: str.maketrans(mark, ".", other + " '") for mark, other in _OTHER.items()}
 _WORD = {mark: word for word, mark in DECIMALS.items()}
 _WRITTEN_WITH = {
     mark: re.compile(
@@ -96,6 +97,12 @@ def plain_number(text: str) -> float:
     return float(text) if is_plain else np.nan
 
 
+def possible_numbers(text: str) -> list[float]:
+    """Give what a cell means with either decimal mark."""
+    text = text.translate(_TO_ASCII).removesuffix("%").rstrip()
+    return [float(text.translate(_TO_PLAIN[m])) for m in _OTHER if _WRITTEN_WITH[m].fullmatch(text)]
+
+
 def decimal_marks(table: Table) -> set[str]:
     """Give the decimal marks that the table proves or, failing that, that its commas imply."""
     return _proven_marks(table) or ({"."} if table.delimiter == "," else set())
@@ -154,8 +161,7 @@ def _from_text(column: Column, mark: str, remedy: str) -> np.ndarray:
         column.refuse(strays, "is not a number; correct it, or ", AS_MISSING, remedy)
         problem = f"is not a number with a decimal {_WORD[mark]}; correct it, or check "
         column.refuse(misfits, problem, Setting("decimal"))
-    to_plain = str.maketrans(mark, ".", _OTHER[mark] + " '")
-    numbers[typed] = [float(text.translate(to_plain)) for text in texts[typed]]
+    numbers[typed] = [float(text.translate(_TO_PLAIN[mark])) for text in texts[typed]]
     return numbers
 
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Hashable
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -49,19 +48,6 @@ def find_exclusions(table: Table) -> Exclusions:
         rows = f": {table.name_rows(table.rows[excluded])}" if excluded.any() else ""
         table.notes.add(f"Excluded as asked, by {', '.join(told)}{rows}.")
     return Exclusions(counts, excluded, devices)
-
-
-def check_codes(table: Table) -> None:
-    """Refuse ``COLUMN=CODE`` in ``na`` if it names no column, and is no cell's text either."""
-    for entry in table.request.na:
-        name, _ = split_entry(entry, table.na_names)
-        if name is None or matches(name, table.na_names) or not any(map(str.isalpha, name)):
-            continue
-        texts = [i for i, cells in enumerate(table.cells) if cells.numbers is None or cells.labels]
-        cells = chain(*([*table.column(i).texts, *table.cells[i].labels.values()] for i in texts))
-        if clean(entry).casefold() not in map(str.casefold, cells):
-            problem = f": no column {quote(name)} ({suggest(name, table.na_names)}); check the name"
-            raise refusal(Setting("na", [entry]), problem)
 
 
 def _unmatched(entry: str, why: str) -> Exception:
