@@ -88,9 +88,14 @@ def test_a_row_of_data_gives_no_name(refusal, settings):
 
 
 def test_a_second_table_does_not_hide_the_first(refusal):
-    assert "no column 'x' in row 1" in refusal(
-        "a,b,u\n1,2,0\n3,4,0\nLater\na,b,x\n5,6,7\n", covariates="x"
-    )
+    content = "a,b,u\n1,2,0\n3,4,0\nLater,,\na,b,x\n5,6,7\n"
+    assert refusal(content, covariates="x").startswith("Row 4, column 'a'")
+
+
+@pytest.mark.parametrize("start", [("", "who"), ("who", "")])
+def test_titles_amid_their_columns_are_not_guessed_at(refusal, start):
+    content = "{},,pulse,,pressure\n{},device,reference,device,reference\np,1,2,3,4\n"
+    assert "no column 'pulse device'" in refusal(content.format(*start), **PULSE)
 
 
 def test_a_row_without_readings_is_no_row_of_names(read):

@@ -89,16 +89,26 @@ def _join(rows: list[list[str]], span: range, sought: set[str]) -> Header:
     columns = list(zip_longest(*rows[span.start : span.stop], fillvalue=""))
     lowest = rows[span[-1]]
     alone = set() if _has_numerals(lowest) else sought & _unique(lowest)
-    names = []
-    left = columns[0]
-    for column in columns:
-        # As from merged cells, a title reaches to the right until the next one begins.
-        first = next((level for level, text in enumerate(column) if text), 0)
-        left = (*left[:first], *column[first:])
-        names.append(column[-1] if fold(column[-1]) in alone else " ".join(filter(None, left)))
+    names = [
+        column[-1] if fold(column[-1]) in alone else " ".join(filter(None, column))
+        for column in _with_titles(columns)
+    ]
     if span.stop < len(rows) and (index := _index_names(rows[span.stop], columns)):
         return Header([*index, *names[len(index) :]], range(span.start, span.stop + 1))
     return Header(names, span)
+
+
+def _with_titles(columns: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+    """Let each title reach to the right until the next one begins, as from merged cells."""
+    titled = columns[:1]
+    for column in columns[1:]:
+        first = next((level for level, text in enumerate(column) if text), 0)
+        left = titled[-1]
+        titled.append((*left[:first], *column[first:]) if left[-1] else column)
+    # A name that recurs before the first title shows that titles stand amid their columns.
+    counts = Counter(column[-1] for column in columns if column[-1])
+    is_amid = any(counts[column[-1]] > 1 and not any(column[:-1]) for column in titled)
+    return columns if is_amid else titled
 
 
 def _index_names(row: list[str], columns: list[tuple[str, ...]]) -> list[str]:
