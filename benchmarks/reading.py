@@ -24,7 +24,8 @@ ROWS = 1_000_000
 REPEATS = 7
 MEMORY_CAP = 2 * 10**9
 REFUSE = f"""
-import resource, sys, time
+import os, resource, sys, time
+os.environ["ARROW_DEFAULT_MEMORY_POOL"] = "system"
 resource.setrlimit(resource.RLIMIT_AS, ({MEMORY_CAP}, {MEMORY_CAP}))
 from coat_sklearn.io import read_study
 start = time.perf_counter()

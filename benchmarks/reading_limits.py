@@ -23,7 +23,8 @@ from benchmarks.report import environment, print_table
 
 NAMES = ["a", "b", *(f"x{i}" for i in range(1, 9))]
 READ = """
-import resource, sys, time
+import os, resource, sys, time
+os.environ["ARROW_DEFAULT_MEMORY_POOL"] = "system"
 resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
 from coat_sklearn.io import read_study
 start = time.process_time()

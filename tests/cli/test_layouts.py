@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from coat_sklearn._cli.parser import build_parser
+from coat_sklearn._cli.parser import FlagError, build_parser
 from tests.shared import read_shared, shared_path
 
 SAME = "These are the rows that the tree was fitted on"
@@ -124,7 +124,7 @@ def test_no_flag_drops_a_column(command, flag, name):
     if flag in ("--m1", "--m2", "--covariates", "--categorical", "--item-column"):
         assert getattr(build_parser().parse_args(words), name) == ["one", "two"]
     else:
-        with pytest.raises(ValueError, match=f"{flag} takes one column, but got 'one' and 'two'"):
+        with pytest.raises(FlagError, match=f"{flag} takes one column, but got 'one' and 'two'"):
             build_parser().parse_args(words)
 
 

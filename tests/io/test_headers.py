@@ -22,7 +22,7 @@ def _frame(n_rows=3, levels=(("pulse", "pressure"), ("device", "reference")), na
 
 
 def _xlsx(frame):
-    frame.to_excel(file := io.BytesIO())
+    frame.to_excel(file := io.BytesIO(), startcol=2)
     return file.getvalue()
 
 
@@ -85,6 +85,10 @@ def test_other_names_are_offered_the_joined_ones(refusal, m1):
 @pytest.mark.parametrize("settings", [{"covariates": "left"}, {"subject": "left"}])
 def test_a_row_of_data_gives_no_name(refusal, settings):
     assert "no column 'left'" in refusal("a,b,side\nNA,NA,left\n1,2,right\n", **settings)
+
+
+def test_scores_do_not_number_the_names_above_them(refusal):
+    assert "no column 'J1'" in refusal("J,S\n1,1\n2,3\n", m1="J1", m2="S1")
 
 
 def test_a_second_table_does_not_hide_the_first(refusal):

@@ -48,6 +48,7 @@ def find_header(
         for start in range(len(rows) - size + 1)
         if start <= at < start + size or not is_settled
     ]
+    spans = [span for span in spans if not any(_begins_data(rows, i) for i in span[1:])]
     joined = [_join(rows, span, sought) for span in spans if not hints.isdisjoint(span)]
     fitting = [header for header in (single, *joined) if wanted <= _unique(header.names)]
     if fitting:
@@ -73,6 +74,11 @@ def _unique(names: Iterable[str]) -> set[str]:
 
 def _has_numerals(row: list[str]) -> bool:
     return any(map(NUMERAL.fullmatch, row))
+
+
+def _begins_data(rows: list[list[str]], at: int) -> bool:
+    """Tell numbers under a full row of names, which need no more to tell them apart."""
+    return _has_numerals(rows[at]) and len(_unique(rows[at - 1])) >= len(rows[at])
 
 
 def _are_levels(rows: list[list[str]], span: range) -> bool:
@@ -113,10 +119,10 @@ def _with_titles(columns: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
 
 def _index_names(row: list[str], columns: list[tuple[str, ...]]) -> list[str]:
     """Give the names that pandas writes in a row of their own, for the columns of its index."""
-    names = list(filter(None, row))
-    if not 0 < len(names) < len(columns) or names != row[: len(names)]:
+    count = max((i + 1 for i, text in enumerate(row) if text), default=0)
+    names = row[:count]
+    if count >= len(columns) or _has_numerals(names):
         return []
     # Above them stands nothing or, in one column, the name of each level.
-    above = [column for column in columns[: len(names)] if any(column)]
-    is_free = not above or (len(above) == 1 and all(above[0]))
-    return names if is_free and not _has_numerals(names) else []
+    above = [(*columns[i], name) for i, name in enumerate(names) if any(columns[i])]
+    return names if not above or (len(above) == 1 and all(above[0])) else []
