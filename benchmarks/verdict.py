@@ -1,4 +1,4 @@
-"""How often verdicts are false, and how often the intervals of the share and the measures hold.
+"""How often verdicts are false or are reached, and how often the share's interval holds.
 
 Run ``python -m benchmarks.verdict``. The real studies are read from ../shared.
 """
@@ -9,112 +9,96 @@ from functools import cache
 import numpy as np
 
 from benchmarks.cells import repeat, run_parts
-from benchmarks.populations import REAL, SIMULATED, population, sizes_of
+from benchmarks.populations import REAL, Population, population
 from benchmarks.report import print_table
-from coat_sklearn import BlandAltmanResult, agreement_measures, bland_altman
+from coat_sklearn._agreement.designs import design_of
+from coat_sklearn._agreement.margin import within_margin
+from coat_sklearn._agreement.normality import examine_normality
+from coat_sklearn._agreement.reporting import Reporting, agreement_row
+from coat_sklearn._agreement.share import share_of
+from coat_sklearn._agreement.verdict import Count
+from coat_sklearn._inputs.observations import Conventions, read_observations
 
-_MEASURES = ("mae", "mape", "rmsd", "ccc", "icc")
+# The share that is asked, and that of a good device.
+_ASKED = {0.8: 0.9, 0.9: 0.97, 0.95: 0.995}
+_OTHER_LAWS = "t(3)", "log-normal", "uniform", "8% gross errors", "unequal SDs", "a tenth fail"
+_KINDS = {
+    "Real studies": [(name, 0, False) for name in REAL],
+    "Real differences with a bias, as independent pairs": [(name, 2, True) for name in REAL],
+    "Simulated laws": [
+        *(("normal", bias, False) for bias in range(4)),
+        *(("normal subjects", bias, False) for bias in (0, 3)),
+        *((name, 0, False) for name in _OTHER_LAWS),
+    ],
+}
 
 
 @cache
-def _margin(name: str, share: float) -> tuple[float, float]:
-    return population(name).margin_for(share)
+def shifted(name: str, bias: float, as_pairs: bool) -> Population:
+    """Add to a population's bias, in SDs as its quartiles give them."""
+    m1, m2, rows = population(name)
+    sd = np.ptp(np.quantile(m1 - m2, [0.25, 0.75])) / 1.349
+    return Population(m1 + bias * sd, m2, None if as_pairs else rows)
 
 
-def _by_limits(result: BlandAltmanResult, margin: float) -> str:
-    """Give the textbook verdict, from the limits' intervals alone."""
-    lower, upper = result.loa_lower_ci, result.loa_upper_ci
-    if -margin <= lower[0] and upper[1] <= margin:
-        return "agrees"
-    return "does not agree" if lower[1] < -margin or upper[0] > margin else "inconclusive"
+@cache
+def margin_holding(kind: tuple, share: float, at_least: bool) -> tuple[float, float]:
+    """Give a margin that holds at least, or at most, a share of a population; and what it holds."""
+    m1, m2, _ = shifted(*kind)
+    sizes, counts = np.unique(np.abs(m1 - m2).round(9), return_counts=True)
+    shares = counts.cumsum() / counts.sum()
+    at = shares.searchsorted(share) if at_least else shares.searchsorted(share, "right") - 1
+    return float(sizes[at]), float(shares[at])
 
 
-def judged(rng: np.random.Generator, name: str, n: int, shares: tuple[float, ...]) -> list:
-    """For each share: whether we, and the limits, say what it is set to provoke; and coverage."""
-    m1, m2, subject = population(name).draw(rng, n)
-    found = []
-    for share in shares:
-        margin, truth = _margin(name, share)
-        result = bland_altman(m1, m2, subject=subject, margin=margin)
-        word = "does not agree" if share in (0.8, 0.97) else "agrees"
-        low, high = result.within_margin_ci
-        found.append(
-            [result.agreement == word, _by_limits(result, margin) == word, low <= truth <= high]
-        )
+def judged(rng: np.random.Generator, kind: tuple, n: int) -> list:
+    """For each share and margin: whether we, and 0.3.0, say the word; and the interval's coverage.
+
+    This is `bland_altman`, with the check of normality made once for the nine margins.
+    """
+    m1, m2, subject = shifted(*kind).draw(rng, n)
+    data = read_observations((m1, m2), Conventions("difference", "raise", "paired"), None, subject)
+    design = design_of(data)
+    estimate, normality, found = design.estimate(), examine_normality(design).pvalue, []
+    for asked, good in _ASKED.items():
+        words = {asked - 0.01: "agrees", asked + 0.01: "does not agree", good: "agrees"}
+        for share, word in words.items():
+            size, truth = margin_holding(kind, share, share > asked)
+            reporting = Reporting("difference", asked, 0.95, (-size, size))
+            hits = within_margin(data, (-size, size))
+            count = Count((-size, size), share_of(hits, None, data.subjects), normality)
+            row = agreement_row(estimate, reporting, count)
+            # 0.3.0 let the limits alone decide wherever the differences looked normal.
+            before = agreement_row(estimate, reporting) if normality >= 0.05 else row
+            covers = row["within_margin_ci_lower"] <= truth <= row["within_margin_ci_upper"]
+            found.append([row["agreement"] == word, before["agreement"] == word, covers])
     return found
 
 
 def verdicts(options: argparse.Namespace) -> None:
-    """Print the false verdicts and the right ones, with those of the limits in brackets."""
-    titles = {
-        0.935: "false 'agrees'",
-        0.97: "false 'does not agree'",
-        0.995: "'agrees' at 99.5%",
-        0.8: "'does not agree' at 80%",
-    }
-    for kind, names in ("Real", REAL), ("Simulated", SIMULATED):
-        rows = []
-        for name in names:
-            for n in sizes_of(name):
-                rates = repeat(options, judged, 1000, name, n, tuple(titles)).mean(axis=0)
-                cells = [f"{ours:.1%} ({limits:.0%})" for ours, limits, _ in rates]
-                row = {
-                    "population": name,
-                    "n": str(n),
-                    **dict(zip(titles.values(), cells, strict=True)),
-                }
-                rows.append(row | {"share's interval": f"{rates[:, 2].min():.1%}"})
-        print_table(f"{kind} populations", rows)
-
-
-def power(options: argparse.Namespace) -> None:
-    """Print how often normal data get "agrees", and what the count costs there."""
-    rows, shares = [], (0.98, 0.99, 0.999, 0.99999)
-    for name, sizes in ("normal", (20, 60, 200)), ("normal subjects", (15, 40)):
-        for n in sizes:
-            rates = repeat(options, judged, 4000, name, n, shares).mean(axis=0)
-            cells = {
-                f"{100 * share:g}% within": f"{ours:.1%} ({limits:.1%})"
-                for share, (ours, limits, _) in zip(shares, rates, strict=True)
-            }
-            rows.append({"population": name, "n": str(n), **cells})
-    print_table("'Agrees' on simulated normal data (by the limits alone)", rows)
-
-
-@cache
-def _true_values(name: str) -> list[float]:
-    m1, m2, _ = population(name)
-    d = m1 - m2
-    # In a population, the ICC for absolute agreement is the concordance.
-    ccc = 1 - np.mean(d**2) / (m1.var() + m2.var() + d.mean() ** 2)
-    mape = 100 * np.mean(np.abs(d / m2)) if m2.all() else np.nan
-    ends = np.quantile(d, [0.025, 0.975], method="inverted_cdf")
-    return [np.abs(d).mean(), mape, np.sqrt(np.mean(d**2)), ccc, ccc, *ends]
-
-
-def covered(rng: np.random.Generator, name: str, n: int) -> list[float]:
-    """Tell whether each measure's interval, and each quantile limit's, holds its true value."""
-    m1, m2, subject = population(name).draw(rng, n)
-    row = agreement_measures(m1, m2, subject=subject, random_state=rng).loc["all"]
-    result = bland_altman(m1, m2, subject=subject, limits="quantile")
-    ends = [(row[f"{each}_ci_lower"], row[f"{each}_ci_upper"]) for each in _MEASURES]
-    ends += [result.loa_lower_ci, result.loa_upper_ci]
-    return [
-        np.nan if np.isnan(truth) else low <= truth <= high
-        for (low, high), truth in zip(ends, _true_values(name), strict=True)
-    ]
-
-
-def measures(options: argparse.Namespace) -> None:
-    """Print the coverage of the other intervals."""
-    titles, rows = ("MAE", "MAPE", "RMSD", "concordance", "ICC", "2.5% point", "97.5% point"), []
-    for name in *REAL, "normal", "t(3)", "normal subjects", "unequal SDs":
-        for n in sizes_of(name):
-            rates = repeat(options, covered, 300, name, n).mean(axis=0)
-            cells = ["-" if np.isnan(rate) else f"{rate:.0%}" for rate in rates]
-            rows.append({"population": name, "n": str(n), **dict(zip(titles, cells, strict=True))})
-    print_table("Coverage of 95% intervals", rows)
+    """Print the rates for 80%, 90% and 95% asked, with the highest of 0.3.0 in brackets."""
+    for title, kinds in _KINDS.items():
+        rows, lost = [], 0.0
+        for kind in kinds:
+            for n in (60, 150) if shifted(*kind).rows is None else (15, 40):
+                rates = repeat(options, judged, 500, kind, n).mean(axis=0).reshape(3, 3, 3)
+                ours, before, covers = 100 * rates.T
+                cells = [", ".join(f"{rate:.1f}" for rate in each) for each in ours[:2]]
+                power = zip(ours[2], before[2], strict=True)
+                lost = max(lost, (before[2] - ours[2]).max())
+                biased = kind[1] and not kind[2]
+                rows.append(
+                    {
+                        "population": kind[0] + (f", bias {kind[1]} SD" if biased else ""),
+                        "n": str(n),
+                        "false 'agrees'": cells[0],
+                        "false 'does not agree'": f"{cells[1]} ({before[1].max():.0f})",
+                        "'agrees', good device": ", ".join(f"{a:.0f} ({b:.0f})" for a, b in power),
+                        "share's interval": f"{covers.min():.1f}",
+                    }
+                )
+        print_table(f"{title}, in percent; most power lost: {lost:.1f} points", rows)
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {"verdicts": verdicts, "power": power, "measures": measures})
+    run_parts(__doc__, {"verdicts": verdicts})

@@ -1,6 +1,6 @@
 """The acceptable difference, and which pairs meet it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from coat_sklearn._agreement.limits import Interval
 from coat_sklearn._inputs.messages import Either, Message, Parameter
 from coat_sklearn._inputs.observations import Observations
-from coat_sklearn._inputs.parameters import is_finite_number
+from coat_sklearn._inputs.parameters import check_share, is_finite_number
 from coat_sklearn._inputs.readings import Readings
 from coat_sklearn._typing import FloatArray
 
@@ -17,7 +17,7 @@ _HIDDEN_ERROR = 1e-10  # of the margin: ready differences hide the rounding of t
 
 @dataclass(frozen=True)
 class Margin:
-    """A margin that grows with the reference: the larger of an amount and a percentage.
+    """A criterion: the share of pairs within an amount, a percentage, or the larger of the two.
 
     It is stated on the readings, whatever the scale of the analysis, and is judged by the share
     of pairs within it. On the difference scale, an amount alone is the same as a plain number.
@@ -28,6 +28,9 @@ class Margin:
         The acceptable size of M1 - M2, in the unit of the readings.
     percent : float, optional
         The acceptable size of M1 - M2, in percent of the reference, M2.
+    share : float, optional
+        The share of pairs that must lie within the margin. By default it is ``coverage``, which
+        sets the level of the limits too.
 
     Examples
     --------
@@ -41,6 +44,7 @@ class Margin:
 
     absolute: float | None = None
     percent: float | None = None
+    share: float | None = None
 
     def __post_init__(self) -> None:
         if self.absolute is None and self.percent is None:
@@ -54,18 +58,50 @@ class Margin:
                 part = Either(f"Margin's {name}", flag)
                 raise ValueError(Message(part, f" must be a positive number; got {value!r}."))
             object.__setattr__(self, name, float(value))
+        if self.share is not None:
+            check_share("share", self.share)
+            object.__setattr__(self, "share", float(self.share))
+
+
+class Band(tuple[float, float]):
+    """A margin's two ends, with the `share` of pairs that must lie between them."""
+
+    share: float
 
 
 AnyMargin: TypeAlias = Interval | Margin  # an interval is on the scale of the differences
 
 
+def with_share(margin: AnyMargin, share: float | None) -> AnyMargin:
+    """Give the same margin another share; with None, that of the limits."""
+    if isinstance(margin, Margin):
+        return replace(margin, share=share)
+    if share is None:
+        return margin[0], margin[1]
+    band = Band(margin)
+    band.share = share
+    return band
+
+
+def own_share(margin: AnyMargin | None) -> float | None:
+    """Give the share that a margin asks for, if it says."""
+    return margin.share if isinstance(margin, Margin | Band) else None
+
+
+def same_pairs(first: AnyMargin | None, second: AnyMargin | None) -> bool:
+    """Tell whether two margins hold the same pairs, whatever share they ask for."""
+    if first is None or second is None:
+        return False
+    return with_share(first, None) == with_share(second, None)
+
+
 def read_margin(margin: Any, scale: str) -> AnyMargin | None:
     """Read a `Margin`, a pair (low, high), or a number, which stands for (-margin, margin)."""
-    if margin is None:
-        return None
+    if margin is None or isinstance(margin, Band):
+        return margin
     if isinstance(margin, Margin):
         if margin.absolute is not None and margin.percent is None and scale == "difference":
-            return -margin.absolute, margin.absolute
+            return with_share((-margin.absolute, margin.absolute), margin.share)
         return margin
     ends = []
     if is_finite_number(margin):

@@ -1,6 +1,7 @@
 """One estimate as one row of a result table, with its verdict against a margin."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +13,10 @@ from coat_sklearn._agreement.limits import (
     normal_quantile,
 )
 from coat_sklearn._agreement.lines import bands, coefficients
-from coat_sklearn._agreement.margin import AnyMargin, read_margin
+from coat_sklearn._agreement.margin import AnyMargin, own_share, read_margin, same_pairs
 from coat_sklearn._agreement.verdict import (
     AGREES,
     DISAGREES,
-    INCONCLUSIVE,
     Count,
     count_rows,
     judge_count,
@@ -45,25 +45,35 @@ class Reporting(NamedTuple):
         check_share("confidence", confidence)
         return cls(scale, float(coverage), float(confidence), read_margin(margin, scale))
 
+    @property
+    def share(self) -> float:
+        """The share of pairs that must lie within the margin."""
+        return own_share(self.margin) or self.coverage
+
 
 def agreement_row(
     estimate: Estimate,
     reporting: Reporting,
     count: Count | None = None,
     loa: Interval | None = None,
-    loa_cis: tuple[Interval, Interval] | None = None,
+    loa_cis: Callable[[float], tuple[Interval, Interval]] | None = None,
 ) -> dict[str, Any]:
-    """Give the table columns. `loa` and `loa_cis` replace the default limits and intervals.
+    """Give the table columns. Without a `count` for the margin, the verdict is that of the limits.
 
-    Without a `count` for the margin, the verdict is that of the limits.
+    `loa` replaces the normal limits, and ``loa_cis(coverage)`` their default intervals.
     """
     scale, coverage, confidence, margin = reporting
     centre = np.full(1, estimate.lines.centre if estimate.lines else 0.0)
-    found = bands(estimate, centre, coverage, confidence)[..., 0]
+
+    def limits_for(level: float) -> FloatArray:
+        found = bands(estimate, centre, level, confidence)[..., 0]
+        if loa_cis is not None:
+            found[1:, 1:] = loa_cis(level)
+        return found
+
+    found = limits_for(coverage)
     if loa is not None:
         found[1:, 0] = loa
-    if loa_cis is not None:
-        found[1:, 1:] = loa_cis
     row: dict[str, Any] = {
         "n": _count(estimate.n),
         **band_columns(found.tolist(), estimate.sd, scale),
@@ -74,21 +84,23 @@ def agreement_row(
         row |= {"mean_min": estimate.lines.low, "mean_max": estimate.lines.high}
     if estimate.components is not None:
         row |= {"n_subjects": row["n"], **_component_columns(estimate.components, coverage)}
-    verdict = {}
-    if isinstance(margin, tuple):
-        verdict = judge_limits(estimate, found, margin, coverage, confidence)
-    if count is not None and count.margin == margin:
-        if loa is not None and verdict.get("agreement") == INCONCLUSIVE:
-            verdict = {}  # quantiles are unbounded long after a count can decide
-        verdict = judge_count(estimate, count, verdict, coverage, confidence, trust_sd=loa is None)
-    return row | verdict
+    share, judged = reporting.share, None
+    if isinstance(margin, tuple) and loa is None:  # quantiles can show nothing that a count cannot
+        judged = found if share == coverage else limits_for(share)
+    if count is not None and same_pairs(count.margin, margin):
+        return row | judge_count(estimate, judged, count, share, confidence)
+    if isinstance(margin, tuple) and judged is not None:
+        return row | judge_limits(estimate, judged, margin, share, confidence)
+    return row
 
 
-def analysed_row(data: Observations, reporting: Reporting, limits: str) -> dict[str, Any]:
-    """Give the table columns of some rows."""
+def analysed_row(
+    data: Observations, reporting: Reporting, limits: str, widening: tuple[float, ...] = ()
+) -> dict[str, Any]:
+    """Give the table columns of some rows, with the `widening` of a subgroup that holds them."""
     design = design_of(data, limits)
     count = None if reporting.margin is None else count_rows(data, reporting.margin, design)
-    return agreement_row(design.estimate(), reporting, count)
+    return agreement_row(design.estimate()._replace(widening=widening), reporting, count)
 
 
 def devices_differ(

@@ -10,7 +10,7 @@ from scipy import special, stats
 from coat_sklearn._agreement.designs import LEAST_UNITS
 from coat_sklearn._agreement.estimates import Estimate
 from coat_sklearn._agreement.limits import Interval, limit_intervals, limits
-from coat_sklearn._agreement.margin import Margin, read_margin
+from coat_sklearn._agreement.margin import Margin, own_share, read_margin
 from coat_sklearn._agreement.normality import CHECK_LEVEL
 from coat_sklearn._agreement.share import Share
 from coat_sklearn._agreement.verdict import chebyshev_factor
@@ -29,10 +29,11 @@ def bland_altman_sample_size(
     coverage: float = 0.95,
     confidence: float = 0.95,
 ) -> int:
-    """Give the least number of pairs with which `bland_altman` says "agrees" with some power.
+    """Give the number of pairs with which the limits show agreement, with some power.
 
     The differences are taken to be independent and normal. The size allows for the 5% of such
-    studies that fail the check of normality by chance, and are then judged by a count.
+    studies that fail the check of normality by chance, and are then judged by a count. Limits
+    ask more than the share does, so a device with a bias may get "agrees" from fewer pairs.
 
     Parameters
     ----------
@@ -74,12 +75,13 @@ def bland_altman_sample_size(
             f"margin must be a number or a pair (low, high); got {margin!r}. A margin in percent "
             "of the reference depends on readings that a bias and an SD do not describe."
         )
+    coverage = own_share(ends) or coverage
     low, high = limits(Estimate(math.inf, float(bias), float(sd)), coverage)
     found = f"The expected limits of agreement, {low:.6g} to {high:.6g},"
     if low <= ends[0] or high >= ends[1]:
         raise ValueError(
             f"{found} are not inside the margin, {ends[0]:.6g} to {ends[1]:.6g}. More pairs only "
-            "narrow the intervals around those limits, so no size can show agreement."
+            "narrow the intervals around those limits, so no size can bring them inside it."
         )
     in_sds = (ends[0] - float(bias)) / float(sd), (ends[1] - float(bias)) / float(sd)
 

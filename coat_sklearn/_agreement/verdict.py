@@ -4,12 +4,13 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special, stats
 
 from coat_sklearn._agreement.designs import Design
 from coat_sklearn._agreement.estimates import Estimate
-from coat_sklearn._agreement.limits import UNKNOWN, Interval, normal_quantile
-from coat_sklearn._agreement.lines import bands
-from coat_sklearn._agreement.margin import AnyMargin, Margin, within_margin
+from coat_sklearn._agreement.limits import UNKNOWN, Interval, normal_quantile, sd_df, t_quantile
+from coat_sklearn._agreement.lines import bands, with_errors
+from coat_sklearn._agreement.margin import AnyMargin, within_margin
 from coat_sklearn._agreement.normality import CHECK_LEVEL, examine_normality
 from coat_sklearn._agreement.share import Share, share_of
 from coat_sklearn._inputs.observations import Observations
@@ -28,6 +29,7 @@ VERDICT_COLUMNS = (
     "n_needed",
 )
 _JUDGED_POINTS = 1001
+_TINY = 1e-12
 
 
 class Count(NamedTuple):
@@ -55,45 +57,81 @@ def chebyshev_factor(coverage: float) -> float:
 
 
 def judge_limits(
-    estimate: Estimate, found: FloatArray, margin: Interval, coverage: float, confidence: float
+    estimate: Estimate, found: FloatArray, margin: Interval, share: float, confidence: float
 ) -> dict[str, Any]:
-    """Give the verdict of the limits' intervals, `found`; under lines, at every pair mean."""
-    if estimate.lines is None:
-        return {"agreement": _compare(found, margin)}
-    means, found = _over_the_range(estimate, coverage, confidence)
-    return {"agreement": _compare(found, margin), **_agreeing_part(means, _inside(found, margin))}
+    """Give the textbook verdict, which needs no rows. `found` holds the limits for the `share`."""
+    means, found = _over_the_range(estimate, found, share, confidence)
+    verdict = INCONCLUSIVE
+    if _inside(found, margin).all():
+        verdict = AGREES
+    elif _outside(found, margin).any():
+        verdict = DISAGREES
+    return {"agreement": verdict, **_agreeing_part(estimate, means, _inside(found, margin))}
 
 
 def judge_count(
-    estimate: Estimate,
-    count: Count,
-    of_limits: dict[str, Any],
-    coverage: float,
-    confidence: float,
-    trust_sd: bool,
+    estimate: Estimate, found: FloatArray | None, count: Count, share: float, confidence: float
 ) -> dict[str, Any]:
-    """Give the share, and the verdict: that `of_limits` if the differences look normal."""
+    """Say whether the `share` of pairs lies within the margin.
+
+    The count decides if it can. The limits `found` for that share only add power; they are None
+    where they cannot, as for a margin in percent.
+    """
     widening = estimate.widening[0] if estimate.widening else 1
     low, high = count.share.interval(confidence, widening)
-    columns: dict[str, Any] = {
-        "within_margin": count.share.value,
-        "within_margin_ci_lower": low,
-        "within_margin_ci_upper": high,
-        "check_normality": count.normality,
-    }
-    if of_limits and count.normality >= CHECK_LEVEL:
-        return of_limits | columns | {"verdict_basis": BY_LIMITS}
-    verdict, basis, more = INCONCLUSIVE, BY_COUNT, {}
-    if low >= coverage:
+    verdict, basis = INCONCLUSIVE, BY_COUNT
+    if low >= share:
         verdict = AGREES
-    elif high < coverage:
+    elif high < share:
         verdict = DISAGREES
-    elif trust_sd and _is_far_inside(estimate, count, coverage, confidence):
-        verdict, basis = AGREES, BY_BOUND
-    elif (needed := count.share.units_needed(coverage, confidence, widening)) > 0:
-        more["n_needed"] = needed
-    blank = dict.fromkeys(of_limits, math.nan)  # where lines agree rests on the normal law too
-    return blank | {"agreement": verdict} | columns | {"verdict_basis": basis} | more
+    columns: dict[str, Any] = {}
+    if found is not None and isinstance(margin := count.margin, tuple):
+        means, found = _over_the_range(estimate, found, share, confidence)
+        is_normal = count.normality >= CHECK_LEVEL
+        inside = _inside(found, margin) & is_normal
+        columns = _agreeing_part(estimate, means, inside)
+        # Lines ask for the share at every pair mean, which a count of all pairs cannot show.
+        if is_normal and (verdict == INCONCLUSIVE or (verdict == AGREES and estimate.is_sloped)):
+            short = normal_share_bound(estimate, means, margin, confidence) < share
+            verdict, basis = INCONCLUSIVE, BY_LIMITS
+            if inside.all():
+                verdict = AGREES
+            elif (short & _outside(found, margin)).any():
+                verdict = DISAGREES
+        elif verdict == INCONCLUSIVE and count.share.value >= share and estimate.sd > 0:
+            bias = found[0, 0]
+            if _inside(bias + (found - bias) * chebyshev_factor(share), margin).all():
+                verdict, basis = AGREES, BY_BOUND
+    columns = {
+        "agreement": verdict,
+        **columns,
+        **dict(zip(SHARE_COLUMNS, (count.share.value, low, high), strict=True)),
+        "check_normality": count.normality,
+        "verdict_basis": basis,
+    }
+    if (verdict, basis) == (INCONCLUSIVE, BY_COUNT):
+        needed = count.share.units_needed(share, confidence, widening)
+        if needed > 0:
+            columns["n_needed"] = needed
+    return columns
+
+
+def normal_share_bound(
+    estimate: Estimate, means: FloatArray, margin: Interval, confidence: float
+) -> FloatArray:
+    """Give the upper confidence bound of a normal law's share within the margin (Lin, 2000)."""
+    own: Any = estimate.bias, estimate.sd, estimate.bias_se, None, sd_df(estimate)
+    bias, sd, bias_se, _, df = with_errors(estimate, means) if estimate.is_sloped else own
+    of_bias, *of_limits = estimate.widening or (1, 1, 1)
+    ends = (np.reshape(margin, (2, 1)) - bias) / sd
+    low, high = stats.norm.pdf(ends)
+    error = np.hypot(
+        of_bias * (high - low) * bias_se / sd,
+        max(of_limits) * (ends[1] * high - ends[0] * low) / np.sqrt(2 * df),
+    )
+    share = np.clip(special.ndtr(ends[1]) - special.ndtr(ends[0]), _TINY, 1 - _TINY)
+    reach = t_quantile(confidence, estimate.n - 1) * error / (share * (1 - share))
+    return special.expit(special.logit(share) + reach)
 
 
 def withhold(row: dict[str, Any], reason: str) -> dict[str, Any]:
@@ -104,37 +142,28 @@ def withhold(row: dict[str, Any], reason: str) -> dict[str, Any]:
     return row | blank | {"agreement": INCONCLUSIVE, "verdict_basis": reason}
 
 
-def _is_far_inside(estimate: Estimate, count: Count, coverage: float, confidence: float) -> bool:
-    """Tell whether the margin holds the limits' outer bounds, widened to serve for any law."""
-    if isinstance(count.margin, Margin) or count.share.value < coverage:
-        return False
-    found = _over_the_range(estimate, coverage, confidence)[1]
-    bias = found[0, 0]
-    return bool(_inside(bias + (found - bias) * chebyshev_factor(coverage), count.margin).all())
-
-
 def _over_the_range(
-    estimate: Estimate, coverage: float, confidence: float
+    estimate: Estimate, found: FloatArray, share: float, confidence: float
 ) -> tuple[FloatArray, FloatArray]:
-    means = np.zeros(1)
-    if estimate.lines is not None:
-        means = np.linspace(estimate.lines.low, estimate.lines.high, _JUDGED_POINTS)
-    return means, bands(estimate, means, coverage, confidence)
+    """Give the pair means at which the limits are judged, and their `bands` there."""
+    if estimate.lines is None:
+        return np.zeros(1), found[..., np.newaxis]
+    means = np.linspace(estimate.lines.low, estimate.lines.high, _JUDGED_POINTS)
+    return means, bands(estimate, means, share, confidence)
 
 
-def _compare(found: FloatArray, margin: Interval) -> str:
-    if _inside(found, margin).all():
-        return AGREES
-    outside = (found[1:, 2] < margin[0]) | (found[1:, 1] > margin[1])
-    return DISAGREES if outside.any() else INCONCLUSIVE
+def _outside(found: FloatArray, margin: Interval) -> BoolArray:
+    return (found[1:, 2].min(axis=0) < margin[0]) | (found[1:, 1].max(axis=0) > margin[1])
 
 
 def _inside(found: FloatArray, margin: Interval) -> BoolArray:
     return (margin[0] <= found[1, 1]) & (found[2, 2] <= margin[1])
 
 
-def _agreeing_part(means: FloatArray, inside: BoolArray) -> dict[str, float]:
-    """Give the longest stretch of means over which the methods agree."""
+def _agreeing_part(estimate: Estimate, means: FloatArray, inside: BoolArray) -> dict[str, float]:
+    """Give the longest stretch of means over which lines agree."""
+    if estimate.lines is None:
+        return {}
     runs = np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)
     ends = means[runs[np.diff(runs).argmax()] - [0, 1]].tolist() if len(runs) else UNKNOWN
     return dict(zip(("agrees_from", "agrees_to"), ends, strict=True))

@@ -1,5 +1,7 @@
 """The classic Bland-Altman analysis."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from coat_sklearn._agreement.designs import LEAST_UNITS, TREE_LIMITS, design_of
@@ -61,8 +63,8 @@ def bland_altman(
         repeated measurements. The bias always has a t interval.
     margin : float, (low, high) or Margin, optional
         The acceptable difference, fixed beforehand; numbers are on the chosen scale. It gives
-        the share of pairs within it and a verdict, which rests on that share unless the
-        differences look normal.
+        the share of pairs within it, and a verdict on whether that reaches `coverage`, or the
+        `Margin`'s own share.
     nan_policy : {"raise", "omit"}, default="raise"
         What to do with incomplete pairs.
     subject : array-like of shape (n_rows,), optional
@@ -116,16 +118,18 @@ def analyse_rows(
     found = design.estimate()
     check_size(found, data)
 
-    method, loa, intervals = _choose_method(found, data, limits, ci_method), None, None
+    method, loa = _choose_method(found, data, limits, ci_method), None
+    intervals: Callable[[float], Any] | None = None
     if method == "order":
         differences = design.differences if found.is_repeated else design.outcome.differences
         subjects = design.subjects if found.is_repeated else None
         loa = quantile_limits(differences, coverage)
-        intervals = quantile_intervals(differences, subjects, coverage, confidence)
+        intervals = partial(quantile_intervals, differences, subjects, confidence=confidence)
     elif method == "bootstrap":
-        intervals = bootstrap_intervals(design.outcome, coverage, confidence, n_resamples, seed)
+        draws = {"n_resamples": n_resamples, "seed": seed}
+        intervals = partial(bootstrap_intervals, design.outcome, confidence=confidence, **draws)
     elif method != "regression":
-        intervals = limit_intervals(found, coverage, confidence, method)
+        intervals = partial(limit_intervals, found, confidence=confidence, method=method)
     count = None if margin is None else count_rows(data, margin, design)
     row = agreement_row(found, reporting, count, loa, intervals)
     other_limits = tuple(kind for kind in limits_to_try if kind != limits)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from coat_sklearn._agreement.margin import within_margin
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._analyses.plain import check_size
 from coat_sklearn._assessment.calibration import calibrated, leaf_errors
@@ -16,12 +17,12 @@ from coat_sklearn._assessment.splits import COLUMNS, cut_texts, resample_node, s
 from coat_sklearn._assessment.validation import (
     folds_of,
     held_out,
-    serves_better,
     validate,
     validation_sentence,
 )
 from coat_sklearn._cautions.cautions import Caution
 from coat_sklearn._cautions.check_data import tree_cautions
+from coat_sklearn._cautions.mixed import mixed_notes
 from coat_sklearn._cautions.subgroup_checks import failed_checks, subgroup_checks
 from coat_sklearn._estimators.lookup import fit_in
 from coat_sklearn._fitted.held_out import (
@@ -37,7 +38,7 @@ from coat_sklearn._inputs.parameters import check_count, check_flag, draw_seed
 from coat_sklearn._parallel import run_tasks
 from coat_sklearn._results.checks import Check
 from coat_sklearn._results.table import SubgroupTable
-from coat_sklearn._tree.rules import path_rules
+from coat_sklearn._tree.rules import rule_column
 from coat_sklearn._tree.tables import summary_table
 from coat_sklearn._tree.tree import Tree, TreeNode
 from coat_sklearn._typing import IntArray
@@ -134,8 +135,10 @@ def assess_rows(
     folds = folds_of(refit, np.random.default_rng(seed))
 
     jobs = _resampling_jobs(refit, {i: nodes[i] for i in inner}, n_resamples, seed)
+    margin = tree.margin or reporting.margin
+    hits = None if margin is None else within_margin(data, margin)
     jobs["folds"] = [
-        partial(_once, held_out, refit, rows, means_for_limits(tree, data, rows), coverage)
+        partial(_once, held_out, refit, rows, means_for_limits(tree, data, rows), coverage, hits)
         for rows in folds
     ]
     results = iter(run_tasks(list(itertools.chain(*jobs.values())), n_jobs, progress, delay=1))
@@ -145,25 +148,26 @@ def assess_rows(
     covariates = _covariates(tree, first, used)
     splits = _splits(tree, nodes, done, covariates["first"], confidence)
     predicted = np.concatenate(done["folds"], axis=1)[:, np.concatenate(folds).argsort()]
-    validation, pvalue = validate(data, refit.design, predicted, coverage)
+    validation, better = validate(data, hits, predicted, coverage)
     designs, stability = [node.design for node in nodes], splits["stability"].to_dict()
     sure = calibrated(tree, designs, [each for each in errors if each], stability, reporting)
     sure = placed.shown(sure, reporting)
     checks = subgroup_checks(tree, data, leaves)
     failed = failed_checks(checks, cautions, reporting.margin is not None)
-    rules = np.array(path_rules(tree), dtype=object)[tree.leaves]  # as in summary()
+    rules = np.array(rule_column(tree), dtype=object)[tree.leaves]
     found = Assessment(
         subgroups=_subgroups(sure, data, leaves, checks, reporting).assign(rule=rules),
         splits=splits,
         covariates=covariates,
         validation=validation,
-        conclusion=validation_sentence(validation, pvalue, bool(inner)),
+        conclusion=validation_sentence(validation, better, bool(inner)),
         cautions=cautions,
-        notes=[_method(placed, n_resamples, len(folds)), *failed],
+        notes=[_method(placed, n_resamples, len(folds)), *failed, *mixed_notes(placed, reporting)],
         tree=sure,
         reporting=reporting,
         cut_texts=cut_texts(sure, splits, confidence),
-        serves_better=serves_better(validation, pvalue),
+        serves_better=bool(better),
+        better_in=better,
     )
     return in_view_of(found, found.cautions)
 

@@ -35,10 +35,12 @@ class Assessment(Printable):
     covariates : DataFrame
         By name: the share of resampled trees in which it is ``used``, and used ``first``.
     validation : DataFrame
-        For "tree" and "overall": the cross-validated ``coverage, width, interval_score``. For
-        `MarginAgreement` also the ``log_loss`` of the predicted shares, which then decides.
+        For "tree" and "overall": the cross-validated ``coverage, width, interval_score``. With
+        a margin, also the ``log_loss`` of the predicted shares within it.
     serves_better : bool or None
-        Whether the tree clearly serves new patients better than one analysis; None if unknown.
+        Whether the tree clearly serves new data better than one analysis; None if unknown.
+    better_in : tuple of str
+        In what it does: its "limits", its "shares" within the margin, both or neither.
     conclusion : str
         That, in a sentence.
     cautions : list of Caution
@@ -69,10 +71,13 @@ class Assessment(Printable):
     reporting: Reporting
     cut_texts: dict[int, str]
     serves_better: bool | None = None
+    better_in: tuple[str, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Earlier releases kept the last three fields private.
         vars(self).update({name.lstrip("_"): value for name, value in state.items()})
+        if self.serves_better and not self.better_in:  # they judged by one score
+            vars(self)["better_in"] = ("shares" if "log_loss" in self.validation else "limits",)
 
     def blocks(self) -> list[Block]:
         """List the paragraphs and tables that the result prints as."""
@@ -112,7 +117,8 @@ class Assessment(Printable):
         validation = self.validation.map(write).rename(columns={"interval_score": "interval score"})
         validation["coverage"] = self.validation["coverage"].map("{:.1%}".format)
         if "log_loss" in self.validation:
-            validation = pd.DataFrame({"log loss": self.validation["log_loss"].map(format_digits)})
+            validation["log loss"] = self.validation["log_loss"].map(format_digits)
+            del validation["log_loss"]
         blocks: list[Block] = [
             used,
             validation.rename_axis("held out"),
@@ -140,6 +146,7 @@ def in_view_of(assessment: Assessment, cautions: Sequence[Caution]) -> Assessmen
     return replace(
         assessment,
         serves_better=None,
-        conclusion="Whether the tree serves new patients better is not known: the "
+        better_in=(),
+        conclusion="Whether the tree serves new data better is not known: the "
         "rows are dependent, so cross-validation and resampling flatter the tree.",
     )

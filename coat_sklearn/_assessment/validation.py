@@ -1,11 +1,10 @@
-"""Whether a tree's limits serve new patients better than one analysis of everybody."""
+"""Whether a tree's limits and shares serve new data better than one analysis."""
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from coat_sklearn._agreement.designs import Design, Misses
 from coat_sklearn._agreement.estimates import estimate
+from coat_sklearn._agreement.limits import bias_interval
 from coat_sklearn._agreement.outcome import Outcome
 from coat_sklearn._agreement.share import share_of
 from coat_sklearn._fitted.held_out import (
@@ -21,6 +20,7 @@ from coat_sklearn._results.formatting import format_digits
 from coat_sklearn._typing import FloatArray, IntArray
 
 N_FOLDS = 10
+_SCORES = {"interval_score": "limits", "log_loss": "shares"}  # and what each rates
 
 
 def folds_of(refit: Refit, generator: np.random.Generator) -> list[IntArray]:
@@ -31,10 +31,12 @@ def folds_of(refit: Refit, generator: np.random.Generator) -> list[IntArray]:
     ]
 
 
-def held_out(refit: Refit, rows: IntArray, means: FloatArray | None, coverage: float) -> FloatArray:
+def held_out(
+    refit: Refit, rows: IntArray, means: FloatArray | None, coverage: float, hits: FloatArray | None
+) -> FloatArray:
     """Grow without some rows, and give them the tree's predictions and the root's.
 
-    The shape is (2, rows, 2): the limits. A tree on the misses adds a third column, the share.
+    The shape is (2, rows, 2): the limits. `hits` of a margin add a third column, the share.
     """
     others = np.delete(np.arange(refit.matrix.shape[1]), rows)
     tree = refit.grow(others)
@@ -43,57 +45,53 @@ def held_out(refit: Refit, rows: IntArray, means: FloatArray | None, coverage: f
         limits_of_rows(tree, at[rows], means, coverage, "normal") for at in (leaves, 0 * leaves)
     )
     bounds = np.array([np.where(np.isnan(own), overall, own), overall])  # a leaf of one has none
-    if not isinstance(refit.design, Misses):
+    if hits is None:
         return bounds
-    hits, shares = 1 - refit.design.tested[others], []
+    shares = []
     for at in leaves, 0 * leaves:
         predicted = np.zeros(len(tree.nodes))
         for leaf in np.unique(at[others]):
-            predicted[leaf] = share_of(hits[at[others] == leaf], None, None).predicted
+            predicted[leaf] = share_of(hits[others][at[others] == leaf], None, None).predicted
         shares.append(predicted[at[rows]])
     return np.dstack([bounds, shares])
 
 
 def validate(
-    data: Observations, design: Design, predicted: FloatArray, coverage: float
-) -> tuple[pd.DataFrame, float]:
-    """Rate both kinds of `held_out` predictions. The p-value is of the last column's difference."""
+    data: Observations, hits: FloatArray | None, predicted: FloatArray, coverage: float
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Rate both kinds of `held_out` predictions, and list what the tree clearly does better."""
     outcome, rows = single_differences(data)
     ratings = [rate_limits(outcome.differences, each[rows, :2], coverage) for each in predicted]
     columns = list(Performance._fields)
-    if isinstance(design, Misses):
-        losses = [-log_probabilities(1 - design.tested, each[:, 2]) for each in predicted]
+    if hits is not None:
+        losses = [-log_probabilities(hits, each[:, 2])[rows] for each in predicted]
         ratings = [np.vstack(both) for both in zip(ratings, losses, strict=True)]
         columns.append("log_loss")
     averages = [list(map(outcome.average, rating)) for rating in ratings]
-    table = pd.DataFrame(averages, ["tree", "overall"], columns)
-    units = rows if data.subjects is None else data.subjects.codes[rows]
-    leads = np.bincount(units, outcome.weighted(ratings[0][-1] - ratings[1][-1]))
-    changes = estimate(Outcome(leads))
-    if not changes.sd > 0:
-        return table, 1.0
-    return table, float(2 * special.stdtr(changes.n - 1, -abs(changes.bias) / changes.bias_se))
+    units, better = rows if data.subjects is None else data.subjects.codes[rows], []
+    for name, leads in zip(columns, ratings[1] - ratings[0], strict=True):
+        lead = estimate(Outcome(np.bincount(units, outcome.weighted(leads))))
+        if name in _SCORES and lead.sd > 0 and bias_interval(lead, 0.95)[0] > 0:
+            better.append(_SCORES[name])
+    return pd.DataFrame(averages, ["tree", "overall"], columns), tuple(better)
 
 
-def serves_better(table: pd.DataFrame, pvalue: float) -> bool:
-    """Tell whether the tree's held-out score is clearly lower than that of one analysis."""
-    tree, overall = table.iloc[:, -1]
-    return bool(tree < overall and pvalue < 0.05)
-
-
-def validation_sentence(table: pd.DataFrame, pvalue: float, has_split: bool) -> str:
-    """Say which limits, or which shares, to use for new patients."""
-    what = "shares" if "log_loss" in table else "limits"
+def validation_sentence(table: pd.DataFrame, better: tuple[str, ...], has_split: bool) -> str:
+    """Say which limits, and which shares, to use for new data."""
     if not has_split:
-        return f"The tree made no split, so its {what} are those of one analysis of everybody."
-    tree, overall = table.iloc[:, -1]
-    scores = (
-        f"cross-validated {table.columns[-1].replace('_', ' ')} {format_digits(tree)} against "
-        f"{format_digits(overall)}; lower is better"
-    )
-    better = "serve new patients better than one analysis of everybody"
-    if serves_better(table, pvalue):
-        return f"The tree's {what} {better} ({scores})."
-    if tree < overall:
-        return f"The tree's {what} do not clearly {better}: their lead may be chance ({scores})."
-    return f"The tree's {what} do not {better} ({scores})."
+        return (
+            "The tree made no split, so its results are those of one analysis of the whole study."
+        )
+    sentences = []
+    for score in table.columns.intersection(list(_SCORES)):
+        (tree, overall), what = table[score], _SCORES[score]
+        verb = "do not serve"
+        if what in better:
+            verb = "serve"
+        elif tree < overall:
+            verb = "do not clearly serve"
+        sentences.append(
+            f"The tree's {what} {verb} new data better than one analysis (cross-validated "
+            f"{score.replace('_', ' ')} {format_digits(tree)} against {format_digits(overall)})."
+        )
+    return " ".join([*sentences, "Lower is better."])

@@ -71,7 +71,7 @@ def tree_cautions(
     refit = Refit.of(placed)._replace(tree=placed.with_plain_rules(placed.tree))
     run, pooled = Run(reporting, placed.tree.limits), [each.rows for each in placed.mixtures]
     found = find_cautions(placed.data, refit, run, identifiers, pooled)
-    return [*found, *_moved_mean(placed), *mixed_cautions(placed, refit)]
+    return [*found, *_moved_mean(placed), *mixed_cautions(placed, refit, reporting)]
 
 
 def plain_cautions(data: Observations, X: Any, run: Run, identifiers: Any) -> list[Caution]:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from coat_sklearn._agreement.designs import Misses
+from coat_sklearn._agreement.margin import allowance
+from coat_sklearn._agreement.reporting import Reporting, analysed_row
 from coat_sklearn._cautions.cautions import Caution
 from coat_sklearn._fitted.placed import PlacedRows
 from coat_sklearn._fitted.refitting import Refit
@@ -18,38 +20,65 @@ from coat_sklearn._tree.mixtures import MISSING, Mixture
 from coat_sklearn._typing import IntArray
 
 _MOST_NAMED = 3
+_HARMLESS = 0.05  # of the limits' width, or the margin's
 
 
-def mixed_cautions(placed: PlacedRows, refit: Refit | None) -> list[Caution]:
+def mixed_cautions(placed: PlacedRows, refit: Refit | None, reporting: Reporting) -> list[Caution]:
     """Name the levels that differ from their subgroup; with a `refit`, how to part them."""
+    leaves = [leaf for leaf in _mixed_leaves(placed) if _matters(placed, leaf, reporting)]
+    mixtures = [mixture for mixture in placed.mixtures if mixture.leaf in leaves]
+    parted, named, fitted = set[int](), Message(), placed.fit.settings
+    if refit is not None and mixtures and (settings := _looser_settings(mixtures, refit, fitted)):
+        parted = _parted_leaves(mixtures, refit, fitted.changed(settings))
+        named = joined([_setting(name, value) for name, value in settings.items()], " and ")
     cautions = []
-    for leaf, message in _messages(placed, refit).items():
-        own = [mixture for mixture in placed.mixtures if mixture.leaf == leaf]
+    for leaf in leaves:
+        own = [mixture for mixture in mixtures if mixture.leaf == leaf]
         rows = np.unique(placed.data.positions[np.concatenate([each.rows for each in own])])
         names = dict.fromkeys(placed.tree.features[each.feature].name for each in own)
+        remedy: str = "Analyse them apart."
+        if leaf in parted:
+            remedy = Message("To part them, use ", named, ".")
+        message = Message(f"{_pooled(placed, leaf)}. ", remedy)
         cautions.append(Caution("mixed_subgroup", message, tuple(rows.tolist()), tuple(names)))
     return cautions
 
 
-def _messages(placed: PlacedRows, refit: Refit | None) -> dict[int, Message]:
-    """Say for each leaf what it pools and, given a `refit`, which setting parts that."""
-    mixtures, fitted = placed.mixtures, placed.fit.settings
-    parted, named = set[int](), Message()
-    if refit is not None and mixtures and (settings := _looser_settings(mixtures, refit, fitted)):
-        parted = _parted_leaves(mixtures, refit, fitted.changed(settings))
-        named = joined([_setting(name, value) for name, value in settings.items()], " and ")
-    messages = {}
-    for leaf in dict.fromkeys(mixture.leaf for mixture in mixtures):
-        own = [mixture for mixture in mixtures if mixture.leaf == leaf]
-        levels = "; ".join(_contrast(mixture, placed) for mixture in own[:_MOST_NAMED])
-        if len(own) > _MOST_NAMED:
-            levels += f"; and {len(own) - _MOST_NAMED} more"
-        where = f"Subgroup {leaf}" if leaf else "The analysis"
-        remedy = (
-            Message("To part them, use ", named, ".") if leaf in parted else "Analyse them apart."
-        )
-        messages[leaf] = Message(f"{where} pools levels that differ: {levels}. ", remedy)
-    return messages
+def mixed_notes(placed: PlacedRows, reporting: Reporting) -> list[str]:
+    """Name the levels that differ from their subgroup by too little to matter."""
+    slight = [leaf for leaf in _mixed_leaves(placed) if not _matters(placed, leaf, reporting)]
+    return [f"{_pooled(placed, leaf)}. That hardly changes the answer." for leaf in slight]
+
+
+def _mixed_leaves(placed: PlacedRows) -> list[int]:
+    return list(dict.fromkeys(mixture.leaf for mixture in placed.mixtures))
+
+
+def _matters(placed: PlacedRows, leaf: int, reporting: Reporting) -> bool:
+    """Tell whether a leaf's parts have another verdict than it has, or clearly other limits."""
+    data = placed.data.take(placed.rows_in(leaf))
+    rows = [
+        analysed_row(data, reporting, placed.tree.limits),
+        *placed.pooled_parts(leaf, reporting),
+    ]
+    if len({row.get("agreement") for row in rows}) > 1:
+        return True
+    limits = np.array([[row["loa_lower"], row["loa_upper"]] for row in rows])
+    # A margin says which differences count, however narrow the limits are.
+    width, margin, reference = np.ptp(limits[0]), reporting.margin, data.readings.second
+    if isinstance(margin, tuple):
+        width = max(width, margin[1] - margin[0])
+    elif margin is not None and reference is not None and reporting.scale == "difference":
+        width = max(width, 2 * np.nanmean(allowance(margin, reference)))
+    return bool(np.abs(limits - limits[0]).max() >= _HARMLESS * width)
+
+
+def _pooled(placed: PlacedRows, leaf: int) -> str:
+    own = [mixture for mixture in placed.mixtures if mixture.leaf == leaf]
+    levels = "; ".join(_contrast(mixture, placed) for mixture in own[:_MOST_NAMED])
+    if len(own) > _MOST_NAMED:
+        levels += f"; and {len(own) - _MOST_NAMED} more"
+    return f"{f'Subgroup {leaf}' if leaf else 'The analysis'} pools levels that differ: {levels}"
 
 
 def _setting(name: str, value: Any) -> Any:

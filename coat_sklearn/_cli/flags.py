@@ -137,6 +137,11 @@ def add_level_arguments(group: Any) -> None:
         metavar="P",
         help="acceptable difference in percent of M2; with --margin D, the larger of the two",
     )
+    group.add_argument(
+        "--margin-share",
+        **_SHARE,
+        help="share of the pairs that must lie within the margin (default: that of --coverage)",
+    )
     add = group.add_mutually_exclusive_group().add_argument
     add(
         "--margin",

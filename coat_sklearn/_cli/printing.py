@@ -27,7 +27,7 @@ from coat_sklearn._findings.sentences import headline, split_sentence
 from coat_sklearn._inputs.messages import Message, Terms, joined
 from coat_sklearn._results.formatting import Block, blocks_as_text
 from coat_sklearn._results.table import SubgroupTable
-from coat_sklearn._tree.rules import path_rules
+from coat_sklearn._tree.rules import rule_column
 from coat_sklearn._tree.tables import tests_table
 from coat_sklearn.io import Study
 from coat_sklearn.report._figure import figure_of
@@ -118,7 +118,7 @@ def _blocks(study: Study, analysis: Analysis, with_sureness: bool) -> list[Block
     blocks += [finding, *numbers, notes, *analysis.devices.blocks()]
     if with_sureness and analysis.assessment is not None:
         blocks += analysis.assessment.sureness_blocks()
-    return [*blocks, *analysis.failed_checks()]
+    return [*blocks, *analysis.failed_checks(), *analysis.notes]
 
 
 def _record(study: Study, analysis: Analysis, ordinary: SubgroupTable) -> dict[str, Any]:
@@ -128,9 +128,9 @@ def _record(study: Study, analysis: Analysis, ordinary: SubgroupTable) -> dict[s
         for name, c in overall.checks.items()
     }
     subgroups = _with_verdicts(ordinary, analysis).drop(columns="qualifier", errors="ignore")
-    notes, measures = [*analysis.warnings, *analysis.table.attrs["notes"]], []
+    notes, measures = [*analysis.warnings, *analysis.table.attrs["notes"], *analysis.notes], []
     if tree:
-        subgroups["rule"] = pd.Series(path_rules(tree.placed.tree))
+        subgroups["rule"] = pd.Series(rule_column(tree.placed.tree))
         notes = [*tree.guess_messages(), *notes]
     if (measured := analysis.measures(True)) is not None:
         verdicts = {name: analysis.table[name] for name in VERDICT_COLUMNS if name in measured}
@@ -173,6 +173,7 @@ def _assessment(analysis: TreeAnalysis) -> dict[str, Any] | None:
         "covariates": records(assessment.covariates, "covariate"),
         "validation": records(assessment.validation, "limits"),
         "serves_better": assessment.serves_better,
+        "better_in": assessment.better_in,
         "conclusion": assessment.conclusion,
         "notes": assessment.notes,
     }

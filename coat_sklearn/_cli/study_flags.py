@@ -5,12 +5,13 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from coat_sklearn._agreement.margin import Margin
+from coat_sklearn._agreement.margin import Margin, with_share
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._cli.terms import in_command_terms
 from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
-from coat_sklearn._storage.schema import has_clock_readings
+from coat_sklearn._inputs.parameters import check_share
+from coat_sklearn._storage.schema import attached_schema, check_true_zero, has_clock_readings
 from coat_sklearn.io import Study, read_study
 from coat_sklearn.io._request import SETTINGS
 
@@ -36,7 +37,13 @@ def read_reporting(arguments: argparse.Namespace, scale: str) -> Reporting:
     """Check the levels and the margin."""
     with in_command_terms():
         margin = _read_margin(arguments, scale)
-        return Reporting.read(scale, arguments.coverage, arguments.confidence, margin)
+        reporting = Reporting.read(scale, arguments.coverage, arguments.confidence, margin)
+        if arguments.margin_share is None:
+            return reporting
+        check_share("margin_share", arguments.margin_share)
+    if reporting.margin is None:
+        raise UsageError("--margin-share needs --margin, --margin-percent or --margin-ratio")
+    return reporting._replace(margin=with_share(reporting.margin, arguments.margin_share))
 
 
 def load_study(
@@ -59,14 +66,16 @@ def load_study(
         replicates=arguments.replicates,
         **file_options(arguments),
     )
-    check_percent_margin(arguments, study)
+    check_percentages(arguments, study)
     return study
 
 
-def check_percent_margin(arguments: argparse.Namespace, study: Study) -> None:
+def check_percentages(arguments: argparse.Namespace, study: Study) -> None:
     """Refuse a percentage of the time of day."""
     if getattr(arguments, "margin_percent", None) is not None and has_clock_readings(study.X):
         raise UsageError("--margin-percent has no meaning for times of day; pass --margin MINUTES")
+    with in_command_terms():
+        check_true_zero(attached_schema(study.X), getattr(arguments, "scale", "difference"))
 
 
 def observations(study: Study, arguments: argparse.Namespace) -> Observations:

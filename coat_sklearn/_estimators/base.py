@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import validate_data
 
 from coat_sklearn._agreement.lines import is_beyond, warn_of_extrapolation
-from coat_sklearn._agreement.margin import Margin
+from coat_sklearn._agreement.margin import Margin, same_pairs
 from coat_sklearn._estimators.docstrings import with_parameters
 from coat_sklearn._estimators.parameters import read_settings, settings_with
 from coat_sklearn._fitted.covariates import (
@@ -35,9 +35,10 @@ from coat_sklearn._inputs.observations import read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_flag, check_share
 from coat_sklearn._inputs.weights import check_total, warn_of_fractions
 from coat_sklearn._results.table import SubgroupTable
-from coat_sklearn._storage.schema import attached_schema
+from coat_sklearn._storage.schema import attached_schema, check_true_zero
 from coat_sklearn._storage.state import StoredFit, read_pickle_state, write_json, write_pickle_state
 from coat_sklearn._tree.gains import importances
+from coat_sklearn._tree.rules import rule_column, with_two_values
 from coat_sklearn._tree.samples import TOO_FEW_SUBJECTS
 from coat_sklearn._tree.tables import summary_table, tests_table, too_few_subjects, tree_text
 from coat_sklearn._tree.tree import Tree
@@ -135,6 +136,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         # A fit that fails must not leave the last tree beside new column names.
         self.__dict__.pop("fit_", None)
         settings = read_settings(self, repeated=subject is not None)
+        check_true_zero(schema := attached_schema(X), self.scale)
         data = read_observations(y, settings.conventions, sample_weight, subject, X=X)
         check_total(data.weights)
         table = read_table(X, data.n_rows)
@@ -152,10 +154,12 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             )
         if settings.strategy.takes_weights:
             warn_of_fractions(data.weights)
-        tree = rows.grow()._replace(schema=attached_schema(X)).without_unused_labels()
+        tree = rows.grow()._replace(schema=schema).without_unused_labels()
+        columns = dict(enumerate(rows.matrix))
+        tree = with_two_values(tree, columns)
         if tree.margin is not None:  # it keeps what its verdicts need of the rows
-            placed = PlacedRows(Fit(tree, settings), data, dict(enumerate(rows.matrix)))
-            tree = tree._replace(nodes=placed.shown(tree, tree.reporting(0.95, 0.95, None)).nodes)
+            placed = PlacedRows(Fit(tree, settings), data, columns)
+            tree = placed.counted_to_keep()
         self.fit_ = Fit(tree, settings, data.n_omitted)
         if tree.nodes[0].stop_reason == TOO_FEW_SUBJECTS:
             warnings.warn(too_few_subjects(tree.nodes[0].estimate.n), stacklevel=2)
@@ -291,12 +295,13 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         tree = self.tree_
         check_choice("nodes", nodes, ("leaves", "all"))
         reporting = tree.reporting(coverage, confidence, margin)
-        if isinstance(reporting.margin, Margin) and reporting.margin != tree.margin:
+        if isinstance(reporting.margin, Margin) and not same_pairs(reporting.margin, tree.margin):
             raise ValueError(
                 f"{margin} is judged by counting pairs, and a fitted tree keeps none. Use "
                 "assess(tree, X, y, margin=...), or confirm for new rows."
             )
-        return summary_table(tree, reporting, nodes == "all")
+        table = summary_table(tree, reporting, nodes == "all")
+        return table.assign(rule=pd.Series(rule_column(tree)))
 
     def confirm(
         self,

@@ -53,10 +53,11 @@ def read_settings(estimator: Any, repeated: bool = False) -> TreeSettings:
 
 
 def settings_with(estimator: Any, parameters: dict[str, Any], repeated: bool) -> TreeSettings:
-    """Give the settings of some `parameters`, outside `fit`: a seed that is no number is 0."""
+    """Give the settings of some `parameters`. A seed that cannot be repeated becomes 0."""
     other = object.__new__(type(estimator))
     vars(other).update(vars(estimator) | parameters)
-    if not isinstance(getattr(other, "random_state", 0), int | np.integer):
+    seed = getattr(other, "random_state", 0)
+    if seed is None or isinstance(seed, np.random.Generator | np.random.RandomState):
         other.random_state = 0
     return read_settings(other, repeated)._replace(parameters=parameters)
 

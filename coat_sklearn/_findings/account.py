@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from coat_sklearn._agreement.margin import own_share
+from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._inputs.messages import Message, Terms, joined, name_rows, quote
 from coat_sklearn._results.formatting import Block
 from coat_sklearn._typing import IntArray
@@ -56,6 +58,12 @@ def file_settings(study: Study) -> dict[str, Any]:
     if len(study.methods) > 1:
         settings["m1"] = study.methods
     return settings | study.settings
+
+
+def reporting_settings(reporting: Reporting) -> dict[str, Any]:
+    """Give the scale, the levels and the margin, with any share of its own."""
+    share = own_share(reporting.margin)
+    return reporting._asdict() | ({} if share is None else {"margin_share": share})
 
 
 def versions() -> dict[str, str]:

@@ -18,9 +18,10 @@ from coat_sklearn._assessment.assess import assess_rows
 from coat_sklearn._assessment.result import Assessment, calibrated_tree, in_view_of
 from coat_sklearn._cautions.cautions import Caution
 from coat_sklearn._cautions.check_data import plain_cautions, tree_cautions
+from coat_sklearn._cautions.mixed import mixed_notes
 from coat_sklearn._cautions.removal import Run
 from coat_sklearn._cautions.subgroup_checks import failed_checks, limits_to_try, subgroup_checks
-from coat_sklearn._findings.account import file_settings
+from coat_sklearn._findings.account import file_settings, reporting_settings
 from coat_sklearn._findings.devices import Devices
 from coat_sklearn._fitted.placed import PlacedRows
 from coat_sklearn._fitted.settings import acting_parameters
@@ -32,7 +33,7 @@ from coat_sklearn._results.checks import Check
 from coat_sklearn._results.formatting import Block
 from coat_sklearn._results.table import SubgroupTable, qualified, readable_tables
 from coat_sklearn._storage.schema import has_clock_readings
-from coat_sklearn._tree.rules import path_rules
+from coat_sklearn._tree.rules import rule_column
 from coat_sklearn._tree.tables import summary_table, too_few_subjects
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import IntArray
@@ -65,7 +66,8 @@ class Analysis:
 
     The `table` has the whole study as node 0, and a row for each subgroup if there are any.
     `measures` gives MAE and its like for those rows, with intervals if it is passed True: they
-    take long, and the text has none. `warnings` holds those that Python raised.
+    take long, and the text has none. `notes` are findings that change nothing, and `warnings`
+    those that Python raised.
     """
 
     source: Source
@@ -79,6 +81,7 @@ class Analysis:
     devices: Devices
     checks: dict[int, dict[str, Check]]
     cautions: list[Caution]
+    notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
     covariates_guessed: bool = False
 
@@ -179,7 +182,7 @@ class TreeAnalysis(Analysis):
     def subgroups_of_rows(self) -> pd.DataFrame:
         """Give the subgroup and the rule of each row that counts, in their order."""
         leaves = self.placed.leaves[self.data.positions.argsort()]
-        rules = np.array(path_rules(self.placed.tree), dtype=object)
+        rules = np.array(rule_column(self.placed.tree), dtype=object)
         return pd.DataFrame({"subgroup": leaves, "rule": rules[leaves]})
 
     @property
@@ -235,6 +238,7 @@ def analyse_tree(source: Source, placed: PlacedRows, reporting: Reporting) -> Tr
         devices=Devices(study, data, reporting, limits),
         checks=subgroup_checks(tree, data, placed.leaves),
         cautions=tree_cautions(placed, reporting, source.identifiers),
+        notes=mixed_notes(placed, reporting),
         covariates_guessed=guessed,
         placed=placed,
         tree=tree,
@@ -275,7 +279,7 @@ def _settings(
     """Give the settings that acted on any analysis."""
     design = {"replicates": data.replicates} if data.replicates else {}
     read = {} if source.study is None else file_settings(source.study)
-    return {**design, "limits": limits, **reporting._asdict(), **read}
+    return {**design, "limits": limits, **reporting_settings(reporting), **read}
 
 
 def _tree_settings(placed: PlacedRows) -> dict[str, Any]:

@@ -25,6 +25,8 @@ from coat_sklearn._tree.tables import lacks_subjects, stop_in_words, too_few_sub
 from coat_sklearn._tree.tree import Tree
 
 _TARGETS = {"both": "agreement", "bias": "bias", "spread": "spread of the differences"}
+_GAINS = {"limits": "give better limits", "shares": "predict misses of the margin better"}
+_LACKS = {"limits": "better limits are not shown", "shares": "that is not shown of the misses"}
 _VERDICTS = {
     AGREES: "The methods agree within the margin",
     DISAGREES: "The methods do not agree within the margin",
@@ -66,17 +68,21 @@ def _subgroups_found(analysis: TreeAnalysis, what: str) -> str:
     order = np.argsort(-importances(tree), kind="stable")
     named = [tree.features[j].name for j in order if j in tree.used_features]
     found = f"with {in_words(named)}: the tree finds {len(tree.leaves)} subgroups"
-    better = None if analysis.assessment is None else analysis.assessment.serves_better
-    if better is None:
+    assessment = analysis.assessment
+    if assessment is None or assessment.serves_better is None:
         return f"In these data, {what} seems to vary {found}."
-    if better:
+    if not assessment.serves_better:
         return (
-            f"In these data, {what} varies {found}, which serve new patients better than one "
-            "analysis."
+            f"In these data, {what} may vary {found}, but they are not shown to serve new data "
+            "better than one analysis."
         )
+    gains = in_words([_GAINS[name] for name in assessment.better_in])
+    rest = ""
+    if "log_loss" in assessment.validation and len(assessment.better_in) == 1:
+        [lacking] = _GAINS.keys() - set(assessment.better_in)
+        rest = f"; {_LACKS[lacking]}"
     return (
-        f"In these data, {what} may vary {found}, but they are not shown to serve new patients "
-        "better than one analysis."
+        f"In these data, {what} varies {found}. In new data they {gains} than one analysis{rest}."
     )
 
 

@@ -13,9 +13,7 @@ from coat_sklearn._agreement.lines import bias_and_sd, is_beyond, limits_at, war
 from coat_sklearn._agreement.outcome import Outcome
 from coat_sklearn._agreement.reporting import Reporting, analysed_row
 from coat_sklearn._agreement.verdict import (
-    DEVICES_DIFFER,
     INCONCLUSIVE,
-    MIXED,
     withhold,
 )
 from coat_sklearn._analyses.group_test import compare_groups
@@ -26,7 +24,7 @@ from coat_sklearn._inputs.parameters import check_choice, check_share
 from coat_sklearn._inputs.readings import ready_differences_error
 from coat_sklearn._results.notes import describe_reporting, describe_rows
 from coat_sklearn._results.table import COUNT_TITLES, SubgroupTable
-from coat_sklearn._tree.rules import path_rules
+from coat_sklearn._tree.rules import rule_column
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import FloatArray, IntArray
 
@@ -50,8 +48,8 @@ def rate_limits(differences: FloatArray, bounds: FloatArray, coverage: float) ->
 
 
 def log_probabilities(hits: FloatArray, shares: FloatArray) -> FloatArray:
-    """Give the log-probability of each hit (1) or miss (0) under its predicted share."""
-    return np.log(np.where(hits, shares, 1 - shares))
+    """Give the log-probability of each hit (1), miss (0) or share of hits, under its prediction."""
+    return hits * np.log(shares) + (1 - hits) * np.log1p(-shares)
 
 
 def predict_rows(tree: Tree, leaves: IntArray, means: FloatArray | None) -> FloatArray:
@@ -73,7 +71,7 @@ def row_table(
 ) -> pd.DataFrame:
     """Give each row's subgroup, rule, estimates and limits; from a tree on misses, its share."""
     table = pd.DataFrame(
-        {"subgroup": leaves, "rule": np.array(path_rules(tree), dtype=object)[leaves]}
+        {"subgroup": leaves, "rule": np.array(rule_column(tree), dtype=object)[leaves]}
     )
     if tree.margin is not None:
         shares = [node.counted.share.value for node in tree.nodes if node.counted]
@@ -131,7 +129,7 @@ def confirmation_table(placed: PlacedRows, reporting: Reporting) -> SubgroupTabl
     """Give each leaf's new estimates, and the test between the leaves with enough units."""
     tree, data, leaves = placed.tree, placed.data, placed.leaves
     comparison = data.readings.comparison
-    rules, index = path_rules(tree), pd.Index(tree.leaves, name="node")
+    rules, index = rule_column(tree), pd.Index(tree.leaves, name="node")
     rows = [{"rule": rules[leaf], **_row(placed, leaf, reporting)} for leaf in index]
     table = SubgroupTable(rows, index=index)
     notes = [*describe_reporting(comparison, reporting), *describe_rows(rows, reporting, index)]
@@ -155,10 +153,8 @@ def _row(placed: PlacedRows, leaf: int, reporting: Reporting) -> dict[str, Any]:
     own = placed.data.take(members) if len(members) else placed.data
     row = analysed_row(own, reporting, placed.tree.limits)
     if len(members) and row["n"] >= LEAST_UNITS:
-        if any(mixture.leaf == leaf for mixture in placed.mixtures):
-            row = withhold(row, MIXED)
-        elif placed.devices_differ(leaf, row, reporting):
-            row = withhold(row, DEVICES_DIFFER)
+        if "agreement" in row and (reason := placed.withholds(leaf, row["agreement"], reporting)):
+            row = withhold(row, reason)
         return {**row, "note": ""}
     counts = {name: row[name] if len(members) else 0 for name in _COUNTS if name in row}
     verdict = {"agreement": INCONCLUSIVE} if "agreement" in row else {}

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from coat_sklearn._agreement.designs import Design, design_of, design_to_grow
-from coat_sklearn._agreement.margin import AnyMargin
-from coat_sklearn._agreement.reporting import Reporting, devices_differ
-from coat_sklearn._agreement.verdict import DEVICES_DIFFER, MIXED, count_rows
+from coat_sklearn._agreement.reporting import Reporting, analysed_row, devices_differ
+from coat_sklearn._agreement.verdict import DEVICES_DIFFER, INCONCLUSIVE, MIXED, count_rows
 from coat_sklearn._fitted.covariates import (
     check_columns,
     columns_of_observations,
@@ -24,6 +23,7 @@ from coat_sklearn._inputs.observations import Conventions, Observations, read_ob
 from coat_sklearn._inputs.schema import METHOD, STACKED_NAMES
 from coat_sklearn._inputs.weights import repeat_rows
 from coat_sklearn._tree.mixtures import Mixture, find_mixtures
+from coat_sklearn._tree.rules import with_two_values
 from coat_sklearn._tree.tables import node_row
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import FloatArray, IntArray
@@ -80,53 +80,64 @@ class PlacedRows:
                     return values
         return None
 
-    def counted(self, tree: Tree, margin: AnyMargin | None) -> Tree:
-        """Give the nodes of `tree`, which are the fitted ones, their counts and mixtures."""
-        if margin is None:
-            return tree
-        mixed = {mixture.leaf for mixture in self.mixtures}
-        nodes = []
-        for i, node in enumerate(tree.nodes):
-            own = self.data.take(self.rows_in(i))
-            count = count_rows(own, margin, design_of(own, tree.limits))
-            nodes.append(node._replace(counted=count, withheld=MIXED if i in mixed else None))
-        return tree._replace(nodes=nodes)
-
     def shown(self, tree: Tree, reporting: Reporting) -> Tree:
-        """Give `tree` all that the rows add: each node's one verdict, and plainer rules."""
-        tree = self.counted(tree, reporting.margin)
-        if (devices := self.devices) is None:
-            return self.with_plain_rules(tree)
-        nodes = list(tree.nodes)
-        for i in {0, *tree.leaves}:
+        """Give `tree`, which has the fitted nodes, all that the rows add: verdicts, plain rules."""
+        nodes, devices, reported = [], self.devices, {0, *tree.leaves}
+        for i, node in enumerate(tree.nodes):
             rows = self.rows_in(i)
             # A device's own row is reported whatever the tree finds, so no search chose it.
-            if nodes[i].estimate.widening and np.array_equal(
-                rows, np.flatnonzero(devices == devices[rows[0]])
-            ):
-                nodes[i] = nodes[i]._replace(
-                    estimate=nodes[i].estimate._replace(widening=(1, 1, 1))
-                )
-            if self.devices_differ(i, node_row(nodes[i], reporting), reporting):
-                nodes[i] = nodes[i]._replace(withheld=DEVICES_DIFFER)
+            if devices is not None and node.estimate.widening and i in reported:
+                of_device = np.flatnonzero(devices == devices[rows[0]])
+                if np.array_equal(rows, of_device):
+                    node = node._replace(estimate=node.estimate._replace(widening=(1, 1, 1)))
+            if reporting.margin is not None:
+                own = self.data.take(rows)
+                count = count_rows(own, reporting.margin, design_of(own, tree.limits))
+                node = node._replace(counted=count, withheld=None)
+            if reporting.margin is not None and i in reported:
+                verdict, widening = node_row(node, reporting)["agreement"], node.estimate.widening
+                node = node._replace(withheld=self.withholds(i, verdict, reporting, widening))
+            nodes.append(node)
         return self.with_plain_rules(tree._replace(nodes=nodes))
+
+    def counted_to_keep(self) -> Tree:
+        """Give a tree on the misses its counts.
+
+        It may later be asked for any share, without its rows. So every mixed leaf is withheld.
+        """
+        nodes = self.shown(self.tree, self.tree.reporting(0.95, 0.95, None)).nodes
+        for leaf in {mixture.leaf for mixture in self.mixtures}:
+            nodes[leaf] = nodes[leaf]._replace(withheld=nodes[leaf].withheld or MIXED)
+        return self.tree._replace(nodes=nodes)
+
+    def pooled_parts(
+        self, leaf: int, reporting: Reporting, widening: tuple[float, ...] = ()
+    ) -> list[dict[str, Any]]:
+        """Analyse each level that differs from the rest of a leaf, and that rest."""
+        own = [mixture for mixture in self.mixtures if mixture.leaf == leaf]
+        rests = {mixture.feature: mixture.rest for mixture in own}
+        return [
+            analysed_row(self.data.take(rows), reporting, self.tree.limits, widening)
+            for rows in (*(mixture.rows for mixture in own), *rests.values())
+        ]
+
+    def withholds(
+        self, node: int, verdict: str, reporting: Reporting, widening: tuple[float, ...] = ()
+    ) -> str | None:
+        """Say why a node's verdict cannot be given for all that it pools, if so."""
+        if (devices := self.devices) is not None:
+            rows = self.rows_in(node)
+            own = self.data.take(rows)
+            if devices_differ(verdict, own, devices[rows], reporting, self.tree.limits):
+                return DEVICES_DIFFER
+        parts = {row["agreement"] for row in self.pooled_parts(node, reporting, widening)}
+        if len(parts) > 1 or (parts and verdict not in (*parts, INCONCLUSIVE)):
+            return MIXED
+        return None
 
     def with_plain_rules(self, tree: Tree) -> Tree:
         """Let the rules on a feature with two values name the value."""
-        features = list(tree.features)
-        for j in tree.used_features:
-            values = np.unique(self.columns[j][~np.isnan(self.columns[j])])
-            cuts = [n.split.cut for n in tree.nodes if n.split and n.split.feature == j]
-            if len(values) == 2 and all(values[0] <= cut.threshold < values[1] for cut in cuts):
-                features[j] = features[j]._replace(two_values=tuple(values.tolist()))
-        return tree._replace(features=features)
-
-    def devices_differ(self, node: int, row: dict[str, Any], reporting: Reporting) -> bool:
-        """Tell whether a device's own verdict in a node is the opposite of the one in `row`."""
-        if (devices := self.devices) is None or not len(rows := self.rows_in(node)):
-            return False
-        own, limits = self.data.take(rows), self.tree.limits
-        return devices_differ(row.get("agreement"), own, devices[rows], reporting, limits)
+        return with_two_values(tree, self.columns)
 
     def is_data_of_fit(self) -> bool:
         """Tell whether the rows give the estimates that the tree's leaves hold."""
@@ -200,6 +211,7 @@ def _with_all_covariates(fit: Fit, table: Columns, data: Observations) -> Placed
     check_columns(table, tree)
     found, matrix = read_covariates(table, data, fit.settings.categorical_features, tree.mean_of)
     features = [tree.features[j] if j in used else f for j, f in enumerate(found)]
-    known = {j: values for j, values in enumerate(matrix) if found[j] == features[j]}
+    coded_alike = [f == own._replace(two_values=()) for f, own in zip(found, features, strict=True)]
+    known = {j: values for j, values in enumerate(matrix) if coded_alike[j]}
     columns = columns_of_observations(tree, table, data, known)
     return PlacedRows(fit._replace(tree=tree._replace(features=features)), data, columns)

@@ -10,11 +10,11 @@ from coat_sklearn._agreement.normality import CHECK_LEVEL
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._agreement.share import Share
 from coat_sklearn._agreement.verdict import (
+    AGREES,
     BY_BOUND,
     BY_COUNT,
     BY_LIMITS,
     DEVICES_DIFFER,
-    DISAGREES,
     INCONCLUSIVE,
     MIXED,
     chebyshev_factor,
@@ -133,9 +133,14 @@ def _where(labels: list[Any]) -> str:
 
 
 def _verdict_remarks(reporting: Reporting) -> list[_Remark]:
-    coverage = format_percent(reporting.coverage)
-    rule = f"{coverage} of pairs must lie within the margin"
-    factor = chebyshev_factor(reporting.coverage)
+    share, margin = format_percent(reporting.share), reporting.margin
+    rule = f"{share} of pairs must lie within the margin"
+    factor = chebyshev_factor(reporting.share)
+
+    def agrees_beyond_limits(row: dict[str, Any]) -> bool:
+        if row.get("agreement") != AGREES or not isinstance(margin, tuple):
+            return False
+        return row["loa_lower"] < margin[0] or row["loa_upper"] > margin[1]
 
     def rests_on(*bases: str) -> Callable[[dict[str, Any]], bool]:
         return lambda row: row.get("verdict_basis") in bases
@@ -145,20 +150,16 @@ def _verdict_remarks(reporting: Reporting) -> list[_Remark]:
         (
             rests_on(BY_BOUND),
             f"The verdict{{where}} rests on the count and the SD: limits {factor:.1f} times as "
-            f"wide, which hold {coverage} under any law, still lie within the margin.",
+            f"wide, which hold {share} under any law, still lie within the margin.",
         ),
         (
             rests_on(BY_LIMITS),
             "The verdict{where} rests on the limits' intervals, as the differences look normal.",
         ),
         (
-            lambda row: (
-                row.get("verdict_basis") == BY_LIMITS
-                and row["agreement"] == DISAGREES
-                and row["within_margin"] >= reporting.coverage
-            ),
-            f"A limit is outside the margin{{where}}, though {coverage} of pairs are within: "
-            f"limits allow only {format_percent((1 - reporting.coverage) / 2)} on each side.",
+            agrees_beyond_limits,
+            f'A limit lies outside the margin{{where}}, but "agrees" asks only that {share} of '
+            "pairs lie within it, wherever the others fall.",
         ),
         (rests_on(MIXED), "The verdict{where} is withheld: levels that differ are pooled."),
         (rests_on(DEVICES_DIFFER), "The verdict{where} is withheld: the devices' own differ."),
@@ -176,14 +177,14 @@ def _units_needed(
     ]
     if not unsettled:
         return []
-    _, coverage, confidence, _ = reporting
+    share, confidence = reporting.share, reporting.confidence
     repeated = any(row.get("n_m2", row.get("n_pairs", 0)) > row["n"] for row in rows)
     units = "subjects" if "n_subjects" in rows[0] else "pairs"
     perfect = Share(1, 2, 1) if repeated else Share(1, 1)
-    least = perfect.units_needed(coverage, confidence)
+    least = perfect.units_needed(share, confidence)
     notes = []
     if any(rows[i]["n"] < least for i in unsettled):
-        goal = format_percent(coverage)
+        goal = format_percent(share)
         notes.append(f"Even without a miss, a count needs {least:.0f} {units} to show {goal}.")
     needs = [
         f"{rows[i]['n_needed']:.0f}" + (_where([labels[i]]) if len(rows) > 1 else "")

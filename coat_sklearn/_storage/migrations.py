@@ -35,6 +35,15 @@ def from_format_2(state: dict[str, Any]) -> dict[str, Any]:
     return {**state, "fit": {**state["fit"], "schema": None, "margin": None, "nodes": nodes}}
 
 
+def from_format_3(state: dict[str, Any]) -> dict[str, Any]:
+    """Give a state of format 3 the entry that format 4 adds."""
+    if Fields(state, "the file").get("fit", dict, None) is None:
+        return state
+    features = Fields(state["fit"], "the fit").items("features", dict)
+    features = [{**feature, "two_values": []} for feature in features]
+    return {**state, "fit": {**state["fit"], "features": features}}
+
+
 def _log_variance(node: Fields) -> float | str | None:
     """Recover it from the SD: exactly for independent pairs, and closely with subjects."""
     n, sd = node.number("n", 1e-300), node.number_or_nan("sd", 0)

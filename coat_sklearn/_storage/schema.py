@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from coat_sklearn._inputs.features import is_timezone
+from coat_sklearn._inputs.messages import Message, Setting
 from coat_sklearn._inputs.schema import DATE_ORDERS, KINDS, LOCAL, MIXED, Layout, Notation, Schema
 from coat_sklearn._storage.fields import Fields
 
@@ -120,7 +121,19 @@ def _read_notation(stored: Fields) -> Notation:
 
 def has_clock_readings(X: Any) -> bool:
     """Tell whether the readings beside X were times of day, which have no true zero."""
-    if (schema := attached_schema(X)) is None:
+    return _is_of_clock(attached_schema(X))
+
+
+def check_true_zero(schema: Schema | None, scale: str) -> None:
+    """Refuse ratios and percentages of times of day."""
+    if scale != "difference" and _is_of_clock(schema):
+        raise ValueError(
+            Message(Setting("scale", scale), " has no meaning for times of day; leave it out.")
+        )
+
+
+def _is_of_clock(schema: Schema | None) -> bool:
+    if schema is None:
         return False
     kinds = {schema.columns[name].kind for name in schema.layout.m2 if name in schema.columns}
     return bool(kinds & {"time", "date"})

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from coat_sklearn._agreement.margin import Margin
+from coat_sklearn._agreement.margin import Band, Margin
 from coat_sklearn._fitted.fit import Fit
 from coat_sklearn._storage.fields import DamagedError, Fields, require
-from coat_sklearn._storage.migrations import from_format_1, from_format_2
+from coat_sklearn._storage.migrations import from_format_1, from_format_2, from_format_3
 from coat_sklearn._storage.tree import read_tree, stored_margin, write_margin, write_tree
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._version import __version__
 
 FORMAT = "coat_sklearn.tree"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _FITTED = ("fit_", "n_features_in_", "feature_names_in_")
 
 
@@ -94,7 +94,7 @@ def _open_state(state: Any) -> Fields:
             f"{__version__} can read (up to {FORMAT_VERSION}). Upgrade coat_sklearn."
         )
     stored.check(version >= 1, "format_version")
-    for migrate in (from_format_1, from_format_2)[version - 1 :]:
+    for migrate in (from_format_1, from_format_2, from_format_3)[version - 1 :]:
         state = migrate(state)
     return Fields(state, "the file")
 
@@ -119,7 +119,7 @@ def _plain(name: str, value: Any) -> Any:
         value = value.item()
     if value is None or isinstance(value, str | int | float):
         return value
-    if isinstance(value, Margin) and name == "margin":
+    if isinstance(value, Margin | Band) and name == "margin":
         return write_margin(value)
     if isinstance(value, np.random.Generator | np.random.RandomState):
         return None  # it has moved on since the fit, and could not repeat it anyway

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from coat_sklearn._agreement.estimates import Components, Estimate, Lines
-from coat_sklearn._agreement.margin import AnyMargin, Margin, read_margin
+from coat_sklearn._agreement.margin import AnyMargin, Band, Margin, read_margin, with_share
 from coat_sklearn._agreement.share import Share
 from coat_sklearn._agreement.verdict import (
     DEVICES_DIFFER,
@@ -13,6 +13,7 @@ from coat_sklearn._agreement.verdict import (
 )
 from coat_sklearn._inputs.encoding import format_value
 from coat_sklearn._inputs.features import KINDS, Feature, is_timezone
+from coat_sklearn._inputs.parameters import check_share
 from coat_sklearn._inputs.readings import SCALES, Comparison
 from coat_sklearn._storage.fields import DamagedError, Fields, require, stored_number
 from coat_sklearn._storage.schema import read_schema, write_schema
@@ -46,6 +47,7 @@ def _write_feature(feature: Feature) -> dict[str, Any]:
         "categories": list(feature.categories),
         "timezone": feature.timezone,
         "single_precision": feature.single_precision,
+        "two_values": list(feature.two_values),
     }
 
 
@@ -68,9 +70,11 @@ def _write_node(node: TreeNode, children: list[int]) -> dict[str, Any]:
 
 
 def write_margin(margin: AnyMargin | None) -> Any:
-    """Give a `Margin` as an object, and two ends as a list."""
+    """Give a `Margin` as an object, and two ends as a list, or with a share as an object."""
     if isinstance(margin, Margin):
-        return {"absolute": margin.absolute, "percent": margin.percent}
+        return {"absolute": margin.absolute, "percent": margin.percent, "share": margin.share}
+    if isinstance(margin, Band):
+        return {"ends": list(margin), "share": margin.share}
     return None if margin is None else list(margin)
 
 
@@ -209,7 +213,13 @@ def _read_nodes(
 def stored_margin(stored: Any) -> AnyMargin | None:
     """Restore what `write_margin` wrote."""
     try:
-        return Margin(**stored) if isinstance(stored, dict) else read_margin(stored, "difference")
+        if not isinstance(stored, dict):
+            return read_margin(stored, "difference")
+        if stored.keys() != {"ends", "share"}:
+            return Margin(**stored)
+        check_share("share", stored["share"])
+        ends = read_margin(list(stored["ends"]), "difference")
+        return ends and with_share(ends, stored["share"])
     except (TypeError, ValueError, OverflowError) as error:
         raise DamagedError("the margin is invalid") from error
 
@@ -237,9 +247,19 @@ def _read_feature(stored: Fields) -> Feature:
     stored.check(len(set(categories)) == len(categories), "categories")
     timezone, single = stored.get("timezone", str, None), stored.get("single_precision", bool)
     stored.check(timezone is None or is_timezone(timezone), "timezone")
-    return Feature(
-        stored.get("name", str), stored.choice("kind", KINDS), categories, timezone, single
-    )
+    name, kind = stored.get("name", str), stored.choice("kind", KINDS)
+    feature = Feature(name, kind, categories, timezone, single, stored.numbers("two_values"))
+    stored.check(len(feature.two_values) in (0, 2), "two_values")
+    for value in feature.two_values:
+        _check_value(value, feature, f"a value of {stored.where}")
+    return feature
+
+
+def _check_value(value: float, feature: Feature, what: str) -> None:
+    try:
+        format_value(value, feature)
+    except (IndexError, OverflowError, ValueError, NotImplementedError) as error:
+        raise DamagedError(f"{what} is out of range") from error
 
 
 def _read_estimate(node: Fields, replicates: str | None) -> Estimate:
@@ -310,10 +330,7 @@ def _read_split(stored: Fields, features: list[Feature]) -> Split:
     else:
         stored.check(threshold >= 0 or not feature.is_categorical, "threshold")
         stored.check(abs(shown - threshold) <= 1e-4 * abs(threshold), "threshold")
-        try:
-            format_value(threshold, feature)
-        except (IndexError, OverflowError, ValueError, NotImplementedError) as error:
-            raise DamagedError(f"the threshold of {stored.where} is out of range") from error
+        _check_value(threshold, feature, f"the threshold of {stored.where}")
     flags = stored.get("missing_left", bool), stored.get("had_missing", bool)
     return Split(position, Cut(threshold, left=left, right=right), shown, *flags)
 

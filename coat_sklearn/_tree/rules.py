@@ -3,9 +3,12 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from coat_sklearn._inputs.encoding import format_value
 from coat_sklearn._inputs.features import Feature
 from coat_sklearn._tree.tree import Split, Tree
+from coat_sklearn._typing import FloatArray
 
 
 class Condition(NamedTuple):
@@ -83,6 +86,24 @@ def path_rules(tree: Tree) -> list[str]:
         or "all"
         for path in paths
     ]
+
+
+def rule_column(tree: Tree) -> list[str]:
+    """Give the rules as data. These keep ``sex <= 0``, which holds for any value of new rows."""
+    return path_rules(tree._replace(features=[f._replace(two_values=()) for f in tree.features]))
+
+
+def with_two_values(tree: Tree, columns: dict[int, FloatArray]) -> Tree:
+    """Let the rules on a feature that has just two values in some rows name the value."""
+    features = list(tree.features)
+    for j in tree.used_features:
+        values = columns[j]
+        low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+        cuts = [node.split.cut for node in tree.nodes if node.split and node.split.feature == j]
+        is_two = all(low <= cut.threshold < high for cut in cuts)
+        is_two = is_two and not ((low < values) & (values < high)).any()
+        features[j] = features[j]._replace(two_values=(low, high) if is_two else ())
+    return tree._replace(features=features)
 
 
 def _condition(split: Split, feature: Feature, is_left: bool) -> Condition:

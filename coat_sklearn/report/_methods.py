@@ -7,7 +7,7 @@ import pandas as pd
 from coat_sklearn._agreement.limits import default_method, normal_quantile
 from coat_sklearn._agreement.margin import Margin
 from coat_sklearn._agreement.measures import N_RESAMPLES
-from coat_sklearn._agreement.verdict import BY_COUNT, chebyshev_factor
+from coat_sklearn._agreement.verdict import chebyshev_factor
 from coat_sklearn._findings.analysis import Analysis, TreeAnalysis
 from coat_sklearn._inputs.messages import in_words
 from coat_sklearn._results.formatting import format_percent
@@ -176,32 +176,30 @@ def _verdicts(analysis: Analysis) -> list[str]:
     reporting, comparison = analysis.reporting, analysis.data.readings.comparison
     if reporting.margin is None:
         return []
-    coverage, interval = format_percent(reporting.coverage), "Clopper and Pearson's"
+    share, interval = format_percent(reporting.share), "Clopper and Pearson's"
     if analysis.overall.estimate.is_repeated:
         interval = "adapted for subjects from Korn and Graubard (1998) and Fay and Feuer (1997)"
-    count = (
-        f"the methods were taken to agree if that interval lay at or above {coverage}, and not to "
-        "agree if it lay below"
-    )
     sentences = [
         f"The acceptable difference was {margin_text(reporting.margin, comparison)}.",
-        f"The interval for the share of pairs within it was {interval}.",
+        f"The methods were taken to agree if the interval for the share of pairs within it "
+        f"({interval}) lay at or above {share}, and not to agree if it lay below.",
     ]
     if analysis.data.replicates == "unpaired":
         sentences.append("Each subject's readings by one method were paired with all by the other.")
-    if isinstance(reporting.margin, Margin) or (
-        analysis.limits == "quantile" and analysis.overall.verdict_basis == BY_COUNT
-    ):
-        return [*sentences, f"By that count alone, {count}."]
-    everywhere = " at every observed pair mean" if analysis.limits == "regression" else ""
+    if isinstance(reporting.margin, Margin) or analysis.limits == "quantile":
+        return sentences
+    everywhere = ""
+    if analysis.limits == "regression":
+        everywhere = " at every observed pair mean (for which the count did not suffice)"
     return [
         *sentences,
-        f"Where the differences failed a test of normality, {count}; failing both, they agreed if "
-        f"the observed share reached {coverage} and the limits' outer confidence bounds, widened "
-        f"{chebyshev_factor(reporting.coverage):.2f} times by Chebyshev's inequality, lay within "
-        "the margin.",
-        f"Elsewhere they agreed if the intervals of both limits lay within the margin{everywhere}, "
-        "and did not if one lay wholly outside it.",
+        "Where that left it open and the differences passed a test of normality, they agreed if "
+        f"the intervals of both {share} limits lay within the margin{everywhere}, and did not if "
+        "one lay wholly outside it and the upper bound of the normal share (Lin, 2000) was below "
+        f"{share}.",
+        f"Where they failed that test, they agreed if the observed share reached {share} and those "
+        f"limits' outer confidence bounds, widened {chebyshev_factor(reporting.share):.2f} times "
+        "by Chebyshev's inequality, lay within the margin.",
     ]
 
 

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from coat_sklearn import MOBAgreement, bland_altman
+from coat_sklearn import CTreeTrafoAgreement, MOBAgreement, bland_altman
 from tests.shared import read_shared
 
 RNG = np.random.default_rng(0)
@@ -66,7 +66,7 @@ def test_a_tree_without_a_split_gives_the_same_row(scale):
     assert ours.to_dict() == alone[ours.index].to_dict()
 
 
-def test_margin_verdicts_of_normal_differences():
+def test_a_summary_without_rows_has_the_verdict_of_the_limits():
     new = REFERENCE + stats.norm.ppf((np.arange(200) + 0.5) / 200, 2, 3)
     plain = bland_altman(new, REFERENCE)
     (outer_low, inner_low), (inner_high, outer_high) = plain.loa_lower_ci, plain.loa_upper_ci
@@ -79,7 +79,8 @@ def test_margin_verdicts_of_normal_differences():
         (outer_low + 0.01, 99): "inconclusive",
         (inner_low + 0.01, 99): "does not agree",
     }
-    assert {m: bland_altman(new, REFERENCE, margin=m).agreement for m in expected} == expected
+    tree = CTreeTrafoAgreement().fit(np.zeros((200, 1)), new - REFERENCE)
+    assert {m: tree.summary(margin=m)["agreement"].item() for m in expected} == expected
     assert plain.agreement is None
 
 

@@ -13,14 +13,18 @@ from coat_sklearn._agreement.sample_size import power_to_agree
         (-10, 20, (-60, 90), {"power": 0.6, "coverage": 0.9, "confidence": 0.9}),
     ],
 )
-def test_bland_altman_agrees_that_often(bias, sd, margin, options):
+def test_the_limits_show_agreement_that_often_and_the_count_adds_to_it(bias, sd, margin, options):
     n, runs = bland_altman_sample_size(bias, sd, margin, **options), 1000
     levels = {name: value for name, value in options.items() if name != "power"}
-    verdicts = [
-        bland_altman(d, np.zeros(n), margin=margin, **levels).agreement
+    low, high = margin if isinstance(margin, tuple) else (-margin, margin)
+    results = [
+        bland_altman(d, np.zeros(n), margin=margin, **levels)
         for d in np.random.default_rng(0).normal(bias, sd, (runs, n))
     ]
-    assert verdicts.count("agrees") / runs == pytest.approx(options.get("power", 0.8), abs=0.04)
+    agrees = np.array([each.agreement == "agrees" for each in results])
+    inside = [low <= each.loa_lower_ci[0] and each.loa_upper_ci[1] <= high for each in results]
+    assert np.mean(agrees & inside) == pytest.approx(options.get("power", 0.8), abs=0.04)
+    assert agrees.mean() > np.mean(agrees & inside)
 
 
 @pytest.mark.parametrize(("n", "margin"), [(5, (-6, 8)), (30, (-3.3, 2.9)), (70, (-2.5, 9))])

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from coat_sklearn import CTreeTrafoAgreement, Margin, assess, bland_altman, bland_altman_test
+from coat_sklearn._agreement.verdict import normal_share_bound
 from tests.shared import read_shared
 
 
@@ -198,3 +199,61 @@ def test_unbounded_quantile_limits_leave_the_verdict_to_the_count():
     result = analyse(normal_scores(100), limits="quantile", margin=50)
     assert np.isinf(result.loa_upper_ci[1])
     assert (result.agreement, result.verdict_basis) == ("agrees", "count")
+
+
+def test_a_biased_device_is_not_condemned_for_meeting_its_criterion():
+    data = read_shared("biased_device.csv", "cases")
+    result = bland_altman(data["new"], data["reference"], margin=10, coverage=0.8)
+    assert not result.checks["normality"].violated
+    assert result.loa_upper_ci[0] > 10 or result.loa_lower_ci[1] < -10
+    assert result.agreement == "inconclusive"
+    bound = normal_share_bound(result.estimate, np.zeros(1), (-10, 10), 0.95)
+    assert bound == pytest.approx(0.880304, abs=5e-7)
+
+
+@pytest.mark.parametrize(
+    ("n", "within", "expected"),
+    [
+        (400, 0.87, ("agrees", "count")),
+        (100, 0.82, ("inconclusive", "limits")),
+        (100, 0.715, ("does not agree", "limits")),
+        (400, 0.7, ("does not agree", "count")),
+    ],
+)
+def test_misses_on_one_side_count_as_any_others(n, within, expected):
+    result = analyse(normal_scores(n) + 5, margin=5 + stats.norm.ppf(within), coverage=0.8)
+    assert (result.agreement, result.verdict_basis) == expected
+    assert ("A limit lies outside" in " ".join(result.notes)) == (expected[0] == "agrees")
+
+
+@pytest.mark.parametrize("options", [{}, {"ci_method": "approximate"}, {"limits": "regression"}])
+@pytest.mark.parametrize("size", [{"absolute": 1.2}, {"absolute": 2.2}, {"percent": 3}])
+def test_a_margins_share_sets_the_verdict_and_leaves_the_limits(size, options):
+    reference = np.random.default_rng(0).permutation(np.linspace(50, 150, 30))
+    pair = reference + normal_scores(30), reference
+    own = bland_altman(*pair, margin=Margin(**size, share=0.8), **options)
+    by_coverage = bland_altman(*pair, margin=Margin(**size), coverage=0.8, **options)
+    assert (own.agreement, own.verdict_basis) == (by_coverage.agreement, by_coverage.verdict_basis)
+    assert own.loa_upper_ci == bland_altman(*pair, **options).loa_upper_ci
+
+
+@pytest.mark.parametrize("share", [0, 1, 80, "0.8", True])
+def test_a_share_lies_between_0_and_1(share):
+    with pytest.raises(ValueError, match="share must be a number"):
+        Margin(percent=30, share=share)
+
+
+def test_a_count_of_all_pairs_cannot_vouch_for_every_pair_mean():
+    reference = np.linspace(0, 100, 1000)
+    noise = np.random.default_rng(0).permutation(normal_scores(1000))
+    result = bland_altman(reference * 1.05 + noise, reference, limits="regression", margin=6)
+    assert result.within_margin_ci[0] > 0.95
+    assert (result.agreement, result.verdict_basis) == ("does not agree", "limits")
+
+
+@pytest.mark.parametrize(
+    ("n", "verdict"), [(3, "inconclusive"), (71, "inconclusive"), (72, "agrees")]
+)
+def test_equal_differences_have_no_sd_to_trust(n, verdict):
+    result = analyse(np.ones(n), margin=5)
+    assert (result.agreement, result.verdict_basis) == (verdict, "count")

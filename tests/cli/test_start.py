@@ -30,7 +30,7 @@ def test_help_and_a_mistyped_flag_load_no_library(line):
     command = [sys.executable, "-X", "importtime", "-m", "coat_sklearn", *line.split()]
     imports = subprocess.run(command, capture_output=True, text=True).stderr
     assert "coat_sklearn._cli.parser" in imports
-    assert not re.search(r"\b(numpy|pandas|scipy|sklearn)\b", imports)
+    assert not re.search(r"\| +(numpy|pandas|scipy|sklearn)\b", imports)
 
 
 def test_every_lazy_name_loads_and_completes():

@@ -1,4 +1,4 @@
-"""The simulated studies behind the frozen files in format1/, format2/ and format3/.
+"""The simulated studies behind the frozen files in format1/ to format4/.
 
 Those files are what released users hold. Never write them again: a new format gets a new
 folder, with `python -m tests.storage.frozen FOLDER`.
@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 
 import coat_sklearn as coat
-from coat_sklearn.io import read_study
 
 N = 240
 
@@ -56,19 +55,19 @@ def study_3():
     return X, pd.DataFrame({"new": reference * (1 + errors), "reference": reference}), subject
 
 
-def write(folder):
+def study_4():
+    """Add a number with two values."""
     X, y, subject = study_3()
-    text = X.join(y).assign(age=X["age"].fillna(888)).to_csv(index=False, sep=";", decimal=",")
-    (folder / "study.csv").write_text(text, "utf-8")
-    read = read_study(
-        folder / "study.csv", m1="new", m2="reference", covariates=["age", "site"], na=["888"]
-    )
-    (folder / "study.csv").unlink()
+    return X.assign(smoker=X["smoker"].astype(int)), y, subject
+
+
+def write(folder):
+    X, y, subject = study_4()
+    band, wedge = coat.Margin(absolute=2, share=0.6), coat.Margin(percent=8, share=0.8)
     trees = {
-        "wide": coat.MOBAgreement(limits="regression", max_depth=2).fit(X, y),
-        "misses": coat.MarginAgreement(margin=coat.Margin(0.2, 8)).fit(X, y, subject=subject),
-        "ratios": coat.MarginAgreement(margin=(-0.04, 0.1), scale="log").fit(X, y),
-        "read": coat.CTreeTrafoAgreement(scale="percent").fit(read.X, read.y),
+        "band": coat.MarginAgreement(margin=band, max_depth=1).fit(X, y),
+        "wedge": coat.MarginAgreement(margin=wedge).fit(X, y, subject=subject),
+        "later": coat.CTreeTrafoAgreement(scale="log").fit(X, y).set_params(alpha=1e-30),
     }
     for name, tree in trees.items():
         (folder / f"{name}.json").write_text(tree.to_json())

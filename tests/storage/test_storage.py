@@ -19,14 +19,15 @@ from coat_sklearn import MOBAgreement, from_json, metrics
 from coat_sklearn.io import read_like
 from coat_sklearn.report import write_report
 from tests.helpers import every_method, mixed_study, step_study
-from tests.storage.frozen import study, study_2, study_3
+from tests.storage.frozen import study, study_2, study_3, study_4
 
 FORMAT1 = Path(__file__).parent / "format1"
 NAMES = ["trafo", "dist", "mob", "baseline", "rank"]
 FOLDERS = dict.fromkeys(NAMES, FORMAT1)
 FOLDERS |= dict.fromkeys(["lines", "flips", "both"], FORMAT1.with_name("format2"))
 FOLDERS |= dict.fromkeys(["wide", "misses", "ratios", "read"], FORMAT1.with_name("format3"))
-STUDIES = {"format1": study, "format2": study_2, "format3": study_3}
+FOLDERS |= dict.fromkeys(["band", "wedge", "later"], FORMAT1.with_name("format4"))
+STUDIES = {"format1": study, "format2": study_2, "format3": study_3, "format4": study_4}
 LOADERS = {
     "json": lambda path: from_json(path.read_text()),
     "pickle": lambda path: pickle.loads(path.read_bytes()),
@@ -62,6 +63,14 @@ def test_a_frozen_tree_reads_files_as_its_own_was_read(kind, tmp_path):
     tree = LOADERS[kind](FOLDERS["read"] / f"read.{kind}")
     (tmp_path / "new.csv").write_text("site;new;reference\nsüd;1,250;1,125\neast;888;2\n", "utf-8")
     assert read_like(tree, tmp_path / "new.csv").y.to_numpy().tolist() == [[1.25, 1.125]]
+
+
+@pytest.mark.parametrize("kind", LOADERS)
+def test_a_frozen_tree_names_one_of_two_values_but_keeps_its_rules(kind):
+    tree = LOADERS[kind](FOLDERS["later"] / f"later.{kind}")
+    assert "smoker = 0" in tree.export_text()
+    assert tree.summary()["rule"].str.contains("smoker <= 0").any()
+    assert json.loads(tree.to_json())["parameters"]["alpha"] == 0.05
 
 
 def test_the_frozen_files_split_on_every_kind_of_covariate():

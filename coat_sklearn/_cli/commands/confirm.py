@@ -3,7 +3,7 @@
 import argparse
 
 from coat_sklearn._cautions.check_data import plain_cautions
-from coat_sklearn._cautions.mixed import mixed_cautions
+from coat_sklearn._cautions.mixed import mixed_cautions, mixed_notes
 from coat_sklearn._cautions.removal import Run
 from coat_sklearn._cli import study_flags
 from coat_sklearn._cli.printing import (
@@ -15,7 +15,13 @@ from coat_sklearn._cli.printing import (
 )
 from coat_sklearn._cli.saved_tree import load_new_study, load_tree
 from coat_sklearn._cli.terms import CommandTerms, collected_warnings, in_command_terms
-from coat_sklearn._findings.account import account_blocks, account_record, file_settings, versions
+from coat_sklearn._findings.account import (
+    account_blocks,
+    account_record,
+    file_settings,
+    reporting_settings,
+    versions,
+)
 from coat_sklearn._findings.devices import Devices
 from coat_sklearn._fitted.held_out import confirmation_table
 from coat_sklearn._fitted.placed import place_new_rows
@@ -38,7 +44,7 @@ def run(arguments: argparse.Namespace) -> str:
     reporting = model.tree_.reporting(coverage, confidence, margin)
     with collected_warnings() as raised:
         study = load_new_study(arguments, model, with_readings=True)
-    study_flags.check_percent_margin(arguments, study)
+    study_flags.check_percentages(arguments, study)
     with in_command_terms(study) as later:
         if model.tree_.replicates is not None and study.subject is None:
             raise UsageError("The tree was fitted with --subject, so confirm needs --subject too.")
@@ -48,7 +54,8 @@ def run(arguments: argparse.Namespace) -> str:
         members = {f"subgroup {leaf}": placed.leaves == leaf for leaf in placed.tree.leaves}
         run = Run(reporting, limits, members)
         cautions = plain_cautions(data, study.X.dropna(axis=1, how="all"), run, study.identifiers)
-        cautions += mixed_cautions(placed, None)
+        cautions += mixed_cautions(placed, None, reporting)
+        table.attrs["notes"] += mixed_notes(placed, reporting)
         devices = Devices(study, data, reporting, limits)
         if placed.devices is None:  # no rule uses the device, so X lacks it
             devices.withhold_in(table, list(map(placed.rows_in, table.index)))
@@ -65,7 +72,7 @@ def run(arguments: argparse.Namespace) -> str:
             "tests": [] if test is None else records(test.to_frame(), "test"),
             "conclusion": None if test is None else test.conclusion,
             **account_record(study, [*raised, *table.attrs["notes"]]),
-            "settings": reporting._asdict() | file_settings(study),
+            "settings": reporting_settings(reporting) | file_settings(study),
             "versions": versions(),
         }
         return to_json(record, terms)
