@@ -7,7 +7,7 @@ import pandas as pd
 
 from coat_sklearn._inputs.readings import Comparison
 from coat_sklearn._results.formatting import Block, Printable, format_df, format_pvalue
-from coat_sklearn._results.table import SubgroupTable, component_tables, readable_tables
+from coat_sklearn._results.table import SubgroupTable, component_tables, readable_blocks
 from coat_sklearn.strategies._sign_flip import least_subjects
 
 _CORRECTIONS = {
@@ -106,9 +106,8 @@ class BlandAltmanTestResult(Printable):
         direction = self._comparison.spoken.direction
         return [
             f"Bland-Altman test of {direction} by {self.groups.index.name}{omitted}",
-            *readable_tables(self.groups, self._comparison),
+            *readable_blocks(self.groups, self._comparison),
             *component_tables(self.groups, self._comparison),
-            " ".join(self.groups.attrs["notes"]),
             *self.test_blocks(),
         ]
 

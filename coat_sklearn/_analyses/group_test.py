@@ -15,8 +15,7 @@ from coat_sklearn._inputs.messages import Either, Message
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_share
 from coat_sklearn._inputs.readings import as_pair
-from coat_sklearn._results.notes import describe_reporting, describe_rows
-from coat_sklearn._results.table import SubgroupTable
+from coat_sklearn._results.table import noted_table
 from coat_sklearn._tree.samples import Growth, Sample, root_sample
 from coat_sklearn._typing import IntArray
 from coat_sklearn.strategies import GrowthRules, PermutationStrategy, Resampling
@@ -161,11 +160,7 @@ def compare_groups(
     comparison = data.readings.comparison
     members = [np.flatnonzero(codes == code) for code in range(len(labels))]
     rows = [analysed_row(data.take(own), reporting, limits) for own in members]
-    groups = SubgroupTable(rows, index=labels)
-    groups.attrs["notes"] = [
-        *describe_reporting(comparison, reporting),
-        *describe_rows(rows, reporting, labels),
-    ]
+    groups = noted_table(rows, labels, comparison, reporting)
     kept = np.flatnonzero(codes >= 0)
     design, codes = design_to_grow(data, limits, misses_of).take(kept), codes[kept]
     # At alpha = 1 no resampling stops early: these p-values are for publishing.

@@ -15,7 +15,6 @@ from coat_sklearn._agreement.limits import Interval
 from coat_sklearn._agreement.lines import bands, bias_and_sd, is_beyond, warn_of_extrapolation
 from coat_sklearn._agreement.reporting import QUANTITIES, Reporting, band_columns
 from coat_sklearn._inputs.columns import as_column
-from coat_sklearn._inputs.messages import joined
 from coat_sklearn._inputs.numbers import as_numbers
 from coat_sklearn._inputs.readings import Comparison
 from coat_sklearn._results.checks import Check, Evidence, check_assumptions
@@ -27,11 +26,17 @@ from coat_sklearn._results.formatting import (
     number_format,
     ratio_format,
 )
-from coat_sklearn._results.notes import describe_reporting, describe_rows, describe_verdicts
+from coat_sklearn._results.notes import (
+    OfMethod,
+    describe_reporting,
+    describe_rows,
+    describe_verdicts,
+)
 from coat_sklearn._results.table import (
+    ALL,
     COMPONENT_TITLES,
-    TITLES,
     count_titles,
+    limit_titles,
     line_tables,
     verdict_of,
 )
@@ -152,7 +157,8 @@ class BlandAltmanResult(Printable):
     @property
     def notes(self) -> list[str]:
         """The sentences that belong with the numbers."""
-        notes = [*describe_reporting(self._comparison, self.reporting), self._method_note()]
+        notes = describe_reporting(self._comparison, self.reporting)
+        notes[1:1] = self._method_notes()
         if self.agreement is not None:
             notes.append(f"Against that margin: {verdict_of(self.row)}.")
         if self.ci_method == "order":  # quantiles assume no law
@@ -189,13 +195,15 @@ class BlandAltmanResult(Printable):
 
     def blocks(self) -> list[Block]:
         """List the paragraphs and tables that the result prints as."""
-        checks = [check.sentence for check in self.checks.values()]
+        return [*self.number_blocks(), [check.sentence for check in self.checks.values()]]
+
+    def number_blocks(self) -> list[Block]:
+        """List the numbers, rounded for reading, and their notes."""
         return [
             self._heading(),
             self._estimates(),
-            *line_tables(self.to_frame()),
-            joined(self.notes),
-            *checks,
+            *line_tables(self.to_frame().rename_axis(None).set_axis([ALL])),
+            [note for note in self.notes if not isinstance(note, OfMethod)],
         ]
 
     def _heading(self) -> str:
@@ -212,7 +220,8 @@ class BlandAltmanResult(Printable):
             low, high = row[f"{name}_ci_lower"], row[f"{name}_ci_upper"]
             return write(row[name]), f"{write(low)} to {write(high)}"
 
-        lines = {title: with_interval(name) for name, title in TITLES.items()}
+        titles = limit_titles(self.reporting.coverage)
+        lines = {title: with_interval(name) for name, title in titles.items()}
         lines["SD"] = write(self.sd), ""
         if self.within_margin is not None:
             lines["within margin"] = with_interval("within_margin", format_share)
@@ -220,7 +229,7 @@ class BlandAltmanResult(Printable):
         if self._comparison.scale == "log":
             ratio = ratio_format([self.bias], [self.sd])
             lines |= {
-                f"{t}, as a ratio": with_interval(f"ratio_{n}", ratio) for n, t in TITLES.items()
+                f"{t}, as a ratio": with_interval(f"ratio_{n}", ratio) for n, t in titles.items()
             }
         columns = ["estimate", f"{format_percent(self.reporting.confidence)} CI"]
         return pd.DataFrame.from_dict(lines, orient="index", columns=columns)
@@ -229,20 +238,22 @@ class BlandAltmanResult(Printable):
         names = self._comparison.spoken._asdict()
         return [(t.format(**names), self.row[key]) for key, t in titles.items() if key in self.row]
 
-    def _method_note(self) -> str:
+    def _method_notes(self) -> list[str]:
         kind = "sample quantiles" if self.ci_method == "order" else "bias -/+ z SD"
-        note = f"The limits are {kind}; their intervals are {_INTERVALS[self.ci_method]}."
+        method = f"The limits are {kind}; their intervals are {_INTERVALS[self.ci_method]}."
+        is_default = self.ci_method in ("exact", "mover", "regression")
+        notes = [OfMethod(method) if is_default else method]
         n_pairs = self.n_pairs or self.n
         reach = (n_pairs - 1) / (n_pairs + 1)
         if self.ci_method == "order" and reach < self.reporting.coverage - 1e-12:
             needed = math.ceil(2 / (1 - self.reporting.coverage) - 1 - 1e-9)
-            note += (
-                f" The sample is too small for this coverage, which needs {needed} pairs: the "
+            notes.append(
+                f"The sample is too small for this coverage, which needs {needed} pairs: the "
                 f"limits are its extremes, and on average hold {reach:.1%} of new differences."
             )
         if math.isinf(self.loa_upper_ci[1]):
             units = "subjects" if self.estimate.is_repeated else "pairs"
-            note += f" There are too few {units} to bound them on the outside."
+            notes.append(f"There are too few {units} to bound the limits on the outside.")
         if self.ci_method == "bootstrap" and self.n < 30:
-            note += " With so few units, bootstrap intervals are too short."
-        return note
+            notes.append("With so few units, bootstrap intervals are too short.")
+        return notes

@@ -8,9 +8,9 @@ import pandas as pd
 
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._cautions.cautions import Caution, has_dependence
-from coat_sklearn._inputs.messages import Message, joined
+from coat_sklearn._inputs.messages import Message
 from coat_sklearn._results.formatting import Block, Printable, format_digits, number_format
-from coat_sklearn._results.table import SubgroupTable, component_tables, readable_tables
+from coat_sklearn._results.table import SubgroupTable, component_tables, labelled, readable_blocks
 from coat_sklearn._tree.rules import path_rules
 from coat_sklearn._tree.tree import Tree
 
@@ -84,11 +84,10 @@ class Assessment(Printable):
         return [
             f"Assessment of the tree for {self.tree.comparison.spoken.direction}",
             *(Message("Caution: ", caution.message) for caution in self.cautions),
-            *readable_tables(self.subgroups.assign(rule=self.rules()), self.tree.comparison),
+            *readable_blocks(self.subgroups.assign(rule=self.rules()), self.tree.comparison),
             *component_tables(self.subgroups, self.tree.comparison),
-            joined(self.subgroups.attrs["notes"]),
             *self.sureness_blocks(),
-            *self.notes[1:],
+            self.notes[1:],
         ]
 
     def rules(self) -> list[str]:
@@ -125,7 +124,7 @@ class Assessment(Printable):
             self.conclusion,
             self.notes[0],
         ]
-        return [splits, legend, *blocks] if len(splits) else blocks
+        return [labelled(splits, "node"), [legend], *blocks] if len(splits) else blocks
 
 
 def calibrated_tree(assessment: Assessment, tree: Tree, reporting: Reporting) -> Tree:

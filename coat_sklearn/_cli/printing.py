@@ -26,7 +26,7 @@ from coat_sklearn._findings.devices import Devices
 from coat_sklearn._findings.sentences import headline, split_sentence
 from coat_sklearn._inputs.messages import Message, Terms, joined
 from coat_sklearn._results.formatting import Block, blocks_as_text
-from coat_sklearn._results.table import SubgroupTable
+from coat_sklearn._results.table import SubgroupTable, labelled
 from coat_sklearn._tree.rules import rule_column
 from coat_sklearn._tree.tables import tests_table
 from coat_sklearn.io import Study
@@ -107,18 +107,23 @@ def _blocks(study: Study, analysis: Analysis, with_sureness: bool) -> list[Block
         *caution_blocks(analysis.caution_messages()),
         *account_blocks(study, analysis.source.name),
     ]
-    *numbers, notes = analysis.number_blocks()
+    numbers = analysis.number_blocks()
     if (measures := analysis.measures(False)) is not None:
-        numbers.append(readable_errors(measures))
-        notes = joined([notes, *(n for n in measures.attrs["notes"] if n != OF_THE_RANGE)])
+        numbers += error_blocks(measures)
     if not isinstance(analysis, TreeAnalysis):
         checks = [c.sentence for c in analysis.overall.checks.values() if not math.isnan(c.pvalue)]
-        return [*blocks, *numbers, notes, *checks]
+        return [*blocks, *numbers, checks]
     finding = joined(filter(None, [headline(analysis), split_sentence(analysis.tree)]))
-    blocks += [finding, *numbers, notes, *analysis.devices.blocks()]
+    blocks += [finding, *numbers, *analysis.devices.blocks(analysis.table)]
     if with_sureness and analysis.assessment is not None:
         blocks += analysis.assessment.sureness_blocks()
     return [*blocks, *analysis.failed_checks(), *analysis.notes]
+
+
+def error_blocks(measures: SubgroupTable) -> list[Block]:
+    """List the mean errors, with their notes."""
+    notes = [note for note in measures.attrs["notes"] if note != OF_THE_RANGE]
+    return [labelled(readable_errors(measures)), notes]
 
 
 def _record(study: Study, analysis: Analysis, ordinary: SubgroupTable) -> dict[str, Any]:

@@ -6,7 +6,6 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from coat_sklearn._agreement.margin import own_share
 from coat_sklearn._agreement.reporting import Reporting
@@ -27,14 +26,14 @@ def account_blocks(study: Study, origin: str) -> list[Block]:
         used += f", {counts['rows_excluded']} excluded"
     if counts["rows_ignored"]:
         used += f", {counts['rows_ignored']} of other methods"
-    found: list[Block] = [f"Read {study.n_rows_read} rows of {origin}: {used}."]
+    lines = [f"Read {study.n_rows_read} rows of {origin}: {used}."]
     if study.covariate_types:
-        types = pd.DataFrame({"read as": study.covariate_types})
-        found.append(types.rename_axis("covariate"))
+        types = [f"{name}, {kind}" for name, kind in study.covariate_types.items()]
+        lines.append(f"Covariates: {'; '.join(types)}.")
     if study.left_out:
         reasons = (Message(quote(name), " (", why, ")") for name, why in study.left_out.items())
-        found.append(Message("Left out of the covariates: ", joined(reasons, "; "), "."))
-    return [*found, *study.notes]
+        lines.append(Message("Left out of the covariates: ", joined(reasons, "; "), "."))
+    return [[*lines, *study.notes]]
 
 
 def account_record(study: Study, notes: Sequence[str]) -> dict[str, Any]:

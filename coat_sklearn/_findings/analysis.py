@@ -26,12 +26,12 @@ from coat_sklearn._findings.devices import Devices
 from coat_sklearn._fitted.placed import PlacedRows
 from coat_sklearn._fitted.settings import acting_parameters
 from coat_sklearn._inputs.alignment import check_lengths
-from coat_sklearn._inputs.messages import Message, Setting, joined, listing
+from coat_sklearn._inputs.messages import Message, Setting, listing
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.weights import can_repeat
 from coat_sklearn._results.checks import Check
 from coat_sklearn._results.formatting import Block
-from coat_sklearn._results.table import SubgroupTable, qualified, readable_tables
+from coat_sklearn._results.table import SubgroupTable, qualified, readable_blocks
 from coat_sklearn._storage.schema import has_clock_readings
 from coat_sklearn._tree.rules import rule_column
 from coat_sklearn._tree.tables import summary_table, too_few_subjects
@@ -111,8 +111,7 @@ class Analysis:
 
     def number_blocks(self) -> list[Block]:
         """List the numbers, rounded for reading, and their notes."""
-        checks = [check.sentence for check in self.overall.checks.values()]
-        return [b for b in self.overall.blocks() if not (isinstance(b, str) and b in checks)]
+        return self.overall.number_blocks()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -176,8 +175,9 @@ class TreeAnalysis(Analysis):
         return [each for each in messages if each != self._untested]
 
     def number_blocks(self) -> list[Block]:
-        tables = readable_tables(self.table, self.tree.comparison)
-        return [*tables, joined(n for n in self.table.attrs["notes"] if n != self._untested)]
+        table = self.table.copy()
+        table.attrs["notes"] = [note for note in table.attrs["notes"] if note != self._untested]
+        return readable_blocks(table, self.tree.comparison)
 
     def subgroups_of_rows(self) -> pd.DataFrame:
         """Give the subgroup and the rule of each row that counts, in their order."""

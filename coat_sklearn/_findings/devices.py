@@ -7,11 +7,10 @@ import pandas as pd
 
 from coat_sklearn._agreement.reporting import Reporting, analysed_row, devices_differ
 from coat_sklearn._agreement.verdict import DEVICES_DIFFER, withhold
-from coat_sklearn._inputs.messages import joined
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._results.formatting import Block
-from coat_sklearn._results.notes import describe_rows, describe_verdicts
-from coat_sklearn._results.table import SubgroupTable, readable_tables
+from coat_sklearn._results.notes import describe_verdicts
+from coat_sklearn._results.table import SubgroupTable, noted_table, readable_blocks
 from coat_sklearn._typing import IntArray
 from coat_sklearn.io import Study
 
@@ -29,10 +28,8 @@ class Devices:
         self._codes, names = data.groups(study.device, "method")
         parts = [np.flatnonzero(self._codes == code) for code in np.unique(self._codes)]
         rows = [analysed_row(data.take(part), reporting, limits) for part in parts]
-        self.table = SubgroupTable(
-            rows, index=pd.Index(names[np.unique(self._codes)], name="method")
-        )
-        self.table.attrs["notes"] = describe_rows(rows, reporting, self.table.index)
+        index = pd.Index(names[np.unique(self._codes)], name="method")
+        self.table = noted_table(rows, index, data.readings.comparison, reporting)
 
     def contradict(self, row: dict[str, Any], members: IntArray) -> bool:
         """Tell whether any device's own verdict on some rows is the opposite of theirs in `row`."""
@@ -53,10 +50,10 @@ class Devices:
             table[:] = pd.DataFrame(after, index=table.index)
             table.attrs["notes"] = [note for note in table.attrs["notes"] if note not in old] + new
 
-    def blocks(self) -> list[Block]:
-        """List each device's numbers, rounded for reading."""
+    def blocks(self, beside: pd.DataFrame) -> list[Block]:
+        """List each device's numbers, without the notes that the table `beside` them has."""
         if self.table is None:
             return []
-        tables: list[Block] = [*readable_tables(self.table, self._data.readings.comparison)]
-        notes = self.table.attrs["notes"]
-        return [*tables, joined(notes)] if notes else tables
+        table = self.table.copy()
+        table.attrs["notes"] = [n for n in table.attrs["notes"] if n not in beside.attrs["notes"]]
+        return readable_blocks(table, self._data.readings.comparison)

@@ -22,8 +22,7 @@ from coat_sklearn._inputs.messages import Setting
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.parameters import check_choice, check_share
 from coat_sklearn._inputs.readings import ready_differences_error
-from coat_sklearn._results.notes import describe_reporting, describe_rows
-from coat_sklearn._results.table import COUNT_TITLES, SubgroupTable
+from coat_sklearn._results.table import COUNT_TITLES, SubgroupTable, noted_table
 from coat_sklearn._tree.rules import rule_column
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import FloatArray, IntArray
@@ -131,8 +130,8 @@ def confirmation_table(placed: PlacedRows, reporting: Reporting) -> SubgroupTabl
     comparison = data.readings.comparison
     rules, index = rule_column(tree), pd.Index(tree.leaves, name="node")
     rows = [{"rule": rules[leaf], **_row(placed, leaf, reporting)} for leaf in index]
-    table = SubgroupTable(rows, index=index)
-    notes = [*describe_reporting(comparison, reporting), *describe_rows(rows, reporting, index)]
+    table = noted_table(rows, index, comparison, reporting, [leaf or None for leaf in index])
+    notes = table.attrs["notes"]
     notes.append("Estimated on held-out rows: the intervals hold if fit saw none of these rows.")
     if data.n_omitted:
         notes.append(f"Incomplete rows omitted: {data.n_omitted}.")
@@ -143,7 +142,6 @@ def confirmation_table(placed: PlacedRows, reporting: Reporting) -> SubgroupTabl
         table.test = compare_groups(
             data, tree.limits, tested.get_indexer(leaves), tested, reporting, misses_of=tree.margin
         )
-    table.attrs["notes"] = notes
     return table
 
 

@@ -4,13 +4,18 @@ import html
 import math
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeAlias
+from statistics import median_high
+from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from coat_sklearn._inputs.messages import PYTHON, Terms
 
-Block: TypeAlias = str | pd.DataFrame
+Block: TypeAlias = str | list[str] | pd.DataFrame  # a paragraph, short lines, or a table
+WIDTH = 100
+_WORDED = ("rule", "stratum", "agreement", "note", "split", "rivals")
+_NAMES = ("rule", "stratum", "split")
 
 
 def number_format(sds: Iterable[float]) -> Callable[[float], str]:
@@ -30,6 +35,19 @@ def number_format(sds: Iterable[float]) -> Callable[[float], str]:
         return f"{value:.{min(2 + max(extra, 0), 14)}e}"
 
     return write
+
+
+def row_formats(sds: Any, errors: Any) -> list[Callable[[float], str]]:
+    """Give a formatter a row, from the SDs and the biases' margins of error.
+
+    The typical row shows its SD to three digits or, if that takes fewer, its margin to two. No row
+    shows its SD to less than two digits, or to more than four.
+    """
+    sds = np.asarray(sds, dtype=float)
+    sizes = np.fmax(sds, 10 * np.asarray(errors, dtype=float))
+    typical = median_high([size for size in sizes if 0 < size < math.inf] or [math.nan])
+    own = np.where(sds > 0, np.clip(typical, sds / 10, 10 * sds), typical)
+    return [number_format([size]) for size in own]
 
 
 def ratio_format(biases: Iterable[float], sds: Iterable[float]) -> Callable[[float], str]:
@@ -91,34 +109,73 @@ def format_share(share: float) -> str:
 
 
 def blocks_as_text(blocks: Sequence[Block], terms: Terms = PYTHON) -> str:
-    """Lay out paragraphs and tables for a terminal."""
-    return "\n\n".join(
-        textwrap.fill(terms.render(block), 100, break_on_hyphens=False, break_long_words=False)
-        if isinstance(block, str)
-        else _table_as_text(block)
-        for block in blocks
-    )
+    """Lay out paragraphs, lines and tables for a terminal. Lines follow their table closely."""
+    parts, previous = [], None
+    for block in blocks:
+        if isinstance(block, pd.DataFrame):
+            parts.append("\n\n" + _table_as_text(block))
+        elif isinstance(block, str) and block:
+            parts.append("\n\n" + _wrapped(terms.render(block), "", ""))
+        elif block:
+            indent = "  " if isinstance(previous, pd.DataFrame) else ""
+            lines = [_wrapped(terms.render(line), indent, indent + "  ") for line in block]
+            parts.append(("\n" if indent else "\n\n") + "\n".join(lines))
+        previous = block if len(block) else previous
+    return "".join(parts).lstrip("\n")
 
 
 def blocks_as_html(blocks: Sequence[Block]) -> str:
-    """Lay out paragraphs and tables for a notebook. All text is escaped, also from MathJax."""
-    with pd.option_context("display.max_colwidth", None):
-        parts = [
-            f"<p>{html.escape(block)}</p>" if isinstance(block, str) else block.to_html(border=0)
-            for block in blocks
-        ]
+    """Lay out the blocks for a notebook. All text is escaped, also from MathJax."""
+    parts = []
+    for block in blocks:
+        if isinstance(block, pd.DataFrame):
+            with pd.option_context("display.max_colwidth", None):
+                parts.append(block.to_html(border=0))
+        else:
+            lines = [block] if isinstance(block, str) else block
+            parts.append(f"<p>{'<br>'.join(map(html.escape, lines))}</p>")
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
+def _wrapped(text: str, first: str, later: str) -> str:
+    return textwrap.fill(
+        text,
+        WIDTH,
+        initial_indent=first,
+        subsequent_indent=later,
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
+
+
 def _table_as_text(table: pd.DataFrame) -> str:
+    """Lay out a table within `WIDTH`: long names get lines of their own, and columns overflow."""
     columns = [[str(table.index.name or ""), *map(str, table.index)]]
     columns += [[str(name), *map(str, column)] for name, column in table.items()]
-    padded = []
-    for position, cells in enumerate(columns):
-        width = max(map(len, cells))
-        wordy = position == 0 or cells[0] in ("rule", "agreement", "note", "split", "rivals")
-        padded.append([cell.ljust(width) if wordy else cell.rjust(width) for cell in cells])
-    return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
+    widths = [max(map(len, cells)) for cells in columns]
+    named = 1 if len(columns) > 1 and columns[1][0] in _NAMES else 0
+    if (excess := sum(widths) + 2 * len(widths) - 2 - WIDTH) > 0:
+        least = min(len(columns[named][0]), WIDTH // 4)
+        fits = widths[named] - excess >= least
+        if fits or len(columns) <= named + 2:
+            widths[named] = max(widths[named] - excess, least)
+        else:
+            half = (table.shape[1] + named + 1) // 2
+            parts = table.iloc[:, :half], table.iloc[:, half:]
+            return "\n\n".join(map(_table_as_text, parts))
+    lines = []
+    for row in zip(*columns, strict=True):
+        cells = [
+            cell.ljust(width) if not i or column[0] in _WORDED else cell.rjust(width)
+            for i, (cell, width, column) in enumerate(zip(row, widths, columns, strict=True))
+        ]
+        if len(row[named]) > widths[named]:
+            start = "  ".join([*cells[:named], ""])
+            lines.append(_wrapped(row[named], start, " " * (len(start) + 2)))
+            cells[: named + 1] = [" " * width for width in widths[: named + 1]]
+        line = "  ".join(cells).rstrip()
+        lines.append(line if len(line) <= WIDTH else _wrapped(line, "", " " * 8))
+    return "\n".join(lines)
 
 
 class Printable:

@@ -19,21 +19,29 @@ from coat_sklearn._agreement.verdict import (
     MIXED,
     chebyshev_factor,
 )
-from coat_sklearn._inputs.messages import in_words, listing
+from coat_sklearn._inputs.messages import Message, in_words, listing
 from coat_sklearn._inputs.readings import Comparison
 from coat_sklearn._results.formatting import (
     format_percent,
 )
 
-_SLOPED = (
-    "The bias and the SD are lines over the pair mean; single figures are those at the average "
-    "pair mean. The SD's line has a floor above zero."
-)
+_OUT_OF_REACH = 1000, 10  # more units than this, and than so many times the present ones
+
+
+class OfVerdicts(Message):
+    """A note that goes beside the verdicts, and not beside the limits."""
+
+
+class OfMethod(Message):
+    """A note that no table needs beside it. The report's methods say it at length."""
+
+
+_SLOPED = "The bias and the SD are lines over the pair mean; single figures are at its average."
 _Remark: TypeAlias = tuple[Callable[[dict[str, Any]], bool], str]
 _REMARKS: list[_Remark] = [
     (
         lambda row: row.get("check_normality", 1) < CHECK_LEVEL,
-        "The differences are not normal{where}, though bias -/+ z SD and its intervals assume so.",
+        "The differences are not normal{where}, though the limits assume so.",
     ),
     (
         lambda row: "n_m1" in row and row["sd"] < row["sd_within"] * (1 - 1e-9),
@@ -62,8 +70,15 @@ def describe_reporting(comparison: Comparison, reporting: Reporting) -> list[str
     if comparison.scale == "log":
         notes.append(f"Ratios are {comparison.m1} / {comparison.m2}.")
     if reporting.margin is not None:
-        notes.append(f"The acceptable difference is {margin_text(reporting.margin, comparison)}.")
+        notes.append(criterion(comparison, reporting))
     return notes
+
+
+def criterion(comparison: Comparison, reporting: Reporting) -> str:
+    """Say what a verdict asks."""
+    assert reporting.margin is not None
+    margin, share = margin_text(reporting.margin, comparison), format_percent(reporting.share)
+    return OfVerdicts(f"The margin is {margin}; {share} of pairs must lie within it.")
 
 
 def source_of(comparison: Comparison) -> str:
@@ -94,7 +109,8 @@ def describe_rows(
     if any("bias_slope" in row for row in rows):
         notes.append(_SLOPED)
         if reporting.margin is not None:
-            notes.append("Limits must meet the margin at every mean; a count is of all pairs.")
+            everywhere = "Limits must meet the margin at every mean; a count is of all pairs."
+            notes.append(OfVerdicts(everywhere))
     notes += _remarks(_REMARKS, rows, labels)
     return notes + describe_verdicts(rows, reporting, labels)
 
@@ -104,8 +120,12 @@ def describe_verdicts(
 ) -> list[str]:
     """Say what the verdicts rest on, and what would settle those that are inconclusive."""
     labels = list(labels)
-    bases = _remarks(_verdict_remarks(reporting), rows, labels)
-    return bases + _units_needed(rows, reporting, labels)
+    notes = _remarks(_verdict_remarks(reporting), rows, labels)
+    notes += _units_needed(rows, reporting, labels)
+    by_count = _remarks(
+        [(_rests_on(BY_COUNT), "The verdict{where} rests on the count.")], rows, labels
+    )
+    return [*map(OfMethod, by_count), *map(OfVerdicts, notes)]
 
 
 def _remarks(
@@ -125,16 +145,19 @@ def _where(labels: list[Any]) -> str:
     """Name rows of a table: by node ids or by names. None stands for the whole study."""
     parts = [label for label in labels if label is not None]
     if not parts:
-        return " overall"
-    start = " overall and" if len(parts) < len(labels) else ""
+        return " in the whole study"
+    start = " in the whole study and" if len(parts) < len(labels) else ""
     if all(isinstance(label, str) for label in parts):
         return f"{start} for {listing(parts)}"
     return f"{start} in {'subgroups' if len(parts) > 1 else 'subgroup'} {listing(parts)}"
 
 
+def _rests_on(basis: str) -> Callable[[dict[str, Any]], bool]:
+    return lambda row: row.get("verdict_basis") == basis
+
+
 def _verdict_remarks(reporting: Reporting) -> list[_Remark]:
     share, margin = format_percent(reporting.share), reporting.margin
-    rule = f"{share} of pairs must lie within the margin"
     factor = chebyshev_factor(reporting.share)
 
     def agrees_beyond_limits(row: dict[str, Any]) -> bool:
@@ -142,27 +165,23 @@ def _verdict_remarks(reporting: Reporting) -> list[_Remark]:
             return False
         return row["loa_lower"] < margin[0] or row["loa_upper"] > margin[1]
 
-    def rests_on(*bases: str) -> Callable[[dict[str, Any]], bool]:
-        return lambda row: row.get("verdict_basis") in bases
-
     return [
-        (rests_on(BY_COUNT), f"The verdict{{where}} rests on the count: {rule}."),
         (
-            rests_on(BY_BOUND),
+            _rests_on(BY_BOUND),
             f"The verdict{{where}} rests on the count and the SD: limits {factor:.1f} times as "
             f"wide, which hold {share} under any law, still lie within the margin.",
         ),
         (
-            rests_on(BY_LIMITS),
-            "The verdict{where} rests on the limits' intervals, as the differences look normal.",
+            _rests_on(BY_LIMITS),
+            "The verdict{where} rests on the limits, as the differences look normal.",
         ),
         (
             agrees_beyond_limits,
             f'A limit lies outside the margin{{where}}, but "agrees" asks only that {share} of '
             "pairs lie within it, wherever the others fall.",
         ),
-        (rests_on(MIXED), "The verdict{where} is withheld: levels that differ are pooled."),
-        (rests_on(DEVICES_DIFFER), "The verdict{where} is withheld: the devices' own differ."),
+        (_rests_on(MIXED), "The verdict{where} is withheld: levels that differ are pooled."),
+        (_rests_on(DEVICES_DIFFER), "The verdict{where} is withheld: the devices' own differ."),
     ]
 
 
@@ -182,15 +201,20 @@ def _units_needed(
     units = "subjects" if "n_subjects" in rows[0] else "pairs"
     perfect = Share(1, 2, 1) if repeated else Share(1, 1)
     least = perfect.units_needed(share, confidence)
-    notes = []
+    notes, goal = [], format_percent(share)
     if any(rows[i]["n"] < least for i in unsettled):
-        goal = format_percent(share)
         notes.append(f"Even without a miss, a count needs {least:.0f} {units} to show {goal}.")
-    needs = [
-        f"{rows[i]['n_needed']:.0f}" + (_where([labels[i]]) if len(rows) > 1 else "")
-        for i in unsettled
-        if rows[i].get("n_needed", 0) > least
-    ]
+    needs, hopeless = [], []
+    for i in unsettled:
+        needed, where = rows[i].get("n_needed", 0), _where([labels[i]]) if len(rows) > 1 else ""
+        if needed > max(_OUT_OF_REACH[0], _OUT_OF_REACH[1] * rows[i]["n"]):
+            hopeless.append(labels[i] if len(rows) > 1 else None)
+        elif needed > least:
+            step = 10 ** max(len(f"{needed:.0f}") - 2, 0)
+            needs.append(f"{math.ceil(needed / step) * step}{where}")
     if needs:
         notes.append(f"At the observed share, the {units} needed are about {in_words(needs)}.")
+    if hopeless:
+        where = _where(hopeless) if len(rows) > 1 else ""
+        notes.append(f"The share{where} is so near {goal} that no usual study could settle it.")
     return notes

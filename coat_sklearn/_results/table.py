@@ -1,13 +1,14 @@
 """Tables of subgroups: the numbers as a DataFrame, and laid out for reading."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import repeat
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._agreement.reporting import COEFFICIENTS, QUANTITIES
+from coat_sklearn._agreement.reporting import COEFFICIENTS, QUANTITIES, Reporting
 from coat_sklearn._agreement.verdict import (
     AGREES,
 )
@@ -18,12 +19,15 @@ from coat_sklearn._results.formatting import (
     blocks_as_text,
     format_count,
     format_digits,
+    format_percent,
     format_range,
     format_share,
-    number_format,
-    ratio_format,
+    row_formats,
 )
+from coat_sklearn._results.notes import OfMethod, OfVerdicts, describe_reporting, describe_rows
 
+ALL = "all"
+Writer: TypeAlias = Callable[..., str] | Sequence[Callable[..., str]]  # one, or one a row
 TITLES = dict(zip(QUANTITIES, ("bias", "lower limit", "upper limit"), strict=True))
 COUNT_TITLES = {"n_pairs": "pairs", "n_m1": "readings of {m1}", "n_m2": "readings of {m2}"}
 COMPONENT_TITLES = {
@@ -64,7 +68,7 @@ class SubgroupTable(pd.DataFrame):
     def footer(self) -> list[Block]:
         """List the paragraphs and tables that print below the numbers."""
         tests = [] if self.test is None else self.test.test_blocks()
-        return [" ".join(self.attrs.get("notes", ())), *tests]
+        return [list(self.attrs.get("notes", ())), *tests]
 
     def __repr__(self) -> str:
         with pd.option_context("display.max_columns", None, "display.max_colwidth", None):
@@ -81,38 +85,99 @@ def count_titles(columns: Any) -> dict[str, str]:
     return COUNT_TITLES
 
 
-def readable_tables(table: pd.DataFrame, comparison: Comparison) -> list[pd.DataFrame]:
-    """Round a subgroup table for reading: verdicts, estimates, then any ratios and lines."""
-    write = number_format(table["sd"])
-    repeated = "n_pairs" in table
-    first = {name: table[name] for name in ("rule",) if name in table}
-    first["subjects" if repeated else "n"] = table["n"].map(format_count)
-    first |= _titled(table, count_titles(table), comparison, format_count)
-    estimates = with_intervals(table, "", write)
-    estimates = {"bias (CI)": estimates.pop("bias (CI)"), "SD": table["sd"].map(write), **estimates}
-    if "within_margin" in table:
-        first |= with_intervals(table, "", format_share, {"within_margin": "within margin"})
-    if "agreement" in table:  # a table of its own, so that no screen is too narrow for the verdict
-        first["agreement"] = list(map(verdict_of, table.to_dict("records")))
-        tables = [first, estimates]
-    else:
-        tables = [first | estimates]
-    if "note" in table and table["note"].any():
-        tables[0]["note"] = table["note"]
+def noted_table(
+    rows: list[dict[str, Any]],
+    index: pd.Index,
+    comparison: Comparison,
+    reporting: Reporting,
+    labels: Iterable[Any] | None = None,
+) -> SubgroupTable:
+    """Make a table with its notes, which name the rows by their `labels` or by the index."""
+    table = SubgroupTable(rows, index=index)
+    table.attrs["coverage"] = reporting.coverage
+    table.attrs["notes"] = [
+        *describe_reporting(comparison, reporting),
+        *describe_rows(rows, reporting, index if labels is None else labels),
+    ]
+    return table
+
+
+def limit_titles(coverage: float) -> dict[str, str]:
+    """Give the `TITLES`, with the limits' level if it is not the usual one."""
+    level = "limit" if coverage == 0.95 else f"{format_percent(coverage)} limit"
+    return {name: title.replace("limit", level) for name, title in TITLES.items()}
+
+
+def labelled(table: pd.DataFrame, name: str = "subgroup") -> pd.DataFrame:
+    """Label a tree's rows as sentences do: the whole study is "all"."""
+    if table.index.name != "node":
+        return table
+    if "rule" in table:
+        table = table.assign(rule=table["rule"].where(table.index != 0, ""))
+        table = table if table["rule"].any() else table.drop(columns="rule")
+    return table.rename(index={0: ALL}).rename_axis(name if any(table.index) else None)
+
+
+def readable_blocks(table: pd.DataFrame, comparison: Comparison) -> list[Block]:
+    """Round a subgroup table for reading: verdicts, then estimates, each with its own notes."""
+    write, titles = formats_of(table), limit_titles(table.attrs.get("coverage", 0.95))
+    first = {name: table[name] for name in ("rule",) if name in table} | counts(table, comparison)
+    estimates = with_intervals(table, "", write, titles)
+    estimates = {
+        "bias (CI)": estimates.pop("bias (CI)"),
+        "SD": written(table["sd"], write),
+        **estimates,
+    }
     if "within_limits" in table:
-        tables[-1]["within limits"] = table["within_limits"].map("{:.0%}".format)
+        estimates["within limits"] = table["within_limits"].map("{:.0%}".format)
+    first |= verdicts(table)
+    if "note" in table and table["note"].any():
+        first["note"] = table["note"]
+    # A table of their own, so that no screen is too narrow for the verdicts.
+    parts = [first, estimates] if "agreement" in table else [first | estimates]
     if comparison.scale == "log":
-        ratios = with_intervals(table, "ratio_", ratio_format(table["bias"], table["sd"]))
-        tables.append({f"ratio: {title}": column for title, column in ratios.items()})
-    return [*(pd.DataFrame(columns, index=table.index) for columns in tables), *line_tables(table)]
+        ratios = with_intervals(table, "ratio_", formats_of(table, as_ratios=True), titles)
+        parts.append({f"ratio: {title}": column for title, column in ratios.items()})
+    tables = [*(pd.DataFrame(columns, index=table.index) for columns in parts), *line_tables(table)]
+    notes = [note for note in table.attrs.get("notes", ()) if not isinstance(note, OfMethod)]
+    return [
+        labelled(tables[0]),
+        [note for note in notes if isinstance(note, OfVerdicts)],
+        *map(labelled, tables[1:]),
+        [note for note in notes if not isinstance(note, OfVerdicts)],
+    ]
+
+
+def counts(table: pd.DataFrame, comparison: Comparison) -> dict[str, Any]:
+    """Write the columns of the sizes."""
+    units = {"subjects" if "n_pairs" in table else "pairs": table["n"].map(format_count)}
+    return units | _titled(table, count_titles(table), comparison, format_count)
+
+
+def verdicts(table: pd.DataFrame) -> dict[str, Any]:
+    """Write the columns of the share and the verdict, if there is a margin."""
+    columns = {}
+    if "within_margin" in table:
+        columns = with_intervals(table, "", format_share, {"within_margin": "within margin"})
+    if "agreement" in table:
+        columns["agreement"] = list(map(verdict_of, table.to_dict("records")))
+    return columns
+
+
+def formats_of(table: pd.DataFrame, as_ratios: bool = False) -> list[Callable[[float], str]]:
+    """Give each row's formatter, for differences or for the ratios of the log scale."""
+    sizes = np.array([table["sd"], table["bias_ci_upper"] - table["bias"]], dtype=float)
+    if as_ratios:
+        sizes = np.minimum(sizes, 1) * np.exp(np.minimum(table["bias"].to_numpy(float), 700))
+    return row_formats(*sizes)
 
 
 def component_tables(table: pd.DataFrame, comparison: Comparison) -> list[pd.DataFrame]:
     """Lay out the parts of the SD, if subjects repeat."""
-    columns = _titled(table, COMPONENT_TITLES, comparison, number_format(table["sd"]))
+    columns = _titled(table, COMPONENT_TITLES, comparison, formats_of(table))
     if not columns or table["sd_within"].isna().all():
         return []
-    return [pd.DataFrame(columns, index=table.index)]
+    return [labelled(pd.DataFrame(columns, index=table.index))]
 
 
 def line_tables(table: pd.DataFrame) -> list[pd.DataFrame]:
@@ -146,26 +211,34 @@ def verdict_of(row: Mapping[str, Any]) -> str:
     return f"{verdict} ({row['qualifier']})" if row.get("qualifier") else verdict
 
 
-def _titled(
-    table: pd.DataFrame, titles: dict[str, str], comparison: Comparison, write: Callable[..., str]
-) -> dict[str, Any]:
-    return {
-        title.format(**comparison.spoken._asdict()): table[name].map(write)
-        for name, title in titles.items()
-        if name in table
-    }
+def written(values: Iterable[float], write: Writer) -> list[str]:
+    """Write a column."""
+    return [each(value) for each, value in zip(_each_row(write), values, strict=False)]
 
 
 def with_intervals(
-    table: pd.DataFrame, prefix: str, write: Callable[..., str], titles: dict[str, str] = TITLES
+    table: pd.DataFrame, prefix: str, write: Writer, titles: dict[str, str] = TITLES
 ) -> dict[str, Any]:
     """Write columns as "value (low, high)", under their titles."""
-    return {
-        f"{title} (CI)": [
-            f"{write(value)} ({write(low)}, {write(high)})" if low <= high else write(value)
-            for value, low, high in table[
-                [f"{prefix}{name}{end}" for end in ("", "_ci_lower", "_ci_upper")]
-            ].to_numpy()
+    columns = {}
+    for name, title in titles.items():
+        values = table[[f"{prefix}{name}{end}" for end in ("", "_ci_lower", "_ci_upper")]]
+        columns[f"{title} (CI)"] = [
+            f"{each(value)} ({each(low)}, {each(high)})" if low <= high else each(value)
+            for each, (value, low, high) in zip(_each_row(write), values.to_numpy(), strict=False)
         ]
+    return columns
+
+
+def _each_row(write: Writer) -> Iterable[Callable[..., str]]:
+    return repeat(write) if callable(write) else write
+
+
+def _titled(
+    table: pd.DataFrame, titles: dict[str, str], comparison: Comparison, write: Writer
+) -> dict[str, Any]:
+    return {
+        title.format(**comparison.spoken._asdict()): written(table[name], write)
         for name, title in titles.items()
+        if name in table
     }

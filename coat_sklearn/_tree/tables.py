@@ -17,31 +17,29 @@ from coat_sklearn._results.formatting import (
     format_count,
     format_digits,
     format_line,
+    format_percent,
     format_pvalue,
     format_share,
     number_format,
 )
-from coat_sklearn._results.notes import describe_reporting, describe_rows
-from coat_sklearn._results.table import SubgroupTable
+from coat_sklearn._results.notes import OfMethod
+from coat_sklearn._results.table import SubgroupTable, noted_table
 from coat_sklearn._tree.rules import edge_conditions, path_rules
 from coat_sklearn._tree.samples import TOO_FEW_SUBJECTS
 from coat_sklearn._tree.tree import Tree, TreeNode
 
 EXPLORATORY = Message(
-    "These subgroups were found in the same data, so their intervals are too optimistic. Treat "
-    "them as exploratory, and re-estimate them ",
+    "These subgroups were found in the same data, so their intervals are too optimistic: "
+    "re-estimate them ",
     Either("on held-out rows with confirm(X_new, y_new)", "in new data, with coat-sklearn confirm"),
     ".",
 )
-CALIBRATED = (
-    "Intervals are widened to allow, approximately, for the search; only new data can confirm "
-    "the subgroups."
-)
+CALIBRATED = "Intervals allow roughly for the search; only new data can confirm the subgroups."
 UNCOUNTED = (
     "These verdicts hold only if the differences are normal, which a tree without its rows cannot "
     "check. For sound ones, pass the rows and the margin to assess or confirm."
 )
-SIGN_FLIPS = (
+SIGN_FLIPS = OfMethod(
     "Covariates that vary within subjects got a sign-flip test, which is coat-sklearn's own and is "
     "not peer reviewed. A subject can be in several subgroups."
 )
@@ -70,18 +68,14 @@ def summary_table(
         rows = [
             row | _split_columns(node, tree) for row, node in zip(rows, tree.nodes, strict=True)
         ]
-    table = SubgroupTable(rows, index=pd.Index(ids, name="node"))
-    labels = [i or None for i in ids]
-    notes = [
-        *describe_reporting(tree.comparison, reporting),
-        *describe_rows(rows, reporting, labels),
-    ]
+    index, labels = pd.Index(ids, name="node"), [i or None for i in ids]
+    table = noted_table(rows, index, tree.comparison, reporting, labels)
+    notes = table.attrs["notes"]
     if "agreement" in table and "within_margin" not in table:
         notes.append(UNCOUNTED)
     notes += tree_notes(tree)
     if len(tree.nodes) > 1:
         notes.append(CALIBRATED if tree.is_calibrated else EXPLORATORY)
-    table.attrs["notes"] = notes
     return table
 
 
@@ -98,7 +92,7 @@ def lacks_subjects(tree: Tree) -> bool:
 
 def tree_notes(tree: Tree) -> list[str]:
     """Say what a reader could not guess about the tests."""
-    root, notes = tree.nodes[0], []
+    root, notes = tree.nodes[0], list[str]()
     if tree.has_flips:
         notes.append(SIGN_FLIPS)
     tested = {test.feature for test in root.tests}
@@ -179,7 +173,8 @@ def _estimates_text(
         row = node_row(node, reporting)
         parts.append(f"{format_share(row['within_margin'])} within the margin ({row['agreement']})")
     low, high = map(write, limits(found, reporting.coverage))
-    numbers = f"bias {write(found.bias)}, SD {write(found.sd)}, limits {low} to {high}"
+    level = "" if reporting.coverage == 0.95 else f"{format_percent(reporting.coverage)} "
+    numbers = f"bias {write(found.bias)}, SD {write(found.sd)}, {level}limits {low} to {high}"
     if found.lines is not None and found.is_sloped:
         parts.append(f"{_lines_text(found)}; at mean {format_digits(found.lines.centre)}")
     return [*parts, numbers]

@@ -37,11 +37,16 @@ def folded(title: str, *parts: str) -> str:
 
 
 def flow(blocks: Iterable[Block], terms: Terms, style: str = "numbers") -> str:
-    """Lay out paragraphs, and tables that scroll on their own where the page is narrow."""
-    return "\n".join(
-        element("p", terms.render(block)) if isinstance(block, str) else _table(block, style)
-        for block in blocks
-    )
+    """Lay out paragraphs, lines, and tables that scroll on their own where the page is narrow."""
+    parts = []
+    for block in blocks:
+        if isinstance(block, pd.DataFrame):
+            parts.append(_table(block, style))
+        elif isinstance(block, str):
+            parts.append(element("p", terms.render(block)))
+        else:
+            parts += [element("p", terms.render(line), "note") for line in block]
+    return "\n".join(parts)
 
 
 def image(figure: "Figure", description: str) -> str:

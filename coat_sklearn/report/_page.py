@@ -25,9 +25,9 @@ from coat_sklearn._findings.sentences import (
     headline,
 )
 from coat_sklearn._fitted.placed import place_fitted_rows
-from coat_sklearn._inputs.messages import Either, Message, Setting, Terms, joined
+from coat_sklearn._inputs.messages import Either, Message, Setting, Terms
 from coat_sklearn._results.formatting import Block, format_df, format_pvalue
-from coat_sklearn._results.table import component_tables
+from coat_sklearn._results.table import component_tables, labelled
 from coat_sklearn._tree.rules import path_rules
 from coat_sklearn._tree.tables import tests_table
 from coat_sklearn.io import Study
@@ -157,8 +157,10 @@ def _finding(analysis: Analysis, terms: Terms, x_axis: str) -> str:
 def _numbers(analysis: Analysis, terms: Terms) -> str:
     title = "Subgroups" if len(analysis.subgroups) > 1 else "Overall analysis"
     failed = [element("p", terms.render(each), "check") for each in analysis.failed_checks()]
-    parts = [section(title, flow(analysis.number_blocks(), terms), *failed)]
-    if devices := analysis.devices.blocks():
+    parts = [
+        section(title, flow([*analysis.number_blocks(), list(analysis.notes)], terms), *failed)
+    ]
+    if devices := analysis.devices.blocks(analysis.table):
         parts.append(section("Each device", flow(devices, terms)))
     return "\n".join(parts)
 
@@ -169,7 +171,7 @@ def _measures(analysis: Analysis, terms: Terms) -> str:
         notes = measures.attrs["notes"]
         if len(measures) > 1:
             notes = [*notes, "These intervals do not allow for the search for subgroups."]
-        blocks += [readable_measures(measures), joined(notes)]
+        blocks += [labelled(readable_measures(measures)), notes]
     if isinstance(analysis, TreeAnalysis):
         blocks += component_tables(analysis.table, analysis.tree.comparison)
     return folded("Further measures", flow(blocks, terms)) if blocks else ""
@@ -220,7 +222,7 @@ def _tests(analysis: TreeAnalysis, terms: Terms) -> str:
     note = f"A node is split only if an adjusted p-value is below {alpha:g}."
     if "n_resamples" in analysis.settings:
         note += " Resampling stops early where that is out of reach, so large p-values are rough."
-    return folded(title, flow([pd.DataFrame(shown), note], terms))
+    return folded(title, flow([labelled(pd.DataFrame(shown), "node"), [note]], terms))
 
 
 def _unbroken_pvalue(pvalue: float) -> str:

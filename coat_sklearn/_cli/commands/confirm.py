@@ -27,7 +27,7 @@ from coat_sklearn._fitted.held_out import confirmation_table
 from coat_sklearn._fitted.placed import place_new_rows
 from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn._results.formatting import blocks_as_text
-from coat_sklearn._results.table import component_tables, readable_tables
+from coat_sklearn._results.table import component_tables, readable_blocks
 from coat_sklearn._tree.rules import path_rules
 
 _SAME_DATA = (
@@ -80,11 +80,11 @@ def run(arguments: argparse.Namespace) -> str:
     blocks = [
         *caution_blocks([*(c.message for c in cautions), *raised]),
         *account_blocks(study, study.name),
-        *readable_tables(
+        *readable_blocks(
             table.assign(rule=[rules[i] for i in table.index]), data.readings.comparison
         ),
         *component_tables(table, data.readings.comparison),
-        *table.footer(),
-        *devices.blocks(),
+        *([] if test is None else test.test_blocks()),
+        *devices.blocks(table),
     ]
     return blocks_as_text(blocks, terms)

@@ -76,7 +76,7 @@ def run(arguments: argparse.Namespace) -> str:
         *caution_blocks([*(c.message for c in cautions), *raised]),
         *account_blocks(study, study.name),
         *result.blocks(),
-        *devices.blocks(),
+        *devices.blocks(result.groups),
         *written,
     ]
     return blocks_as_text(blocks, CommandTerms(study))
