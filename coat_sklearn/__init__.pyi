@@ -6,6 +6,8 @@ from ._analyses.group_test import bland_altman_test
 from ._analyses.measures import agreement_measures
 from ._analyses.plain import bland_altman
 from ._analyses.plain_result import BlandAltmanResult
+from ._analyses.strata import agreement_by_strata
+from ._analyses.strata_result import StrataResult
 from ._assessment.assess import assess
 from ._assessment.result import Assessment
 from ._cautions.cautions import Caution
@@ -35,8 +37,10 @@ __all__ = [
     "MarginAgreement",
     "MethodRegressionResult",
     "RankScanAgreement",
+    "StrataResult",
     "SubgroupTable",
     "__version__",
+    "agreement_by_strata",
     "agreement_measures",
     "assess",
     "bland_altman",

@@ -19,6 +19,7 @@ from coat_sklearn._typing import BoolArray, FloatArray
 AGREES, DISAGREES, INCONCLUSIVE = "agrees", "does not agree", "inconclusive"
 BY_LIMITS, BY_COUNT, BY_BOUND = "limits", "count", "count and SD"
 MIXED, DEVICES_DIFFER = "mixed subgroup", "devices differ"  # why a verdict is withheld
+TOO_FEW = "too few"
 SHARE_COLUMNS = ("within_margin", "within_margin_ci_lower", "within_margin_ci_upper")
 VERDICT_COLUMNS = (
     *SHARE_COLUMNS,

@@ -10,13 +10,13 @@ from coat_sklearn._results.formatting import Block, Printable, format_df, format
 from coat_sklearn._results.table import SubgroupTable, component_tables, readable_blocks
 from coat_sklearn.strategies._sign_flip import least_subjects
 
-_CORRECTIONS = {
+CORRECTIONS_IN_WORDS = {
     "sequential": "The parts count only if the joint test is significant.",
     "bonferroni": "The three p-values are adjusted by Bonferroni's method.",
     "holm": "The three p-values are adjusted by Holm's method.",
     "none": "The three p-values are not adjusted.",
 }
-CORRECTIONS = tuple(_CORRECTIONS)
+CORRECTIONS = tuple(CORRECTIONS_IN_WORDS)
 
 
 @dataclass(frozen=True)
@@ -127,5 +127,5 @@ class BlandAltmanTestResult(Printable):
                 "coat-sklearn's own and are not peer reviewed."
             )
         if not self._of_misses:
-            method += f" {_CORRECTIONS[self.correction]}"
+            method += f" {CORRECTIONS_IN_WORDS[self.correction]}"
         return [pd.DataFrame(shown), f"{self.conclusion} {method}"]

@@ -10,11 +10,11 @@ from coat_sklearn._agreement.designs import LEAST_UNITS, TREE_LIMITS, design_to_
 from coat_sklearn._agreement.margin import AnyMargin
 from coat_sklearn._agreement.reporting import Reporting, analysed_row
 from coat_sklearn._analyses.group_result import CORRECTIONS, BlandAltmanTestResult, GroupTest
+from coat_sklearn._analyses.groups import members_of, read_grouped
 from coat_sklearn._inputs.labels import quote_some
 from coat_sklearn._inputs.messages import Either, Message
-from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
+from coat_sklearn._inputs.observations import Conventions, Observations
 from coat_sklearn._inputs.parameters import check_choice, check_share
-from coat_sklearn._inputs.readings import as_pair
 from coat_sklearn._results.table import noted_table
 from coat_sklearn._tree.samples import Growth, Sample, root_sample
 from coat_sklearn._typing import IntArray
@@ -69,7 +69,8 @@ def bland_altman_test(
     random_state : int, Generator, RandomState or None, default=0
         Their seed.
     scale, coverage, confidence, margin, nan_policy, subject, replicates
-        As in `bland_altman`. If the groups vary within paired subjects, the three tests are
+        As in `bland_altman`; "omit" also leaves out rows without a group.
+        If the groups vary within paired subjects, the three tests are
         sign-flip tests, which are this project's own, with `n_resamples` flips.
     limits : {"normal", "regression"}, default="normal"
         With "regression", each group gets its own lines, and the tests see what the lines of
@@ -99,7 +100,7 @@ def bland_altman_test(
     draws = read_permutations(n_resamples, random_state)
     conventions = Conventions.read(scale, nan_policy, replicates)
     reporting = Reporting.read(scale, coverage, confidence, margin)
-    data = read_observations(as_pair(m1, m2), conventions, subject=subject, group=group)
+    data = read_grouped(m1, m2, conventions, subject, group)
     codes, labels = read_groups(group, data)
     return compare_groups(
         data,
@@ -158,8 +159,9 @@ def compare_groups(
     if misses_of is not None:
         targets, pvalue_method = ("bias", "bias", "bias"), "permutation"
     comparison = data.readings.comparison
-    members = [np.flatnonzero(codes == code) for code in range(len(labels))]
-    rows = [analysed_row(data.take(own), reporting, limits) for own in members]
+    rows = [
+        analysed_row(data.take(own), reporting, limits) for own in members_of(codes, len(labels))
+    ]
     groups = noted_table(rows, labels, comparison, reporting)
     kept = np.flatnonzero(codes >= 0)
     design, codes = design_to_grow(data, limits, misses_of).take(kept), codes[kept]

@@ -116,7 +116,7 @@ def analyse_rows(
     _, coverage, confidence, margin = reporting
     design = design_of(data, limits)
     found = design.estimate()
-    check_size(found, data)
+    check_size(found.n, data)
 
     method, loa = _choose_method(found, data, limits, ci_method), None
     intervals: Callable[[float], Any] | None = None
@@ -145,11 +145,11 @@ def analyse_rows(
     )
 
 
-def check_size(found: Estimate, data: Observations) -> None:
+def check_size(n: float, data: Observations) -> None:
     """Require enough units for intervals and checks."""
-    if found.n < LEAST_UNITS:
+    if n < LEAST_UNITS:
         units = "complete pairs" if data.subjects is None else "subjects"
-        raise ValueError(f"The analysis needs at least {LEAST_UNITS} {units}; got {found.n:.0f}.")
+        raise ValueError(f"The analysis needs at least {LEAST_UNITS} {units}; got {n:.0f}.")
 
 
 def _choose_method(found: Estimate, data: Observations, limits: str, ci_method: str) -> str:

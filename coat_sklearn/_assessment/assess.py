@@ -127,7 +127,7 @@ def assess_rows(
     # The result holds the tree, and so must not hold labels that may be names.
     tree, data = placed.tree.without_unused_labels(), single.data
     _, coverage, confidence, _ = reporting
-    check_size(tree.nodes[0].estimate, data)
+    check_size(tree.nodes[0].estimate.n, data)
     refit = Refit.of(single).in_canonical_order(data)
     leaves, inner = refit.leaves(tree), list(tree.children())
     below = map(tree.descendants, range(len(tree.nodes)))

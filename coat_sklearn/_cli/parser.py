@@ -17,6 +17,7 @@ from coat_sklearn._cli.flags import (
 from coat_sklearn._version import __version__
 
 PROGRAM = "coat-sklearn"
+_CUTS: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COL=A,B"}
 
 
 class FlagError(Exception):
@@ -70,13 +71,17 @@ def _demo(parser: argparse.ArgumentParser) -> None:
 
 def _fit(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE --m1 COL --m2 COL [--covariates COL ...] [options]"
-    add_study_arguments(parser).add_argument(
+    study = add_study_arguments(parser)
+    study.add_argument(
         "--covariates",
         nargs="*",
         action="extend",
         metavar="COL",
         help="columns to split on (default: guessed from the other columns); name none "
         "for the plain Bland-Altman analysis, or to split on --include-mean alone",
+    )
+    study.add_argument(
+        "--cuts", **_CUTS, help="a covariate's strata, as in age=40,65 (default: thirds)"
     )
     add_output_arguments(parser, "report", "plot", "labels", "save_tree", assess=True)
     add_reporting_arguments(parser, ("normal", "regression", "quantile"))
@@ -86,10 +91,12 @@ def _fit(parser: argparse.ArgumentParser) -> None:
 
 def _group_test(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE --m1 COL --m2 COL --group COL [options]"
-    add_study_arguments(parser).add_argument(
+    study = add_study_arguments(parser)
+    study.add_argument(
         "--group", required=True, metavar="COL", help="column with two groups or more"
     )
-    add_output_arguments(parser, "plot")
+    study.add_argument("--cuts", **_CUTS, help="make the groups from bands, as in age=40,65")
+    add_output_arguments(parser, "report", "plot")
     add_reporting_arguments(parser, ("normal", "regression"))
     group = parser.add_argument_group("the test")
     group.add_argument("--alpha", type=float, metavar="P", help="level (default: 0.05)")

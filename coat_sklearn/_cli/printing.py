@@ -16,6 +16,7 @@ import pandas as pd
 from coat_sklearn._agreement.margin import Margin
 from coat_sklearn._agreement.verdict import VERDICT_COLUMNS
 from coat_sklearn._analyses.measures import OF_THE_RANGE, readable_errors
+from coat_sklearn._analyses.strata_result import MOST_PRINTED, StrataResult
 from coat_sklearn._cautions.cautions import Caution
 from coat_sklearn._cli.labelled_rows import labelled_csv
 from coat_sklearn._cli.outputs import write_outputs
@@ -23,7 +24,7 @@ from coat_sklearn._cli.terms import CommandTerms, in_command_terms
 from coat_sklearn._findings.account import account_blocks, account_record, versions
 from coat_sklearn._findings.analysis import Analysis, TreeAnalysis
 from coat_sklearn._findings.devices import Devices
-from coat_sklearn._findings.sentences import headline, split_sentence
+from coat_sklearn._findings.sentences import finding, split_sentence
 from coat_sklearn._inputs.messages import Message, Terms, joined
 from coat_sklearn._results.formatting import Block, blocks_as_text
 from coat_sklearn._results.table import SubgroupTable, labelled
@@ -113,8 +114,15 @@ def _blocks(study: Study, analysis: Analysis, with_sureness: bool) -> list[Block
     if not isinstance(analysis, TreeAnalysis):
         checks = [c.sentence for c in analysis.overall.checks.values() if not math.isnan(c.pvalue)]
         return [*blocks, *numbers, checks]
-    finding = joined(filter(None, [headline(analysis), split_sentence(analysis.tree)]))
-    blocks += [finding, *numbers, *analysis.devices.blocks(analysis.table)]
+    blocks += [joined(filter(None, [*finding(analysis), split_sentence(analysis.tree)])), *numbers]
+    strata, devices = analysis.strata, analysis.devices.blocks(analysis.table)
+    if strata is not None and (len(analysis.table) == 1 or "cuts" in analysis.settings):
+        blocks += strata.table_blocks(
+            said=analysis.table.attrs["notes"], qualifier=analysis.qualifier
+        )
+        if len(strata.table) <= MOST_PRINTED:  # each device is among them
+            devices = []
+    blocks += devices
     if with_sureness and analysis.assessment is not None:
         blocks += analysis.assessment.sureness_blocks()
     return [*blocks, *analysis.failed_checks(), *analysis.notes]
@@ -150,6 +158,7 @@ def _record(study: Study, analysis: Analysis, ordinary: SubgroupTable) -> dict[s
         **device_records(analysis.devices),
         "measures": measures,
         "assessment": _assessment(tree) if tree else None,
+        "strata": None if tree is None or tree.strata is None else _strata(tree.strata),
         "tests": tests_table(tree.tree).to_dict("records") if tree else [],
         "overall": overall.to_frame().to_dict("records")[0],
         "checks": checks,
@@ -167,6 +176,15 @@ def _with_verdicts(table: SubgroupTable, analysis: Analysis) -> SubgroupTable:
     return table.assign(
         **{name: column for name, column in analysis.subgroups.items() if name in VERDICT_COLUMNS}
     )
+
+
+def _strata(strata: StrataResult) -> dict[str, Any]:
+    return {
+        "agreement": strata.agreement,
+        "conclusion": strata.conclusion,
+        "table": strata.table.reset_index().to_dict("records"),
+        "gaps": records(strata.gaps, "covariate"),
+    }
 
 
 def _assessment(analysis: TreeAnalysis) -> dict[str, Any] | None:

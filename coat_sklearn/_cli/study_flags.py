@@ -8,11 +8,12 @@ from typing import Any
 from coat_sklearn._agreement.margin import Margin, with_share
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._cli.terms import in_command_terms
-from coat_sklearn._inputs.messages import UsageError
+from coat_sklearn._inputs.messages import UsageError, quote
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_share
 from coat_sklearn._storage.schema import attached_schema, check_true_zero, has_clock_readings
 from coat_sklearn.io import Study, read_study
+from coat_sklearn.io._names import matches, split_entry
 from coat_sklearn.io._request import SETTINGS
 
 
@@ -76,6 +77,24 @@ def check_percentages(arguments: argparse.Namespace, study: Study) -> None:
         raise UsageError("--margin-percent has no meaning for times of day; pass --margin MINUTES")
     with in_command_terms():
         check_true_zero(attached_schema(study.X), getattr(arguments, "scale", "difference"))
+
+
+def read_cuts(arguments: argparse.Namespace, study: Study) -> dict[str, list[str]]:
+    """Give each covariate that --cuts names its cuts, as they were typed."""
+    names, cuts = list(map(str, study.X.columns)), dict[str, list[str]]()
+    for entry in arguments.cuts or ():
+        name, values = split_entry(entry, names)
+        if name is None:
+            raise UsageError(
+                f"--cuts takes a column and its cuts, as in age=40,65; got {quote(entry)}"
+            )
+        name = next((names[i] for i in matches(name, names)), name)
+        if name in cuts:
+            raise UsageError(
+                f"--cuts names {quote(name)} twice; list its cuts once, as in age=40,65"
+            )
+        cuts[name] = [value.strip() for value in values.split(",")]
+    return cuts
 
 
 def observations(study: Study, arguments: argparse.Namespace) -> Observations:

@@ -3,42 +3,34 @@
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from coat_sklearn._agreement.reporting import Reporting
-from coat_sklearn._agreement.verdict import withhold
-from coat_sklearn._analyses.measures import measures_table
-from coat_sklearn._analyses.plain import analyse_rows
+from coat_sklearn._analyses.group_result import BlandAltmanTestResult
 from coat_sklearn._analyses.plain_result import BlandAltmanResult
+from coat_sklearn._analyses.strata_result import StrataResult
 from coat_sklearn._assessment.assess import assess_rows
 from coat_sklearn._assessment.result import Assessment, calibrated_tree, in_view_of
 from coat_sklearn._cautions.cautions import Caution
-from coat_sklearn._cautions.check_data import plain_cautions, tree_cautions
-from coat_sklearn._cautions.mixed import mixed_notes
-from coat_sklearn._cautions.removal import Run
-from coat_sklearn._cautions.subgroup_checks import failed_checks, limits_to_try, subgroup_checks
-from coat_sklearn._findings.account import file_settings, reporting_settings
+from coat_sklearn._cautions.subgroup_checks import failed_checks
 from coat_sklearn._findings.devices import Devices
 from coat_sklearn._fitted.placed import PlacedRows
-from coat_sklearn._fitted.settings import acting_parameters
-from coat_sklearn._inputs.alignment import check_lengths
 from coat_sklearn._inputs.messages import Message, Setting, listing
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.weights import can_repeat
 from coat_sklearn._results.checks import Check
 from coat_sklearn._results.formatting import Block
 from coat_sklearn._results.table import SubgroupTable, qualified, readable_blocks
-from coat_sklearn._storage.schema import has_clock_readings
 from coat_sklearn._tree.rules import rule_column
 from coat_sklearn._tree.tables import summary_table, too_few_subjects
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import IntArray
 from coat_sklearn.io import Study
 
+_GUESSED = "covariates guessed"
 ASSESSED_UP_TO = 10_000, 20  # the pairs and the subgroups of a tree that is assessed unasked
 
 
@@ -118,11 +110,13 @@ class Analysis:
 class TreeAnalysis(Analysis):
     """A fit with its `placed` rows.
 
-    `tree` has all that the rows add and, with an `assessment`, calibrated intervals.
+    `tree` has all that the rows add and, with an `assessment`, calibrated intervals. There are
+    `strata` if there are covariates.
     """
 
     placed: PlacedRows
     tree: Tree
+    strata: StrataResult | None
     assessment: Assessment | None = None
 
     @property
@@ -137,7 +131,7 @@ class TreeAnalysis(Analysis):
     @property
     def qualifier(self) -> str:
         """The words that go beside each claim of agreement."""
-        return _qualifier(self.covariates_guessed)
+        return _GUESSED if self.covariates_guessed else ""
 
     def assessed(
         self, assessment: Assessment | None = None, n_jobs: int | None = None
@@ -152,7 +146,7 @@ class TreeAnalysis(Analysis):
         return replace(
             self,
             tree=tree,
-            table=_table(tree, self.reporting, self.covariates_guessed),
+            table=subgroup_table(tree, self.reporting, self.covariates_guessed),
             assessment=in_view_of(assessment, self.cautions),
         )
 
@@ -191,101 +185,18 @@ class TreeAnalysis(Analysis):
         return too_few_subjects(self.tree.nodes[0].estimate.n)
 
 
-def analyse_study(
-    source: Source, data: Observations, reporting: Reporting, limits: str
-) -> Analysis:
-    """Analyse rows without a tree."""
-    overall = analyse_rows(data, reporting, limits)
-    table = SubgroupTable([{"rule": "all", **overall.row}], pd.Index([0], name="node"))
-    table.attrs["notes"] = overall.notes
-    return Analysis(
-        source=source,
-        data=data,
-        reporting=reporting,
-        limits=limits,
-        settings=_settings(source, data, reporting, limits),
-        overall=overall,
-        table=table,
-        measures=_measures(source, data, [np.arange(len(data.differences))], table, reporting),
-        devices=Devices(source.study, data, reporting, limits),
-        checks={0: overall.checks},
-        cautions=plain_cautions(data, None, Run(reporting, limits), source.identifiers),
-    )
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GroupAnalysis(Analysis):
+    """The `test` between known groups, and each row's group in `codes`. It has their `measures`."""
+
+    test: BlandAltmanTestResult
+    codes: IntArray
+
+    def number_blocks(self) -> list[Block]:
+        return readable_blocks(self.test.groups, self.data.readings.comparison)
 
 
-def analyse_tree(source: Source, placed: PlacedRows, reporting: Reporting) -> TreeAnalysis:
-    """Analyse the rows of a fit as a whole and by subgroup."""
-    data, limits, study, guessed = placed.data, placed.tree.limits, source.study, False
-    if study is not None:
-        check_lengths(y=data.n_rows, study=len(study.y))
-        stacked = 1 if len(study.methods) > 1 else 0
-        guessed = study.guessed and study.X.shape[1] > stacked
-    overall = analyse_rows(data, reporting, limits, limits_to_try=limits_to_try(placed.tree))
-    tree = placed.shown(placed.tree, reporting)
-    if (withheld := tree.nodes[0].withheld) is not None and overall.agreement is not None:
-        row = withhold(overall.row, withheld)
-        overall = replace(overall, row=row, agreement=row["agreement"], verdict_basis=withheld)
-    table = _table(tree, reporting, guessed)
-    return TreeAnalysis(
-        source=source,
-        data=data,
-        reporting=reporting,
-        limits=limits,
-        settings=_tree_settings(placed) | _settings(source, data, reporting, limits),
-        overall=overall,
-        table=table,
-        measures=_measures(source, data, list(map(placed.rows_in, table.index)), table, reporting),
-        devices=Devices(study, data, reporting, limits),
-        checks=subgroup_checks(tree, data, placed.leaves),
-        cautions=tree_cautions(placed, reporting, source.identifiers),
-        notes=mixed_notes(placed, reporting),
-        covariates_guessed=guessed,
-        placed=placed,
-        tree=tree,
-    )
-
-
-def _qualifier(guessed: bool) -> str:
-    return "covariates guessed" if guessed else ""
-
-
-def _table(tree: Tree, reporting: Reporting, guessed: bool) -> SubgroupTable:
+def subgroup_table(tree: Tree, reporting: Reporting, guessed: bool) -> SubgroupTable:
+    """Give the whole study's row, and each subgroup's."""
     table = summary_table(tree, reporting, with_inner_nodes=False, with_root=True)
-    return qualified(table, _qualifier(guessed))
-
-
-def _measures(
-    source: Source,
-    data: Observations,
-    members: list[IntArray],
-    table: SubgroupTable,
-    reporting: Reporting,
-) -> Callable[[bool], SubgroupTable | None]:
-    @cache
-    def measure(with_intervals: bool) -> SubgroupTable | None:
-        if data.replicates == "unpaired":
-            return None
-        parts, rows = list(map(data.take, members)), table.to_dict("records")
-        clock = source.study is not None and has_clock_readings(source.study.X)
-        seed = 0 if with_intervals else None
-        return measures_table(parts, rows, table.index, reporting.confidence, seed, clock)
-
-    return measure
-
-
-def _settings(
-    source: Source, data: Observations, reporting: Reporting, limits: str
-) -> dict[str, Any]:
-    """Give the settings that acted on any analysis."""
-    design = {"replicates": data.replicates} if data.replicates else {}
-    read = {} if source.study is None else file_settings(source.study)
-    return {**design, "limits": limits, **reporting_settings(reporting), **read}
-
-
-def _tree_settings(placed: PlacedRows) -> dict[str, Any]:
-    settings = placed.fit.settings
-    parameters = acting_parameters(settings.parameters, placed.tree.has_flips)
-    # The account of the data shows how the input was typed, and in which design.
-    elsewhere = "categorical_features", "nan_policy", "replicates", "margin"
-    own = {name: value for name, value in parameters.items() if name not in elsewhere}
-    return {"estimator": settings.estimator, **own, **placed.fit.growth.rules._asdict()}
+    return qualified(table, _GUESSED if guessed else "")

@@ -1,5 +1,6 @@
 """Several devices: each one's own row, and no pooled verdict that one of them contradicts."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ class Devices:
         own, codes = self._data.take(members), self._codes[members]
         return devices_differ(row.get("agreement"), own, codes, self._reporting, self._limits)
 
-    def withhold_in(self, table: SubgroupTable, members: list[IntArray]) -> None:
+    def withhold_in(self, table: SubgroupTable, members: Sequence[IntArray]) -> None:
         """Take the contradicted verdicts from a table, whose rows stand for these `members`."""
         before = table.to_dict("records")
         after = [

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from coat_sklearn._agreement.verdict import AGREES, DISAGREES, INCONCLUSIVE
-from coat_sklearn._findings.analysis import Analysis, TreeAnalysis
-from coat_sklearn._inputs.messages import Message, Parameter, in_words
+from coat_sklearn._findings.analysis import Analysis, GroupAnalysis, TreeAnalysis
+from coat_sklearn._inputs.messages import Either, Message, Parameter, Setting, in_words
 from coat_sklearn._results.formatting import (
     format_count,
     format_digits,
@@ -34,6 +34,25 @@ _VERDICTS = {
 }
 
 
+def finding(analysis: TreeAnalysis) -> list[str]:
+    """Say what the tree found, and what the strata add. Without a split, they lead."""
+    tree, strata = analysis.tree, analysis.strata
+    of_tree = [headline(analysis)]
+    if strata is None:
+        return of_tree
+    pooled = {mixture.feature for mixture in analysis.placed.mixtures}  # a caution names those
+    known = [tree.features[j].name for j in tree.used_features | pooled]
+    of_strata = strata.sentences(known, with_bounds=not tree.used_features)
+    used = {tree.features[j].name for j in tree.used_features}
+    if codes := [n for n in strata.differing if n in strata.few_valued and n not in used]:
+        setting = Either(Setting("categorical_features", codes), Setting("categorical", codes))
+        whose = f"the values of {in_words(codes)}"
+        of_tree.append(Message(f"To let the tree test {whose} as categories, pass ", setting, "."))
+    if tree.used_features:
+        return [of_tree[0], *of_strata, *of_tree[1:]]
+    return [*of_strata, *of_tree]
+
+
 def headline(analysis: TreeAnalysis) -> str:
     """Say whether the tree found subgroups, by what, and how firmly."""
     tree, root = analysis.tree, analysis.tree.nodes[0]
@@ -56,11 +75,11 @@ def headline(analysis: TreeAnalysis) -> str:
         return f"There is evidence that {what} varies ({pvalue}), but no admissible cut divides it."
     if analysis.placed.mixtures or root.withheld is not None:
         return f"The tree made no split, but {what} is not the same for all that it pools."
+    if analysis.strata is not None and analysis.strata.shows_a_difference:
+        return f"The tree made no split (smallest {pvalue})."
     tested = in_words([tree.features[test.feature].name for test in root.tests], "or")
-    return (
-        f"There is no evidence that {what} varies with {tested} (smallest {pvalue}). "
-        "That does not prove it to be the same for everyone."
-    )
+    caveat = "" if analysis.strata else " That does not prove it to be the same for all."
+    return f"There is no evidence that {what} varies with {tested} (smallest {pvalue}).{caveat}"
 
 
 def _subgroups_found(analysis: TreeAnalysis, what: str) -> str:
@@ -106,6 +125,8 @@ def answer(analysis: Analysis) -> list[str]:
     """Describe the whole study or, where there are subgroups, the worst or their range."""
     table = analysis.subgroups
     if len(table) == 1:
+        if isinstance(analysis, TreeAnalysis) and analysis.strata:  # the finding has the verdict
+            return _described("In the whole study", table.iloc[0], analysis)
         return _whole_study(analysis, table.iloc[0])
     if analysis.reporting.margin is None:
         reach = table[["loa_lower", "loa_upper"]].abs().max(axis=1)
@@ -118,8 +139,16 @@ def answer(analysis: Analysis) -> list[str]:
         f"The share within the margin ({margin}) runs from "
         f"{format_share(worst['within_margin'])}, where {worst['rule']}, to "
         f"{format_share(best['within_margin'])}, where {best['rule']}.",
-        _tally(table["agreement"]),
+        _tally(table["agreement"], "subgroups"),
     ]
+
+
+def group_answer(analysis: GroupAnalysis) -> list[str]:
+    """Give the test's conclusion, the groups' verdicts, and the whole study's numbers."""
+    groups = analysis.test.groups
+    verdicts = [_tally(groups["agreement"], "groups")] if "agreement" in groups else []
+    whole = _described("In the whole study", analysis.table.iloc[0], analysis)
+    return [analysis.test.conclusion, *verdicts, *whole]
 
 
 def device_answer(table: pd.DataFrame | None) -> str:
@@ -130,10 +159,10 @@ def device_answer(table: pd.DataFrame | None) -> str:
     return f"By device, {'; '.join(verdicts)}."
 
 
-def _tally(verdicts: pd.Series) -> str:
+def _tally(verdicts: pd.Series, what: str) -> str:
     words = {AGREES: "shown", DISAGREES: "ruled out", INCONCLUSIVE: "left open"}
     counts = [f"{word} in {n}" for key, word in words.items() if (n := (verdicts == key).sum())]
-    return f"Of the {len(verdicts)} subgroups, agreement is {in_words(counts)}."
+    return f"Of the {len(verdicts)} {what}, agreement is {in_words(counts)}."
 
 
 def _described(where: str, row: pd.Series, analysis: Analysis) -> list[str]:
@@ -144,7 +173,7 @@ def _described(where: str, row: pd.Series, analysis: Analysis) -> list[str]:
 
 
 def _whole_study(analysis: Analysis, row: pd.Series) -> list[str]:
-    described = _described("Overall", row, analysis)
+    described = _described("In the whole study", row, analysis)
     if "agreement" not in row:
         return described
     verdict = _VERDICTS[row["agreement"]]

@@ -13,22 +13,21 @@ from coat_sklearn._agreement.lines import bias_and_sd, is_beyond, limits_at, war
 from coat_sklearn._agreement.outcome import Outcome
 from coat_sklearn._agreement.reporting import Reporting, analysed_row
 from coat_sklearn._agreement.verdict import (
-    INCONCLUSIVE,
     withhold,
 )
 from coat_sklearn._analyses.group_test import compare_groups
+from coat_sklearn._analyses.groups import row_without_estimates
 from coat_sklearn._fitted.placed import PlacedRows
 from coat_sklearn._inputs.messages import Setting
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.parameters import check_choice, check_share
 from coat_sklearn._inputs.readings import ready_differences_error
-from coat_sklearn._results.table import COUNT_TITLES, SubgroupTable, noted_table
+from coat_sklearn._results.table import SubgroupTable, noted_table
 from coat_sklearn._tree.rules import rule_column
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import FloatArray, IntArray
 
 _SD_FLOOR = 1e-3
-_COUNTS = ("n", "n_subjects", *COUNT_TITLES)
 
 
 class Performance(NamedTuple):
@@ -147,13 +146,11 @@ def confirmation_table(placed: PlacedRows, reporting: Reporting) -> SubgroupTabl
 
 def _row(placed: PlacedRows, leaf: int, reporting: Reporting) -> dict[str, Any]:
     members = placed.rows_in(leaf)
+    own = placed.data.take(members) if len(members) else None
     # An empty leaf borrows the whole sample's row, for its columns alone.
-    own = placed.data.take(members) if len(members) else placed.data
-    row = analysed_row(own, reporting, placed.tree.limits)
-    if len(members) and row["n"] >= LEAST_UNITS:
-        if "agreement" in row and (reason := placed.withholds(leaf, row["agreement"], reporting)):
-            row = withhold(row, reason)
-        return {**row, "note": ""}
-    counts = {name: row[name] if len(members) else 0 for name in _COUNTS if name in row}
-    verdict = {"agreement": INCONCLUSIVE} if "agreement" in row else {}
-    return {**dict.fromkeys(row, math.nan), **counts, **verdict, "note": "too few new rows"}
+    row = analysed_row(own or placed.data, reporting, placed.tree.limits)
+    if own is None or row["n"] < LEAST_UNITS:
+        return row_without_estimates(own, row, reporting) | {"note": "too few new rows"}
+    if "agreement" in row and (reason := placed.withholds(leaf, row["agreement"], reporting)):
+        row = withhold(row, reason)
+    return row | {"note": ""}

@@ -14,6 +14,7 @@ from coat_sklearn._inputs.messages import PYTHON, Terms
 
 Block: TypeAlias = str | list[str] | pd.DataFrame  # a paragraph, short lines, or a table
 WIDTH = 100
+_LONG_NAME, _LEAST_ROOM = 36, 8
 _WORDED = ("rule", "stratum", "agreement", "note", "split", "rivals")
 _NAMES = ("rule", "stratum", "split")
 
@@ -155,14 +156,14 @@ def _table_as_text(table: pd.DataFrame) -> str:
     widths = [max(map(len, cells)) for cells in columns]
     named = 1 if len(columns) > 1 and columns[1][0] in _NAMES else 0
     if (excess := sum(widths) + 2 * len(widths) - 2 - WIDTH) > 0:
-        least = min(len(columns[named][0]), WIDTH // 4)
-        fits = widths[named] - excess >= least
-        if fits or len(columns) <= named + 2:
-            widths[named] = max(widths[named] - excess, least)
+        room = widths[named] - excess
+        if (widths[named] > _LONG_NAME and room >= _LEAST_ROOM) or len(columns) <= named + 2:
+            widths[named] = max(room, _LEAST_ROOM)
         else:
-            half = (table.shape[1] + named + 1) // 2
-            parts = table.iloc[:, :half], table.iloc[:, half:]
-            return "\n\n".join(map(_table_as_text, parts))
+            titles = list(table.columns[:-1])
+            end = titles.index("agreement") if "agreement" in titles else (len(titles) + named) // 2
+            end = min(end + 1, len(titles))
+            return "\n\n".join(map(_table_as_text, (table.iloc[:, :end], table.iloc[:, end:])))
     lines = []
     for row in zip(*columns, strict=True):
         cells = [

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
+from coat_sklearn._agreement.designs import LEAST_UNITS
 from coat_sklearn._agreement.lines import LEAST_PAIRS
 from coat_sklearn._agreement.margin import AnyMargin, Margin
 from coat_sklearn._agreement.normality import CHECK_LEVEL
@@ -17,6 +18,7 @@ from coat_sklearn._agreement.verdict import (
     DEVICES_DIFFER,
     INCONCLUSIVE,
     MIXED,
+    TOO_FEW,
     chebyshev_factor,
 )
 from coat_sklearn._inputs.messages import Message, in_words, listing
@@ -25,6 +27,7 @@ from coat_sklearn._results.formatting import (
     format_percent,
 )
 
+_MOST_NAMED = 3
 _OUT_OF_REACH = 1000, 10  # more units than this, and than so many times the present ones
 
 
@@ -51,7 +54,7 @@ _REMARKS: list[_Remark] = [
     ),
     (
         lambda row: (
-            "bias_slope" in row and row["n"] >= 1 and math.isnan(row["bias_slope_ci_lower"])
+            "bias_slope" in row and row["sd"] >= 0 and math.isnan(row["bias_slope_ci_lower"])
         ),
         f"The limits are flat{{where}}: the pair means hardly vary, or there are fewer than "
         f"{LEAST_PAIRS} pairs.",
@@ -102,7 +105,10 @@ def margin_text(margin: AnyMargin, comparison: Comparison) -> str:
 
 
 def describe_rows(
-    rows: Sequence[dict[str, Any]], reporting: Reporting, labels: Iterable[Any] = ()
+    rows: Sequence[dict[str, Any]],
+    reporting: Reporting,
+    labels: Iterable[Any] = (),
+    with_sizes: bool = True,
 ) -> list[str]:
     """Say what is unusual and what the verdicts rest on, by the rows' labels if there are some."""
     notes, labels = [], list(labels)
@@ -112,16 +118,20 @@ def describe_rows(
             everywhere = "Limits must meet the margin at every mean; a count is of all pairs."
             notes.append(OfVerdicts(everywhere))
     notes += _remarks(_REMARKS, rows, labels)
-    return notes + describe_verdicts(rows, reporting, labels)
+    return notes + describe_verdicts(rows, reporting, labels, with_sizes)
 
 
 def describe_verdicts(
-    rows: Sequence[dict[str, Any]], reporting: Reporting, labels: Iterable[Any]
+    rows: Sequence[dict[str, Any]],
+    reporting: Reporting,
+    labels: Iterable[Any],
+    with_sizes: bool = True,
 ) -> list[str]:
-    """Say what the verdicts rest on, and what would settle those that are inconclusive."""
+    """Say what the verdicts rest on, and what sizes would settle those that are inconclusive."""
     labels = list(labels)
     notes = _remarks(_verdict_remarks(reporting), rows, labels)
-    notes += _units_needed(rows, reporting, labels)
+    if with_sizes:
+        notes += _units_needed(rows, reporting, labels)
     by_count = _remarks(
         [(_rests_on(BY_COUNT), "The verdict{where} rests on the count.")], rows, labels
     )
@@ -148,6 +158,8 @@ def _where(labels: list[Any]) -> str:
         return " in the whole study"
     start = " in the whole study and" if len(parts) < len(labels) else ""
     if all(isinstance(label, str) for label in parts):
+        if len(parts) > _MOST_NAMED:
+            return f"{start} in {len(parts)} of these"
         return f"{start} for {listing(parts)}"
     return f"{start} in {'subgroups' if len(parts) > 1 else 'subgroup'} {listing(parts)}"
 
@@ -180,6 +192,7 @@ def _verdict_remarks(reporting: Reporting) -> list[_Remark]:
             f'A limit lies outside the margin{{where}}, but "agrees" asks only that {share} of '
             "pairs lie within it, wherever the others fall.",
         ),
+        (_rests_on(TOO_FEW), f"Fewer than {LEAST_UNITS}{{where}} are too few to judge."),
         (_rests_on(MIXED), "The verdict{where} is withheld: levels that differ are pooled."),
         (_rests_on(DEVICES_DIFFER), "The verdict{where} is withheld: the devices' own differ."),
     ]

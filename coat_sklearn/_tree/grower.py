@@ -57,12 +57,12 @@ def _find_split(sample: Sample, tests: list[CovariateTest]) -> tuple[Split, Bool
         cut = sample.cut(best.feature)
         if cut is not None and (division := sample.divide(best.feature, cut)):
             kept = Cut(cut.threshold, left=cut.left, right=cut.right)
-            split = Split(best.feature, kept, _shown_threshold(cut), *division[1:])
+            split = Split(best.feature, kept, shown_threshold(cut), *division[1:])
             return split, division.goes_left
     return "no admissible cut"
 
 
-def _shown_threshold(cut: Cut) -> float:
+def shown_threshold(cut: Cut) -> float:
     """Give a short number that divides the node's rows just as the threshold does."""
     if not cut.threshold < cut.next_value or not cut.threshold:
         return cut.threshold

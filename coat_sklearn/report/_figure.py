@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING
 
 from coat_sklearn import plot
-from coat_sklearn._findings.analysis import Analysis, TreeAnalysis
+from coat_sklearn._findings.analysis import Analysis, GroupAnalysis, TreeAnalysis
+from coat_sklearn.plot._groups import draw_test
 from coat_sklearn.plot._points import read_points
 from coat_sklearn.plot._tree import TreeDrawing
 
@@ -14,7 +15,7 @@ MOST_SHOWN = 8  # subgroups in the report's figure
 
 
 def figure_of(analysis: Analysis, x_axis: str, for_page: bool = False) -> "Figure":
-    """Draw the tree, which a page may cut back; or without one, the plain analysis."""
+    """Draw the tree, which a page may cut back; the groups; or the plain analysis."""
     from matplotlib.figure import Figure
 
     if isinstance(analysis, TreeAnalysis):
@@ -23,6 +24,9 @@ def figure_of(analysis: Analysis, x_axis: str, for_page: bool = False) -> "Figur
         if for_page:
             return drawing.for_page(MOST_SHOWN, Figure())
         return drawing.whole([], Figure(), resize=True)
+    if isinstance(analysis, GroupAnalysis):
+        test, data, codes, limits = analysis.test, analysis.data, analysis.codes, analysis.limits
+        return draw_test(test, data, codes, analysis.reporting, limits, x_axis, Figure(), True)
     study = analysis.source.study
     assert study is not None
     figure = Figure((6.4, 4.4), layout="constrained")

@@ -8,7 +8,9 @@ from coat_sklearn._agreement.limits import default_method, normal_quantile
 from coat_sklearn._agreement.margin import Margin
 from coat_sklearn._agreement.measures import N_RESAMPLES
 from coat_sklearn._agreement.verdict import chebyshev_factor
-from coat_sklearn._findings.analysis import Analysis, TreeAnalysis
+from coat_sklearn._analyses.bands import MOST_VALUES
+from coat_sklearn._analyses.group_result import CORRECTIONS_IN_WORDS
+from coat_sklearn._findings.analysis import Analysis, GroupAnalysis, TreeAnalysis
 from coat_sklearn._inputs.messages import in_words
 from coat_sklearn._results.formatting import format_percent
 from coat_sklearn._results.notes import margin_text
@@ -62,7 +64,10 @@ def methods_paragraph(analysis: Analysis) -> str:
             *_approximation(analysis),
             _growth(analysis),
             _outcome(analysis),
+            *_strata(analysis),
         ]
+    elif isinstance(analysis, GroupAnalysis):
+        sentences.append(_group_test(analysis))
     return " ".join([*sentences, f"The analysis used coat-sklearn {__version__}{estimator}."])
 
 
@@ -336,4 +341,39 @@ def _outcome(analysis: TreeAnalysis) -> str:
     return (
         f"The {len(analysis.subgroups)} subgroups were found and estimated in the same data, so "
         "they are exploratory and their confidence intervals are too optimistic."
+    )
+
+
+def _strata(analysis: TreeAnalysis) -> list[str]:
+    if analysis.strata is None:
+        return []
+    chosen = ""
+    if cuts := analysis.settings.get("cuts"):
+        chosen = f", but {in_words(list(map(str, cuts)))} at cuts that the analyst gave"
+    sentences = [
+        "Each covariate was also divided into strata, without regard to the differences: by level "
+        f"or, with over {MOST_VALUES} values, in thirds{chosen}.",
+        "The gap between their highest and lowest bias was bounded by pairwise jackknife t "
+        "intervals, with Bonferroni's adjustment for the lower bound.",
+    ]
+    if analysis.reporting.margin is not None:
+        sentences.append(
+            "The methods were taken to agree in all strata if they did in each, and not to agree "
+            "if they did not in one after Bonferroni's adjustment for the number of strata."
+        )
+    return sentences
+
+
+def _group_test(analysis: GroupAnalysis) -> str:
+    test, settings = analysis.test, analysis.settings
+    pvalues = _pvalues(settings)
+    if test.pvalue_method == "sign-flip":
+        pvalues = (
+            f"p-values from up to {settings['n_resamples']} flips of the signs of whole subjects' "
+            "contributions (coat-sklearn's own test, which has not been peer reviewed)"
+        )
+    return (
+        f"The {len(test.groups)} groups of {test.groups.index.name} were compared in bias and "
+        f"spread by the Bland-Altman test ({_PAPER}), at the level {test.alpha:g}, with {pvalues}. "
+        f"{CORRECTIONS_IN_WORDS[test.correction]}"
     )

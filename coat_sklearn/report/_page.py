@@ -8,21 +8,24 @@ from typing import Any
 import pandas as pd
 
 from coat_sklearn._analyses.measures import readable_measures
+from coat_sklearn._analyses.strata_result import StrataResult
 from coat_sklearn._assessment.result import Assessment
 from coat_sklearn._cautions.cautions import has_dependence
 from coat_sklearn._estimators.lookup import fit_in
 from coat_sklearn._findings.account import FileTerms, account_blocks, versions
+from coat_sklearn._findings.analyse import analyse_tree
 from coat_sklearn._findings.analysis import (
     ASSESSED_UP_TO,
     Analysis,
+    GroupAnalysis,
     Source,
     TreeAnalysis,
-    analyse_tree,
 )
 from coat_sklearn._findings.sentences import (
     answer,
     device_answer,
-    headline,
+    finding,
+    group_answer,
 )
 from coat_sklearn._fitted.placed import place_fitted_rows
 from coat_sklearn._inputs.messages import Either, Message, Setting, Terms
@@ -31,10 +34,13 @@ from coat_sklearn._results.table import component_tables, labelled
 from coat_sklearn._tree.rules import path_rules
 from coat_sklearn._tree.tables import tests_table
 from coat_sklearn.io import Study
+from coat_sklearn.plot import MAX_PANELS
 from coat_sklearn.report._figure import MOST_SHOWN, figure_of
 from coat_sklearn.report._markup import element, flow, folded, image, section
 from coat_sklearn.report._methods import methods_paragraph
 
+_KINDS = {Analysis: "", GroupAnalysis: " by group", TreeAnalysis: " by subgroup"}
+_MOST_LISTED = 60  # strata
 _PAGE = """\
 <!DOCTYPE html>
 <html lang="en">
@@ -65,6 +71,7 @@ def write_report(
     sample_weight: Any = None,
     coverage: float = 0.95,
     confidence: float = 0.95,
+    cuts: Any = None,
     study: Study | None = None,
     assessment: Assessment | bool | None = None,
 ) -> None:
@@ -80,6 +87,8 @@ def write_report(
         The data that it was fitted on.
     margin, coverage, confidence
         As in `assess`.
+    cuts : dict, optional
+        As in `agreement_by_strata`.
     study : Study, optional
         Where the data came from. The report then says what was read and left out, and
         numbers the rows as the file does.
@@ -103,7 +112,7 @@ def write_report(
     fit, X = fit_in(model, X)
     reporting = fit.tree.reporting(coverage, confidence, margin)
     placed = place_fitted_rows(fit, X, y, sample_weight, subject)
-    analysis = analyse_tree(Source.of(study), placed, reporting)
+    analysis = analyse_tree(Source.of(study), placed, reporting, cuts)
     if analysis.is_quick_to_assess if assessment is None else assessment:
         analysis = analysis.assessed(assessment if isinstance(assessment, Assessment) else None)
     Path(path).write_bytes(report_html(analysis, FileTerms(study)))
@@ -116,7 +125,7 @@ def report_html(analysis: Analysis, terms: Terms, x_axis: str = "mean") -> bytes
     origin = analysis.source.name and f" of {analysis.source.name}"
     parts = [
         element("h1", title),
-        element("p", f"Bland-Altman analysis{' by subgroup' if tree else ''}{origin}", "aside"),
+        element("p", f"Bland-Altman analysis{_KINDS[type(analysis)]}{origin}", "aside"),
         *(
             element("p", f"Caution: {terms.render(each)}", "caution")
             for each in analysis.caution_messages()
@@ -136,16 +145,17 @@ def report_html(analysis: Analysis, terms: Terms, x_axis: str = "mean") -> bytes
 
 
 def _finding(analysis: Analysis, terms: Terms, x_axis: str) -> str:
-    said = [*answer(analysis), device_answer(analysis.devices.table)]
+    said = group_answer(analysis) if isinstance(analysis, GroupAnalysis) else answer(analysis)
     if isinstance(analysis, TreeAnalysis):
-        said.insert(0, terms.render(headline(analysis)))
-    lead, rest = said[0], " ".join(said[1:]).strip()
+        said = [*map(terms.render, finding(analysis)), *said]
+    lead, rest = said[0], " ".join([*said[1:], device_answer(analysis.devices.table)]).strip()
     if has_dependence(analysis.cautions):
         lead = f"The rows are not independent, so do not rely on what follows. {lead}"
     parts = [element("p", lead, "lead")]
     if rest:
         parts.append(element("p", rest))
-    parts.append(image(figure_of(analysis, x_axis, for_page=True), lead))
+    if not isinstance(analysis, GroupAnalysis) or len(analysis.test.groups) <= MAX_PANELS:
+        parts.append(image(figure_of(analysis, x_axis, for_page=True), lead))
     if len(analysis.subgroups) > MOST_SHOWN:
         cut_back = (
             f"The figure shows the tree cut back to {MOST_SHOWN} subgroups by its best splits."
@@ -154,26 +164,45 @@ def _finding(analysis: Analysis, terms: Terms, x_axis: str) -> str:
     return "\n".join(['<section class="finding">', *parts, "</section>"])
 
 
+def _leading_strata(analysis: Analysis) -> StrataResult | None:
+    """Give the strata of a tree that made no split."""
+    if isinstance(analysis, TreeAnalysis) and len(analysis.table) == 1:
+        return analysis.strata
+    return None
+
+
 def _numbers(analysis: Analysis, terms: Terms) -> str:
-    title = "Subgroups" if len(analysis.subgroups) > 1 else "Overall analysis"
+    title = "Subgroups" if len(analysis.subgroups) > 1 else "The whole study"
+    blocks, beside = [*analysis.number_blocks(), list(analysis.notes)], analysis.table
     failed = [element("p", terms.render(each), "check") for each in analysis.failed_checks()]
-    parts = [
-        section(title, flow([*analysis.number_blocks(), list(analysis.notes)], terms), *failed)
-    ]
-    if devices := analysis.devices.blocks(analysis.table):
-        parts.append(section("Each device", flow(devices, terms)))
-    return "\n".join(parts)
+    if isinstance(analysis, GroupAnalysis):  # the checks are of rows that pool the groups
+        title, beside, failed = "Groups", analysis.test.groups, []
+        blocks += analysis.test.test_blocks()
+    parts = [flow(blocks, terms), *failed]
+    sections = [section(title, *parts)]
+    if devices := analysis.devices.blocks(beside):
+        sections.append(section("Each device", flow(devices, terms)))
+    if isinstance(analysis, TreeAnalysis) and (strata := analysis.strata):
+        table = flow(strata.table_blocks(_MOST_LISTED, qualifier=analysis.qualifier), terms)
+        if _leading_strata(analysis):
+            sections.append(folded("The strata in numbers", table))
+        else:
+            conclusion = strata.conclusion
+            sections.append(folded("Strata", element("p", conclusion), table))
+    return "\n".join(sections)
 
 
 def _measures(analysis: Analysis, terms: Terms) -> str:
     blocks: list[Block] = []
     if (measures := analysis.measures(True)) is not None:
         notes = measures.attrs["notes"]
-        if len(measures) > 1:
+        if len(analysis.subgroups) > 1:
             notes = [*notes, "These intervals do not allow for the search for subgroups."]
         blocks += [labelled(readable_measures(measures)), notes]
     if isinstance(analysis, TreeAnalysis):
         blocks += component_tables(analysis.table, analysis.tree.comparison)
+    elif isinstance(analysis, GroupAnalysis):
+        blocks += component_tables(analysis.test.groups, analysis.data.readings.comparison)
     return folded("Further measures", flow(blocks, terms)) if blocks else ""
 
 
@@ -244,7 +273,9 @@ def _settings(analysis: Analysis, terms: Terms) -> str:
 
 
 def _in_text(value: Any) -> str:
-    if isinstance(value, tuple):
+    if isinstance(value, dict):
+        return "; ".join(f"{key}: {_in_text(each)}" for key, each in value.items())
+    if isinstance(value, tuple | list):
         return ", ".join(map(_in_text, value))
     if isinstance(value, bool):
         return "yes" if value else "no"

@@ -13,6 +13,7 @@ from coat_sklearn.io import read_study
 
 _ORIGIN = "a simulated study of an activity tracker, in kilocalories a day"
 _SEED = 0
+_MARGIN = 200
 
 
 def run(arguments: argparse.Namespace) -> str:
@@ -21,6 +22,9 @@ def run(arguments: argparse.Namespace) -> str:
     X, y, _ = make_activity_study(random_state=_SEED)
     data = X.join(y).to_csv(index=False, lineterminator="\n").encode()
     study = read_study(X.join(y), m1="new", m2="reference", covariates=list(X))
-    source, reporting = Source(study, _ORIGIN, True), Reporting.read("difference", 0.95, 0.95, None)
+    source, reporting = (
+        Source(study, _ORIGIN, True),
+        Reporting.read("difference", 0.95, 0.95, _MARGIN),
+    )
     analysis = analyse(source, CTreeTrafoAgreement(), reporting)
     return deliver(analysis, outputs, arguments, {"data": data})

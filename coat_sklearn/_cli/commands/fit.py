@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import replace
+from typing import Any
 
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._cli import study_flags, tree_flags
@@ -10,11 +11,10 @@ from coat_sklearn._cli.outputs import check_outputs
 from coat_sklearn._cli.printing import deliver
 from coat_sklearn._cli.terms import in_command_terms
 from coat_sklearn._estimators.base import BaseAgreementTree
+from coat_sklearn._findings.analyse import analyse_study, analyse_tree
 from coat_sklearn._findings.analysis import (
     Analysis,
     Source,
-    analyse_study,
-    analyse_tree,
 )
 from coat_sklearn._fitted.placed import place_fitted_rows
 from coat_sklearn._inputs.messages import UsageError
@@ -35,23 +35,31 @@ def run(arguments: argparse.Namespace) -> str:
             remedy = f"name one device with --m1, and {remedy}"
         raise UsageError(f"--limits quantile is for the plain analysis, without a tree; {remedy}")
     else:
-        analysis = analyse(Source.of(study), tree, reporting)
+        analysis = analyse(
+            Source.of(study), tree, reporting, study_flags.read_cuts(arguments, study)
+        )
     contents = {"save_tree": tree.to_json().encode()} if "save_tree" in outputs else {}
     return deliver(analysis, outputs, arguments, contents)
 
 
-def analyse(source: Source, tree: BaseAgreementTree, reporting: Reporting) -> Analysis:
+def analyse(
+    source: Source, tree: BaseAgreementTree, reporting: Reporting, cuts: Any = None
+) -> Analysis:
     """Fit the tree, and analyse the study as a whole and by subgroup."""
     study = source.study
     assert study is not None
     with in_command_terms(study) as raised:
         tree.fit(study.X, study.y, subject=study.subject)
         placed = place_fitted_rows(tree.fit_, study.X, study.y, None, study.subject)
-        analysis = analyse_tree(source, placed, reporting)
+        analysis = analyse_tree(source, placed, reporting, cuts)
     return replace(analysis, warnings=raised)
 
 
 def _without_tree(study: Study, arguments: argparse.Namespace, reporting: Reporting) -> Analysis:
+    if arguments.cuts:
+        raise UsageError(
+            "--cuts divides covariates, and there is none; name some with --covariates"
+        )
     for name in "labels", "save_tree":
         if getattr(arguments, name):
             raise UsageError(

@@ -2,15 +2,16 @@
 
 import argparse
 import inspect
+import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._analyses.group_result import BlandAltmanTestResult
+from coat_sklearn._analyses.bands import read_cuts, strata_of
 from coat_sklearn._analyses.group_test import bland_altman_test
-from coat_sklearn._cautions.check_data import plain_cautions
-from coat_sklearn._cautions.removal import Run
+from coat_sklearn._analyses.groups import read_grouped
 from coat_sklearn._cli import study_flags
 from coat_sklearn._cli.flags import RESAMPLING
 from coat_sklearn._cli.outputs import check_outputs, write_outputs
@@ -18,6 +19,7 @@ from coat_sklearn._cli.printing import (
     caution_blocks,
     caution_records,
     device_records,
+    error_blocks,
     records,
     to_json,
 )
@@ -26,14 +28,18 @@ from coat_sklearn._cli.terms import CommandTerms, in_command_terms
 from coat_sklearn._cli.tree_flags import (
     refuse_idle_resampling,
 )
-from coat_sklearn._findings.account import account_blocks, account_record, file_settings, versions
-from coat_sklearn._findings.devices import Devices
+from coat_sklearn._findings.account import account_blocks, account_record, versions
+from coat_sklearn._findings.analyse import analyse_groups
+from coat_sklearn._findings.analysis import GroupAnalysis, Source
+from coat_sklearn._fitted.covariates import read_covariates, read_table
 from coat_sklearn._fitted.settings import acting_parameters
-from coat_sklearn._inputs.messages import quote
+from coat_sklearn._inputs.messages import Message, Rows, UsageError, in_words, quote
+from coat_sklearn._inputs.observations import Conventions, Observations
 from coat_sklearn._results.formatting import blocks_as_text
 from coat_sklearn.io import Study
-from coat_sklearn.plot._groups import draw_test
+from coat_sklearn.report._figure import figure_of
 from coat_sklearn.report._markup import image_file
+from coat_sklearn.report._page import report_html
 
 _DEFAULTS = {
     name: inspect.signature(bland_altman_test).parameters[name].default
@@ -42,44 +48,64 @@ _DEFAULTS = {
 
 
 def run(arguments: argparse.Namespace) -> str:
-    """Run the test, write the figure, and give the text to print."""
+    """Run the test, write the files, and give the text to print."""
     settings = _read_settings(arguments)
     outputs = check_outputs(arguments, arguments.file)
-    study = study_flags.load_study(arguments, covariates=(), group=arguments.group)
-    reporting, limits = study_flags.read_reporting(arguments, arguments.scale), arguments.limits
+    reporting = study_flags.read_reporting(arguments, arguments.scale)
+    if arguments.cuts:
+        study = study_flags.load_study(arguments, covariates=[arguments.group])
+    else:
+        study = study_flags.load_study(arguments, covariates=(), group=arguments.group)
+    terms, contents = CommandTerms(study), {}
     with in_command_terms(study) as raised:
-        result = bland_altman_test(*study.pair, study.group, subject=study.subject, **settings)
-        data = study_flags.observations(study, arguments)
-        groups = pd.DataFrame({str(result.groups.index.name): study.group})
-        codes, labels = data.groups(study.group, "group")
-        members = {f"group {quote(label)}": codes == i for i, label in enumerate(labels)}
-        cautions = plain_cautions(data, groups, Run(reporting, limits, members), study.identifiers)
-        # Groups that are the devices have their own rows already.
-        by_device = study.device is not None and study.device.equals(study.group)
-        devices = Devices(None if by_device else study, data, reporting, limits)
-        devices.withhold_in(result.groups, [np.flatnonzero(codes == i) for i in range(len(labels))])
-        images = {}
-        for path in outputs.values():
-            from matplotlib.figure import Figure  # slow to import, and few runs draw
-
-            figure = draw_test(
-                result, data, codes, reporting, limits, arguments.x_axis, Figure(), True
-            )
-            images[path] = image_file(figure, path.suffix)
-    written = write_outputs(images)
+        data, group = study_flags.observations(study, arguments), study.group
+        if cuts := study_flags.read_cuts(arguments, study):
+            data, group = _in_bands(study, data, cuts)
+            settings["cuts"] = cuts
+        analysis = analyse_groups(Source.of(study), data, group, reporting, settings)
+    analysis = replace(analysis, warnings=raised)
+    with in_command_terms(study):
+        if path := outputs.get("plot"):
+            contents[path] = image_file(figure_of(analysis, arguments.x_axis), path.suffix)
+        if path := outputs.get("report"):
+            contents[path] = report_html(analysis, terms, arguments.x_axis)
+    written = write_outputs(contents)
     if arguments.json:
-        record = _record(result, study, settings, raised) | device_records(devices)
-        return to_json(
-            {"cautions": caution_records(study, cautions), **record}, CommandTerms(study)
-        )
+        return to_json(_record(analysis, study), terms)
+    measures = analysis.measures(False)
     blocks = [
-        *caution_blocks([*(c.message for c in cautions), *raised]),
+        *caution_blocks(analysis.caution_messages()),
         *account_blocks(study, study.name),
-        *result.blocks(),
-        *devices.blocks(result.groups),
+        *analysis.test.blocks(),
+        *([] if measures is None else error_blocks(measures)),
+        *analysis.devices.blocks(analysis.test.groups),
         *written,
     ]
-    return blocks_as_text(blocks, CommandTerms(study))
+    return blocks_as_text(blocks, terms)
+
+
+def _in_bands(
+    study: Study, data: Observations, cuts: dict[str, list[str]]
+) -> tuple[Observations, pd.Series]:
+    """Give the rows that have a value of the group's column, and each row's band."""
+    [feature, *_], [values, *_] = read_covariates(read_table(study.X, 0), data, "from_dtype", None)
+    strata = strata_of(feature, values, data, read_cuts(cuts, [feature])[feature.name])
+    codes, missing = np.full(data.n_rows, -1), np.isnan(values)
+    codes[data.positions[~missing]] = strata.codes[~missing]
+    names = strata.names[: len(cuts[feature.name]) + 1]
+    if empty := [name for i, name in enumerate(names) if i not in codes]:
+        raise UsageError(f"--cuts leave no row where {in_words(empty, 'or')}; drop that cut")
+    bands = pd.Series(pd.Categorical.from_codes(codes, names, ordered=True), name=feature.name)
+    if missing.any():
+        omitted = Rows(np.unique(data.positions[missing]))
+        warnings.warn(
+            Message(f"Omitted for a missing {quote(feature.name)}: ", omitted, "."), stacklevel=1
+        )
+        conventions = Conventions(
+            data.readings.comparison.scale, "omit", data.replicates or "paired"
+        )
+        data = read_grouped(*study.pair, conventions, study.subject, bands)
+    return data, bands
 
 
 def _read_settings(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -88,19 +114,21 @@ def _read_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     settings = acting_parameters(_DEFAULTS | given, has_subjects(arguments))
     if arguments.subject is None and arguments.replicates is None:
         del settings["replicates"]
-    return settings | study_flags.read_reporting(arguments, arguments.scale)._asdict()
+    return settings
 
 
-def _record(
-    result: BlandAltmanTestResult, study: Study, settings: dict[str, Any], raised: list[str]
-) -> dict[str, Any]:
+def _record(analysis: GroupAnalysis, study: Study) -> dict[str, Any]:
+    result, measures = analysis.test, analysis.measures(True)
     return {
+        "cautions": caution_records(study, analysis.cautions),
         "direction": result.direction,
         "group": result.groups.index.name,
         "groups": records(result.groups, "group"),
+        "measures": [] if measures is None else records(measures, "group"),
         "tests": records(result.to_frame(), "test"),
         "conclusion": result.conclusion,
-        **account_record(study, [*raised, *result.groups.attrs["notes"]]),
-        "settings": settings | file_settings(study),
+        **account_record(study, [*analysis.warnings, *result.groups.attrs["notes"]]),
+        "settings": analysis.settings,
         "versions": versions(),
+        **device_records(analysis.devices),
     }
