@@ -13,8 +13,8 @@ from coat_sklearn._agreement.margin import AnyMargin, within_margin
 from coat_sklearn._agreement.outcome import Outcome, Replicates, Trend
 from coat_sklearn._inputs.messages import Message, Setting
 from coat_sklearn._inputs.observations import Observations
-from coat_sklearn._inputs.readings import Readings, ready_differences_error
-from coat_sklearn._inputs.rounding import common_error, merge_rounding, round_means
+from coat_sklearn._inputs.readings import ready_differences_error
+from coat_sklearn._inputs.rounding import merge_rounding, round_means
 from coat_sklearn._inputs.subjects import Subjects
 from coat_sklearn._typing import FloatArray, IntArray
 
@@ -87,7 +87,7 @@ class IndependentPairs(Design):
 class RepeatedPairs(Design):
     """Each subject is a unit, with pairs whose true value may vary.
 
-    `error` bounds the rounding error of a difference, where that is known.
+    `error` bounds each difference's rounding error, if known. Older pickles have one for all.
     """
 
     subjects: Subjects
@@ -108,10 +108,14 @@ class RepeatedPairs(Design):
         replicates = Replicates(
             counts[None], squares[None], subjects.starts[None], counts, (differences,)
         )
-        return Outcome(merge_rounding(means, self._error), None, replicates)
+        errors = self._error
+        if errors is not None:
+            errors = subjects.sums(np.broadcast_to(errors, differences.shape)) / counts
+        return Outcome(merge_rounding(means, errors), None, replicates)
 
     def take(self, rows: IntArray, weighted: bool = True) -> "RepeatedPairs":  # noqa: ARG002
-        return RepeatedPairs(self.differences.take(rows), self.subjects.take(rows), self._error)
+        error = None if self._error is None else self._error.take(rows, mode="clip")
+        return RepeatedPairs(self.differences.take(rows), self.subjects.take(rows), error)
 
     @property
     def log_variance(self) -> float:
@@ -143,10 +147,12 @@ class UnpairedReplicates(Design):
             subjects.sums(1.0 - np.isnan(self.differences)),
             values,
         )
-        self.outcome = Outcome(merge_rounding(means[0] - means[1], error), None, replicates)
+        errors = None if error is None else error[subjects.starts]
+        self.outcome = Outcome(merge_rounding(means[0] - means[1], errors), None, replicates)
 
     def take(self, rows: IntArray, weighted: bool = True) -> "UnpairedReplicates":  # noqa: ARG002
-        return UnpairedReplicates(self._readings[:, rows], self.subjects.take(rows), self._error)
+        error = None if self._error is None else self._error.take(rows, mode="clip")
+        return UnpairedReplicates(self._readings[:, rows], self.subjects.take(rows), error)
 
 
 class RegressionLimits(Design):
@@ -274,7 +280,7 @@ def design_to_grow(data: Observations, limits: str, margin: AnyMargin | None) ->
 
 def design_of(data: Observations, limits: str = "normal") -> Design:
     """Choose the design of checked rows."""
-    readings = data.readings
+    readings, scale = data.readings, data.readings.comparison.scale
     sloped = Setting("limits", "regression")
     if data.subjects is not None and data.replicates == "unpaired":
         if limits == "regression":
@@ -290,14 +296,16 @@ def design_of(data: Observations, limits: str = "normal") -> Design:
                     ".",
                 )
             )
+        errors = data.subject_readings().rounding_errors(scale)
+        assert errors is not None
         return UnpairedReplicates(
-            np.array(readings.on_scale()), data.subjects, _error_of(data.subject_readings())
+            np.array(readings.on_scale()), data.subjects, errors[data.subjects.codes]
         )
     pairs: IndependentPairs | RepeatedPairs
     if data.subjects is None:
         pairs = IndependentPairs(data.differences, data.weights)
     else:
-        pairs = RepeatedPairs(data.differences, data.subjects, _error_of(readings))
+        pairs = RepeatedPairs(data.differences, data.subjects, readings.rounding_errors(scale))
     if limits != "regression":
         return pairs
     if readings.second is None:
@@ -307,11 +315,6 @@ def design_of(data: Observations, limits: str = "normal") -> Design:
         round_means(readings.means(), readings.single_precision),
         readings.first - readings.second,
     )
-
-
-def _error_of(readings: Readings) -> FloatArray | None:
-    errors = readings.rounding_errors(readings.comparison.scale)
-    return None if errors is None else np.full(1, common_error(errors))
 
 
 def _log(variance: float) -> float:

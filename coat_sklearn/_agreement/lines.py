@@ -394,8 +394,8 @@ def is_beyond(estimate: Estimate, means: FloatArray) -> BoolArray:
     if estimate.lines is None:
         return np.zeros(len(means), dtype=bool)
     low, high = estimate.lines.low, estimate.lines.high
-    rounding = 1e-5 * max(abs(low), abs(high))  # the fitted means were rounded
-    return (means < low - rounding) | (means > high + rounding)
+    rounding = 1e-5 * np.abs([low, high]) + 1e-12 * (high - low)  # the fitted means were rounded
+    return (means < low - rounding[0]) | (means > high + rounding[1])
 
 
 def warn_of_extrapolation(beyond: BoolArray) -> None:

@@ -90,7 +90,7 @@ def test_measures(form, unit):
 
 
 @every_form
-@pytest.mark.parametrize("subject", [None], ids=["pairs"])
+@pytest.mark.parametrize("subject", [None, SUBJECT], ids=["pairs", "subjects"])
 @pytest.mark.parametrize("kind", [CTreeTrafoAgreement, MOBAgreement, RankScanAgreement, None])
 def test_trees(form, unit, subject, kind):
     def analyse(new, old, unit):
@@ -114,3 +114,8 @@ def test_lines(form, unit, method):
         return [*intercepts, line.slope, *line.slope_ci, *violated, len(line.cautions)]
 
     assert_same(analyse, form, unit)
+
+
+def test_a_mean_below_the_smallest_is_extrapolated():
+    with pytest.warns(UserWarning, match="extrapolat"):
+        bland_altman(NEW, OLD, limits="regression").at(1)
