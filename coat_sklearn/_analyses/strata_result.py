@@ -146,7 +146,10 @@ class StrataResult(Printable):
         notes = describe_reporting(self.comparison, self.reporting)
         notes += describe_rows(rows, self.reporting, labels, with_sizes=False)
         if self.agreement is not None and len(self.failing) < self._count(DISAGREES):
-            notes.append(f"Each verdict stands alone; the finding allows for {self._all_strata}.")
+            notes.append(
+                f'Among {self._all_strata}, a "does not agree" may be chance; '
+                "the finding allows for that."
+            )
         if len(table) < len(self.table):
             notes.append(f"These are the {len(table)} that matter most, of {self._all_strata}.")
         if with_all:
@@ -173,7 +176,7 @@ class StrataResult(Printable):
 
     @property
     def _all_strata(self) -> str:
-        return f"all {len(self.table)} strata"
+        return f"{len(self.table)} strata"
 
     def _count(self, verdict: str) -> int:
         return int((self.table["agreement"] == verdict).sum())

@@ -24,7 +24,7 @@ from coat_sklearn._cli.terms import CommandTerms, in_command_terms
 from coat_sklearn._findings.account import account_blocks, account_record, versions
 from coat_sklearn._findings.analysis import Analysis, TreeAnalysis
 from coat_sklearn._findings.devices import Devices
-from coat_sklearn._findings.sentences import finding, split_sentence
+from coat_sklearn._findings.sentences import finding
 from coat_sklearn._inputs.messages import Message, Terms, joined
 from coat_sklearn._results.formatting import Block, blocks_as_text
 from coat_sklearn._results.table import SubgroupTable, labelled
@@ -114,7 +114,7 @@ def _blocks(study: Study, analysis: Analysis, with_sureness: bool) -> list[Block
     if not isinstance(analysis, TreeAnalysis):
         checks = [c.sentence for c in analysis.overall.checks.values() if not math.isnan(c.pvalue)]
         return [*blocks, *numbers, checks]
-    blocks += [joined(filter(None, [*finding(analysis), split_sentence(analysis.tree)])), *numbers]
+    blocks += [joined(finding(analysis)), *numbers]
     strata, devices = analysis.strata, analysis.devices.blocks(analysis.table)
     if strata is not None and (len(analysis.table) == 1 or "cuts" in analysis.settings):
         blocks += strata.table_blocks(

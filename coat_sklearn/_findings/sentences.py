@@ -37,23 +37,26 @@ _VERDICTS = {
 def finding(analysis: TreeAnalysis) -> list[str]:
     """Say what the tree found, and what the strata add. Without a split, they lead."""
     tree, strata = analysis.tree, analysis.strata
-    of_tree = [headline(analysis)]
+    of_tree = [_headline(analysis), *_split_sentences(tree)]
     if strata is None:
         return of_tree
     pooled = {mixture.feature for mixture in analysis.placed.mixtures}  # a caution names those
     known = [tree.features[j].name for j in tree.used_features | pooled]
     of_strata = strata.sentences(known, with_bounds=not tree.used_features)
     used = {tree.features[j].name for j in tree.used_features}
+    remedies = []
     if codes := [n for n in strata.differing if n in strata.few_valued and n not in used]:
         setting = Either(Setting("categorical_features", codes), Setting("categorical", codes))
         whose = f"the values of {in_words(codes)}"
-        of_tree.append(Message(f"To let the tree test {whose} as categories, pass ", setting, "."))
+        remedies.append(Message(f"To let the tree test {whose} as categories, pass ", setting, "."))
     if tree.used_features:
-        return [of_tree[0], *of_strata, *of_tree[1:]]
-    return [*of_strata, *of_tree]
+        if of_strata:
+            of_strata[0] = f"Covariate by covariate, {of_strata[0][0].lower()}{of_strata[0][1:]}"
+        return [*of_tree, *of_strata, *remedies]
+    return [*of_strata, *of_tree, *remedies]
 
 
-def headline(analysis: TreeAnalysis) -> str:
+def _headline(analysis: TreeAnalysis) -> str:
     """Say whether the tree found subgroups, by what, and how firmly."""
     tree, root = analysis.tree, analysis.tree.nodes[0]
     growth = analysis.placed.fit.growth
@@ -73,10 +76,10 @@ def headline(analysis: TreeAnalysis) -> str:
     pvalue = adjusted + format_pvalue(root.pvalue_adjusted)
     if root.pvalue_adjusted < growth.rules.alpha:
         return f"There is evidence that {what} varies ({pvalue}), but no admissible cut divides it."
-    if analysis.placed.mixtures or root.withheld is not None:
-        return f"The tree made no split, but {what} is not the same for all that it pools."
     if analysis.strata is not None and analysis.strata.shows_a_difference:
         return f"The tree made no split (smallest {pvalue})."
+    if analysis.placed.mixtures or root.withheld is not None:
+        return f"The tree made no split, but {what} is not the same for all that it pools."
     tested = in_words([tree.features[test.feature].name for test in root.tests], "or")
     caveat = "" if analysis.strata else " That does not prove it to be the same for all."
     return f"There is no evidence that {what} varies with {tested} (smallest {pvalue}).{caveat}"
@@ -105,7 +108,7 @@ def _subgroups_found(analysis: TreeAnalysis, what: str) -> str:
     )
 
 
-def split_sentence(tree: Tree) -> str:
+def _split_sentences(tree: Tree) -> list[str]:
     """Give the p-value of each covariate's highest split, and any limit that stopped it."""
     first: dict[str, float] = {}
     for node in sorted(tree.nodes, key=lambda node: node.depth):
@@ -113,12 +116,14 @@ def split_sentence(tree: Tree) -> str:
             first.setdefault(tree.features[node.split.feature].name, node.pvalue_adjusted)
     splits = [f"on {name} ({format_pvalue(pvalue)})" for name, pvalue in first.items()]
     if not splits:
-        return ""
+        return []
     stops = {node.stop_reason for node in tree.nodes}
     for name in "max_depth", "max_leaf_nodes":
         if f"{name} reached" in stops:
-            return Message(f"It split {in_words(splits)}, and reached ", Parameter(name), ".")
-    return f"It split {in_words(splits)}."
+            return [
+                Message(f"The tree split {in_words(splits)}, and reached ", Parameter(name), ".")
+            ]
+    return [f"The tree split {in_words(splits)}."]
 
 
 def answer(analysis: Analysis) -> list[str]:
