@@ -18,6 +18,7 @@ nav:
   - Guides:
       - bland-altman.md
       - verdict.md
+      - Strata: strata.md
       - cautions.md
       - repeated.md
       - Regression limits: regression.md
@@ -41,7 +42,8 @@ nav:
   - Evidence:
       - evidence/index.md
       - evidence/bland-altman.md
-      - Verdicts and measures: evidence/verdict.md
+      - evidence/verdict.md
+      - evidence/strata.md
       - Cautions: evidence/cautions.md
       - evidence/repeated.md
       - Regression limits: evidence/regression-limits.md
