@@ -1,10 +1,11 @@
-"""Figures for a tree, its assessment, one comparison, a test between groups, and a regression."""
+"""Figures for a tree, its assessment, one comparison, groups, strata, and a regression."""
 
 from coat_sklearn.plot._assessment import plot_assessment
 from coat_sklearn.plot._grid import MAX_PANELS
 from coat_sklearn.plot._groups import plot_test
 from coat_sklearn.plot._regression import plot_regression
 from coat_sklearn.plot._single import plot_bland_altman
+from coat_sklearn.plot._strata import plot_strata
 from coat_sklearn.plot._tree import plot_tree
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "plot_assessment",
     "plot_bland_altman",
     "plot_regression",
+    "plot_strata",
     "plot_test",
     "plot_tree",
 ]

@@ -28,7 +28,7 @@ SLOPED = (
 )
 MARGIN_OFF = "Where the margin is not drawn, it lies off the axis."
 USUAL_COVERAGE = 0.95
-_MARGIN_STRETCH = 1.5
+MARGIN_STRETCH = 1.5  # of an axis, at either end: more would flatten the rest
 _CURVE_POINTS = 101
 _BAR_WIDTH, _BAR_PITCH = 4.5, 6
 BAR_ROOM = 3 * _BAR_PITCH
@@ -87,7 +87,7 @@ def difference_scale(
     """
     scale = Scale.around(np.concatenate([values, *(lines.heights for lines in panels)]))
     ends = np.concatenate([lines.band_ends for lines in panels])
-    return scale.stretched(marks, _MARGIN_STRETCH).stretched(ends, stretch)
+    return scale.stretched(marks, MARGIN_STRETCH).stretched(ends, stretch)
 
 
 def describe_size(row: Row) -> str:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 TICK_ROOM = 6  # a tick, and the gap to its label
 _MOST_BINS = 8
+_RATIO_STEPS = (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3)
 
 
 class Scale(NamedTuple):
@@ -85,6 +86,25 @@ class Scale(NamedTuple):
         axis.set_major_locator(locator)
         axis.set_major_formatter(partial(_tick_text, self.span))
         axis.set_tick_params(labelsize=FONT_SIZE, length=TICK_ROOM / 2, pad=TICK_ROOM / 2)
+
+    def set_ratio_ticks(self, axis: "Axis", width: float) -> None:
+        """Label an axis of logarithms at round ratios: as many as fit side by side."""
+        low, high = np.clip(self[:2], -700, 700)
+        plain = Scale(np.exp(low), np.exp(high))
+        decades = np.arange(np.floor(low / np.log(10)), high / np.log(10))
+        choices: list[Any] = [plain._replace(bins=n)._ticks() for n in range(1, _MOST_BINS + 1)]
+        if self.span > 1:  # even steps would crowd at the high end
+            choices = [np.outer(10**decades, steps).ravel() for steps in _RATIO_STEPS]
+            choices += [10 ** decades[decades % step == 0] for step in (1, 2, 5, 20, 100)]
+        best: dict[float, str] = {}
+        for ratios in choices:
+            inside = [each for each in ratios if plain.low <= each <= plain.high]
+            ticks = {float(np.log(each)): _tick_text(0, each) for each in inside}
+            needed = (width_of(*ticks.values()) + PAD) * self.span / width
+            if len(ticks) > len(best) and np.all(np.diff(list(ticks)) >= needed):
+                best = ticks
+        self.set_ticks(axis)
+        axis.set_ticks(list(best), list(best.values()))
 
     def _thinned(self, length: float, needed: Callable[["Scale"], float]) -> "Scale":
         for bins in range(_MOST_BINS, 1, -1):

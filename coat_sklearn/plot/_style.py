@@ -12,6 +12,7 @@ ZERO: dict[str, Any] = {"color": "#999999", "linestyle": "-", "linewidth": 0.5, 
 BAND: dict[str, Any] = {"facecolor": "black", "alpha": 0.12, "linewidth": 0, "zorder": 2.5}
 BAR: dict[str, Any] = BAND | {"alpha": 0.27}
 ARROW: dict[str, Any] = {"color": INK, "linewidth": 0.6, "markersize": 4.5, "zorder": 3}
+FAILS = "#B03A00"
 OWN_AXIS, OWN_PANEL = "#882255", "#FFF8E5"
 BRANCH: dict[str, Any] = {"color": "#555555", "linestyle": "-", "linewidth": 0.8, "zorder": 1}
 
