@@ -24,6 +24,14 @@ from coat_sklearn.datasets import (
 )
 
 MOVED = 0.25  # of the width of the sound limits
+WATCHES = "Apple", "Basis", "Fitbit", "Microsoft"
+COLUMNS = (
+    "the stage",
+    "the time",
+    "the reference in five bands",
+    "the device, to the next ten",
+    "a noisy copy of the device",
+)
 
 
 class Study(NamedTuple):
@@ -218,7 +226,7 @@ def errors_once(rng: np.random.Generator, fault: str, base: str, n: int) -> list
     else:
         y[rows, method] = 0 if fault == "zeros" else rng.choice([-99, -1, 255, 999])
     cautions = study._replace(y=y).cautions()
-    as_code = any("likely a code" in caution.message for caution in cautions)
+    as_code = any("means no reading" in caution.message for caution in cautions)
     return [moves_a_limit(study.y, y), names_most(cautions, rows), len(rows) > 2, as_code]
 
 
@@ -233,14 +241,106 @@ def typo_once(rng: np.random.Generator, n: int) -> list[bool]:
     return [moves_a_limit(study.y[women], y[women]), caught]
 
 
-def subject_once(rng: np.random.Generator, fault: str, n: int) -> list[bool]:
-    """Give one subject a further bias, or further noise, of 3 to 20 SDs."""
-    study = watches(rng, n)
+def real_subjects(rng: np.random.Generator, name: str, n: int) -> Study:
+    """Draw `n` subjects of a real study, without its known faults: zeros, and a swapped subject."""
+    known = "m1 > 0 and m2 > 0 and subject != '1'" if name in WATCHES else None
+    m1, m2, subject = population(name, known).draw(rng, n)
+    return Study(people(rng, len(m1))[[]], np.column_stack([m1, m2]), subject)
+
+
+def named_subjects(cautions: list[Caution], study: Study) -> set[int]:
+    """List the subjects that the cautions name."""
+    rows = [row for c in cautions if c.message.startswith("Subject") for row in c.rows]
+    return set(study.subject[rows])
+
+
+def subject_once(rng: np.random.Generator, fault: str, base: str, n: int) -> list[bool]:
+    """Give a subject a bias or noise of 3 to 20 SDs, or a fifth of its rows a bias of 5 to 30."""
+    study = watches(rng, n) if base == "watches" else real_subjects(rng, base, n)
     y, rows = study.y.copy(), np.flatnonzero(study.subject == 0)
-    size = rng.uniform(3, 20) * np.std(y[:, 0] - y[:, 1])
-    y[rows, 0] += size if fault == "level" else rng.normal(0, size, len(rows))
-    named = any(c.message.startswith("Subject 0 ") for c in study._replace(y=y).cautions())
-    return [moves_a_limit(study.y, y), named]
+    sd = np.std(y[:, 0] - y[:, 1])
+    if fault == "failure for a fifth of the time":
+        rows = rows[: len(rows) // 5]
+        y[rows, 0] += rng.normal(rng.uniform(5, 30) * sd, sd, len(rows))
+    else:
+        size = rng.uniform(3, 20) * sd
+        y[rows, 0] += size if fault == "level" else rng.normal(0, size, len(rows))
+    return [moves_a_limit(study.y, y), 0 in named_subjects(study._replace(y=y).cautions(), study)]
+
+
+def real_alarm_once(rng: np.random.Generator, name: str, n: int) -> list[bool]:
+    """Tell whether real subjects, drawn in a random order, get one named, or a drift."""
+    study = real_subjects(rng, name, n)
+    cautions = study.cautions()
+    return [bool(named_subjects(cautions, study)), any(c.kind == "drift" for c in cautions)]
+
+
+def lost_split_once(rng: np.random.Generator, n: int) -> bool:
+    """Tell whether a plain effect of activity is said to vanish with one noisy subject."""
+    subject, active = np.repeat(np.arange(n), 24), np.tile(np.repeat([0, 1], 12), n)
+    study = heart_rates(rng, len(subject), np.where(subject == 0, 30, 2))
+    study.y[:, 0] -= 10 * active
+    cautions = Study(pd.DataFrame({"active": active}), study.y, subject).cautions()
+    return any("the tree has no split" in caution.message for caution in cautions)
+
+
+def sites_once(rng: np.random.Generator, has_column: bool, n: int) -> bool:
+    """Sort the rows by 2 to 6 sites, whose biases have half the SD of the differences."""
+    study, n_sites = heart_rates(rng, n), rng.integers(2, 7)
+    site = np.sort(rng.integers(n_sites, size=n))
+    study.y[:, 0] += rng.normal(0, 1, n_sites).round(1)[site]
+    columns = pd.DataFrame({"site": site}) if has_column else None
+    return bool(study._replace(identifiers=columns).cautions())
+
+
+def candidate_columns(rng: np.random.Generator, stage: np.ndarray, y: np.ndarray) -> dict[str, Any]:
+    """Give two columns that the design sets, and three that were derived from a reading."""
+    values = (
+        stage,
+        np.arange(len(y)) % (len(y) // 5),
+        y[:, 1].argsort().argsort() * 5 // len(y),
+        y[:, 0].round(-1),
+        rng.normal(y[:, 0], 2).round(),
+    )
+    return dict(zip(COLUMNS, values, strict=True))
+
+
+def tracking_once(rng: np.random.Generator, column: str, base: str, n: int) -> bool:
+    """Tell whether a column is said to track a reading, in five runs through 4 to 14 stages."""
+    n_stages = rng.integers(4, 15)
+    stage = np.tile(np.arange(n // 5) * n_stages // (n // 5), 5)
+    true = rng.normal(70 + 90 * stage / n_stages, 5)
+    y = true[:, np.newaxis] + rng.normal(0, [5, rng.uniform(1, 5)], (n, 2))
+    if base != "simulated":
+        m1, m2 = real_subjects(rng, base, 40).y.T
+        y[:, 0] = y[:, 1] + rng.choice(m1 - m2, n)
+    X = pd.DataFrame({"x": candidate_columns(rng, stage, y)[column]})
+    return any(caution.kind == "tracks_reading" for caution in Study(X, y).cautions())
+
+
+def print_guards(options: Namespace) -> None:
+    """Print the rates of single cautions, where they are right and where they are not."""
+    rows = []
+    for name in (*WATCHES, "air sensors", "sbp", "ox"):
+        found = [repeat(options, real_alarm_once, 150, name, n).mean(axis=0) for n in (10, 30)]
+        cells = [", ".join(f"{rate:.1%}" for rate in rates) for rates in zip(*found, strict=True)]
+        rows.append({"study": name, "a subject is named": cells[0], "drift": cells[1]})
+    print_table("Real studies of 10 and of 30 subjects", rows)
+    cases = [
+        ("a real split is said to go with a subject", lost_split_once, (), (10, 11, 20)),
+        ("sorted by site, with that column", sites_once, (True,), (60, 200, 1000)),
+        ("sorted by site, without it", sites_once, (False,), (60, 200, 1000)),
+        *(
+            (f"tracks a reading: {column}; {base}", tracking_once, (column, base), (60, 200, 1000))
+            for column in COLUMNS
+            for base in ("simulated", "Fitbit")
+        ),
+    ]
+    rows = []
+    for case, run, cell, sizes in cases:
+        rates = [f"{n}: {repeat(options, run, 100, *cell, n).mean():.0%}" for n in sizes]
+        rows.append({"case": case, **dict(zip(("small", "medium", "large"), rates, strict=True))})
+    print_table("Studies with a caution", rows)
 
 
 def drift_once(rng: np.random.Generator, shape: str, n: int) -> list[bool]:
@@ -292,8 +392,10 @@ def print_catches(options: Namespace) -> None:
             add(f"{fault}: {base}", errors_once, (fault, base), sizes)
     add("a typo in the more precise subgroup", typo_once, (), sizes)
     add("a small site's bias", level_once, (), (40, 100, 200))
-    for fault in "level", "spread":
-        add(f"a subject's {fault}", subject_once, (fault,), (8, 15, 40))
+    for fault in "level", "spread", "failure for a fifth of the time":
+        add(f"a subject's {fault}", subject_once, (fault, "watches"), (8, 15, 40))
+    for base in "Apple", "Fitbit", "air sensors":
+        add(f"that failure: real {base}", subject_once, (fault, base), (8, 15, 40))
     for shape in "steady", "step", "warm-up":
         add(f"drift: {shape}", drift_once, (shape,), sizes)
     for column in "patient", "box":
@@ -303,4 +405,5 @@ def print_catches(options: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {"alarms": print_false_alarms, "catches": print_catches})
+    parts = {"alarms": print_false_alarms, "catches": print_catches, "guards": print_guards}
+    run_parts(__doc__, parts)

@@ -21,7 +21,7 @@ from coat_sklearn._assessment.validation import (
     validation_sentence,
 )
 from coat_sklearn._cautions.cautions import Caution
-from coat_sklearn._cautions.check_data import tree_cautions
+from coat_sklearn._cautions.check_data import examine_tree
 from coat_sklearn._cautions.mixed import mixed_notes
 from coat_sklearn._cautions.subgroup_checks import failed_checks, subgroup_checks
 from coat_sklearn._estimators.lookup import fit_in
@@ -109,7 +109,7 @@ def assess(
     seed, (fit, X) = draw_seed(random_state), fit_in(model, X)
     placed = place_fitted_rows(fit, X, y, sample_weight, subject)
     reporting = placed.tree.reporting(coverage, confidence, margin)
-    cautions = tree_cautions(placed, reporting)
+    cautions = examine_tree(placed, reporting).cautions
     return assess_rows(placed, reporting, cautions, progress, n_resamples, seed, n_jobs)
 
 

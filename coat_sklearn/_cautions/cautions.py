@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from coat_sklearn._agreement.designs import LEAST_UNITS
-from coat_sklearn._agreement.resistant import BULK, centre_and_sd
-from coat_sklearn._cautions.dependence import Identifier, find_dependence, units_in_order
+from coat_sklearn._agreement.resistant import BULK, IN_THE_TAILS
+from coat_sklearn._cautions.dependence import Dependence, Identifier, find_dependence
+from coat_sklearn._cautions.drift import measure_drift
 from coat_sklearn._cautions.extremes import MOST_SINGLE, Code, Extremes, find_extremes
 from coat_sklearn._cautions.removal import Removal, Run
 from coat_sklearn._cautions.screening import Screen
@@ -33,8 +34,7 @@ from coat_sklearn._typing import IntArray
 
 _MOST_NAMED = 8
 _FARTHEST = 3
-_LEAST_DRIFT = 0.4  # SDs: either end then moves the limits by 5% of their width
-_FIFTHS = "first", "second", "third", "fourth", "last"
+_IF_DEPENDENT = "intervals are too narrow and subgroups may be false"
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Caution:
     ----------
     kind : str
         What was found: "outlier", "heavy_tails", "dependent_rows", "drift", "tracks_reading"
-        or "mixed_subgroup".
+        or "mixed_subgroup"; in a regression also "tied_reference" or "detection_floor".
     message : str
         What it does to the result, and the remedy.
     rows : tuple of int
@@ -77,29 +77,40 @@ class Caution:
         return str(self.message)
 
 
+class Found(NamedTuple):
+    """The `cautions`, and `notes` on what was found but changes no answer."""
+
+    cautions: list[Caution]
+    notes: list[str]
+
+
 def has_dependence(cautions: Iterable[Caution]) -> bool:
     """Tell whether there is firm evidence of dependent rows, which undo every test."""
     return any(caution.kind == "dependent_rows" and caution.firm for caution in cautions)
 
 
-def find_cautions(
+def examine(
     data: Observations, refit: Refit, run: Run, identifiers: Any, pooled: Sequence[IntArray] = ()
-) -> list[Caution]:
+) -> Found:
     """Examine checked rows. The `refit` has their fitted tree or, where none is grown, depth 0.
 
     `pooled` lists the rows of each level that has a caution of its own.
     """
     if len(refit.design.outcome.differences) < LEAST_UNITS:
-        return []
+        return Found([], [])
     screen = Screen(data, refit)
     extremes = find_extremes(screen, [*pooled, *_small_levels(screen, refit, run)])
     # A run of gross errors has its own caution, and is no sign of dependence.
     errors = np.concatenate([extremes.rows, *(code.rows for code in extremes.codes)])
-    return [
-        *_dependence(screen, refit, identifiers, errors),
+    dependence = find_dependence(screen, identifiers, errors)
+    drift = _drift(screen, dependence, run, errors)
+    cautions = [
+        *_dependence(screen, dependence),
+        *drift.cautions,
         *_tracking(screen, refit, run),
         *_extremes(screen, extremes, refit, run),
     ]
+    return Found(cautions, drift.notes)
 
 
 def _small_levels(screen: Screen, refit: Refit, run: Run) -> list[IntArray]:
@@ -112,10 +123,8 @@ def _small_levels(screen: Screen, refit: Refit, run: Run) -> list[IntArray]:
     return [rows for rows in parts if LEAST_UNITS <= len(rows) < screen.least_leaf]
 
 
-def _dependence(
-    screen: Screen, refit: Refit, identifiers: Any, errors: IntArray
-) -> Iterator[Caution]:
-    found, subjects = find_dependence(screen, identifiers, errors), screen.data.subjects
+def _dependence(screen: Screen, found: Dependence) -> Iterator[Caution]:
+    subjects = screen.data.subjects
     n = len(screen.differences if subjects is None else subjects)
     units = f"{n} pairs" if subjects is None else f"{n} subjects"
     if found.identifier is not None:
@@ -124,61 +133,58 @@ def _dependence(
     elif found.correlation:
         worth = max(1, round(n * (1 - found.correlation) / (1 + found.correlation)))
         message = Message(
-            f"Neighbouring rows are correlated ({found.correlation:.2f}), as in a time series: "
-            f"these {units} are worth about {worth} independent ones. So the intervals are too "
-            "narrow, and subgroups may be false. Name the subjects or the independent recordings "
-            "with ",
+            f"Neighbouring rows are correlated ({found.correlation:.2f}): the {units} are worth "
+            f"about {worth} independent ones, so {_IF_DEPENDENT}. Name the recordings with ",
             Setting("subject"),
             ", or keep only rows that lie far apart.",
         )
         yield Caution("dependent_rows", message, firm=found.firm)
-    if found.drifts:
-        yield from _drift(screen, refit.design.point_estimate().sd)
 
 
 def _shared_values(identifier: Identifier, units: str, firm: bool) -> Message:
-    found = f"The {units} share {identifier.n_values} values of {quote(identifier.column)}"
-    if identifier.effect:
-        found += ", and those with the same value are alike"
-    remedy = Either("pass it as subject=", Message("pass ", Setting("subject", identifier.column)))
-    if firm:
-        return Message(
-            f"{found}. They are analysed as independent, so the intervals are too narrow, and "
-            "subgroups may be false. If that column says who or what was measured, ",
-            remedy,
-            ".",
-        )
+    alike = ", whose rows are alike" if identifier.effect else ""
+    effect = _IF_DEPENDENT if firm else "intervals may be too narrow"
     return Message(
-        f"{found}. If that column says who or what was measured, the intervals may be too narrow: ",
-        remedy,
+        f"The {units} share {identifier.n_values} values of {quote(identifier.column)}{alike}. "
+        f"If it says who or what was measured, {effect}: pass ",
+        Either("it as subject=", Setting("subject", identifier.column)),
         ".",
     )
 
 
-def _drift(screen: Screen, sd: float) -> Iterator[Caution]:
-    """Name the two fifths of the units that differ most, if that is much beside the `sd`."""
-    subjects, values = screen.data.subjects, screen.differences
-    if subjects is not None:
-        values = subjects.means(values)
-    fifths = np.array_split(values[units_in_order(screen)[0]], len(_FIFTHS))
-    biases = [centre_and_sd(fifth, 0)[0] for fifth in fifths]
-    early, late = sorted([int(np.argmin(biases)), int(np.argmax(biases))])
-    change = biases[late] - biases[early]
-    if abs(change) >= _LEAST_DRIFT * sd:
-        message = Message(
-            f"The bias drifts over the rows: it {'rises' if change > 0 else 'falls'} by "
-            f"{format_digits(abs(change), 2)} from the {_FIFTHS[early]} fifth to the "
-            f"{_FIFTHS[late]}. Offer the time or the run to a tree, as a covariate."
-        )
-        yield Caution("drift", message)
+def _drift(screen: Screen, found: Dependence, run: Run, errors: IntArray) -> Found:
+    """Word a bias that changes over the rows: a caution if it changes the answer, else a note."""
+    if found.blocks is not None:
+        said = f"The bias differs by {quote(found.blocks)}, by which the rows are sorted."
+        return Found([], [Message(said, _remedy_by_column(run, "it", "its values"))])
+    drift = measure_drift(screen, run, errors) if found.drifts else None
+    if drift is None:
+        return Found([], [])
+    said = (
+        f"The bias {'rises' if drift.change > 0 else 'falls'} by "
+        f"{format_digits(abs(drift.change), 2)} from the {drift.early} fifth of the rows to the "
+        f"{drift.late}. If they are in order of time, a method drifts"
+    )
+    if not drift.matters:
+        return Found([], [f"{said}."])
+    remedy = _remedy_by_column(run, "the period", "the periods")
+    message = Message(said, ", and the result does not hold throughout.", remedy)
+    return Found([Caution("drift", message)], [])
+
+
+def _remedy_by_column(run: Run, column: str, parts: str) -> Message:
+    if run.parted_by is None:
+        return Message(f" Analyse {parts} apart.")
+    return Message(f" Add {column} to ", Either("the covariates", Setting(run.parted_by)), ".")
 
 
 def _tracking(screen: Screen, refit: Refit, run: Run) -> Iterator[Caution]:
     first, second = screen.data.readings[:2]
     if second is None:
         return
+    rows = screen.data.positions.argsort(kind="stable")
     found = {
-        feature.name: reading_correlation(values, first, second)
+        feature.name: reading_correlation(values[rows], first[rows], second[rows])
         for feature, values in zip(screen.features, screen.matrix, strict=True)
         if feature.kind != "unordered"
     }
@@ -187,13 +193,12 @@ def _tracking(screen: Screen, refit: Refit, run: Run) -> Iterator[Caution]:
         return
     verb, it = ("tracks", "it") if len(names) == 1 else ("track", "them")
     message = Message(
-        f"{listing(names)} {verb} a reading (rank correlation up to {max(found.values()):.2f}). "
-        f"Splitting on {it} selects on that method's error, and makes subgroups seem to agree. "
-        f"Leave {it} out."
+        f"{listing(names)} {verb} a reading (rank correlation {max(found.values()):.2f}). If "
+        f"derived from one, leave {it} out: subgroups would seem to agree better than they do."
     )
     can_slope = screen.data.replicates != "unpaired" and refit.growth.margin is None
     if can_slope and run.limits != "regression":
-        advice = " For agreement that changes with the size of the measurement, use "
+        advice = " For a trend over the readings, use "
         message = Message(message, advice, Setting("limits", "regression"), ".")
     yield Caution("tracks_reading", message, columns=tuple(names))
 
@@ -206,25 +211,27 @@ def _extremes(screen: Screen, found: Extremes, refit: Refit, run: Run) -> Iterat
     lots = []
     if found.codes:
         rows = np.unique(np.concatenate([code.rows for code in found.codes]))
-        lots.append((rows, partial(_codes, data, found.codes)))
+        lots.append((rows, "them", partial(_codes, data, found.codes)))
     if len(found.subjects):
-        lots.append(
-            (refit.design.rows_of(found.subjects), partial(_subjects, screen, found.subjects))
-        )
+        rows = refit.design.rows_of(found.subjects)
+        them = "that subject" if len(found.subjects) == 1 else "those subjects"
+        lots.append((rows, them, partial(_subjects, screen, found.subjects, rows)))
     # Many far rows may be how the device fails, which a tree on the misses is there to find.
     seeks_misses, many = refit.growth.margin is not None, len(found.rows) > MOST_SINGLE
     remedy = _remedy_for_tails(data, refit, run, removal.grows_tree)
     if len(found.rows) and not (many and seeks_misses):
         offered = remedy if many and removal.grows_tree and not len(found.tails) else ""
-        lots.append((found.rows, partial(_outliers, data, found.rows, offered)))
-    for rows, word in sorted(lots, key=lambda lot: -np.square(screen.distances[lot[0]]).sum()):
-        if effect := removal.leave_out(rows):
+        them = "it" if len(found.rows) == 1 else "them"
+        lots.append((found.rows, them, partial(_outliers, data, found.rows, offered)))
+    lots.sort(key=lambda lot: -np.square(screen.distances[lot[0]]).sum())
+    for rows, them, word in lots:
+        if effect := removal.leave_out(rows, them):
             yield Caution("outlier", word(effect), _positions(data, rows), methods)
     allows_for_tails = seeks_misses or run.limits == "quantile"
     if len(found.tails) and not allows_for_tails and removal.matters(found.tails):
         message = Message(
-            f"The differences have heavy tails, so normal limits may mislead: {len(found.tails)} "
-            "lie far out, above all ",
+            f"Heavy tails may distort the limits: {len(found.tails)} differences lie far out, "
+            "above all in ",
             Rows(np.unique(data.positions[found.tails[:_FARTHEST]])),
             ".",
             remedy,
@@ -237,33 +244,31 @@ def _positions(data: Observations, rows: IntArray) -> tuple[int, ...]:
 
 
 def _codes(data: Observations, codes: list[Code], effect: str) -> Message:
-    found, settings = [], []
+    found, settings, texts = [], [], []
     units = "pairs" if data.readings.comparison.m1 in STACKED_NAMES else "rows"
     for method, value, rows in codes[:_MOST_NAMED]:
         name, text = data.readings.comparison[method], f"{value:.10g}"
         found.append(f"{quote(name)} is {text} in {len(rows)} {units}")
         settings.append(f"{name}={text}")
+        texts.append(text)
+    values = in_words(list(dict.fromkeys(texts)), "or")
     return Message(
-        f"{in_words(found)}, likely a code for no reading. {effect} If so, ",
+        f"{in_words(found)}. {effect} If {values} means no reading, ",
         Either("set them to NaN", Message("pass ", Setting("na", settings))),
         ".",
     )
 
 
-def _subjects(screen: Screen, subjects: IntArray, effect: str) -> Message:
-    data = screen.data
-    assert data.subjects is not None
-    labels = [plain_label(data.labels[i]) for i in subjects]
-    one = len(labels) == 1
-    values = [screen.residuals.values[data.subjects.rows_of(i[np.newaxis])] for i in subjects]
-    if all(abs(own.mean()) < own.std() for own in values):
-        found = f"{'varies' if one else 'vary'} far more than the others"
-    else:
-        found = f"{'lies' if one else 'lie'} far from the others"
+def _subjects(screen: Screen, subjects: IntArray, rows: IntArray, effect: str) -> Message:
+    labels = [plain_label(screen.data.labels[i]) for i in subjects]
+    who = (
+        f"Subject {listing(labels)} lies" if len(labels) == 1 else f"Subjects {listing(labels)} lie"
+    )
+    n_far = np.count_nonzero(screen.distances[rows] > IN_THE_TAILS)
     excluded = Setting("exclude", [f"subject={label}" for label in labels])
     return Message(
-        f"{'Subject' if one else 'Subjects'} {listing(labels)} {found}. {effect} Check the records",
-        Either("", Message("; ", excluded, " leaves them out")),
+        f"{who} far out in {n_far} of {len(rows)} pairs. {effect} Check the records",
+        Either("", Message("; if wrong, pass ", excluded)),
         ".",
     )
 
@@ -274,10 +279,10 @@ def _outliers(data: Observations, rows: IntArray, remedy: str, effect: str) -> M
         where = Message(f"{len(rows)} rows, above all ", named)
     else:
         where = Message(Rows(np.unique(data.positions[rows])))
-    found = Message("The difference lies far from the others in ", where, ".")
+    found = Message("The difference lies far out in ", where, ".")
     if len(rows) > max(_MOST_NAMED, (1 - BULK) * len(data.differences)):
         return Message(found, " So many are hardly errors: seek a covariate that sets them apart.")
-    excluded = Either("", Message("; ", Setting("exclude"), " leaves rows out"))
+    excluded = Either("", Message("; if wrong, use ", Setting("exclude")))
     return Message(found, f" {effect} Check the records", excluded, ".", remedy)
 
 
@@ -289,9 +294,7 @@ def _remedy_for_tails(data: Observations, refit: Refit, run: Run, grows_tree: bo
             flag = Message(flag, " with ", Setting("margin"))
         if run.limits == "regression":
             flag = Message(flag, " in place of ", Setting("limits", "regression"))
-        return Message(
-            " To find where pairs miss a margin, use ", Either("MarginAgreement", flag), "."
-        )
+        return Message(" Try ", Either("MarginAgreement", flag), ".")
     is_plain = not (refit.tree.features or run.groups) and run.limits == "normal"
     if is_plain and paired and len(data.differences) >= LEAST_FOR_QUANTILES:
         return Message(" Try ", Setting("limits", "quantile"), ".")

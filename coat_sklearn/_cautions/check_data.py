@@ -3,8 +3,8 @@
 from typing import Any
 
 from coat_sklearn._agreement.reporting import Reporting
-from coat_sklearn._cautions.cautions import Caution, find_cautions
-from coat_sklearn._cautions.mixed import mixed_cautions
+from coat_sklearn._cautions.cautions import Caution, Found, examine
+from coat_sklearn._cautions.mixed import mixed_cautions, mixed_notes
 from coat_sklearn._cautions.removal import Run
 from coat_sklearn._estimators.ctree import CTreeTrafoAgreement
 from coat_sklearn._estimators.lookup import unwrap
@@ -24,7 +24,7 @@ def check_data(
     """Look for outliers, heavy tails, dependent rows, drift, and misleading covariates.
 
     Nothing is removed. Subgroups that the covariates explain are no cause for a caution, nor
-    are far rows that change no split, and no limit by 5% of their width.
+    are far rows that change no split and no limit by 5% of their width, or a slight drift.
 
     Parameters
     ----------
@@ -61,31 +61,33 @@ def check_data(
     data = read_observations(y, settings.conventions, subject=subject, X=X, identifiers=identifiers)
     rows = Refit.before_growth(settings, read_table(X, data.n_rows), data)
     placed = PlacedRows(Fit(rows.grow(), settings), data, dict(enumerate(rows.matrix)))
-    return tree_cautions(placed, placed.tree.reporting(0.95, 0.95, None), identifiers)
+    return examine_tree(placed, placed.tree.reporting(0.95, 0.95, None), identifiers).cautions
 
 
-def tree_cautions(
-    placed: PlacedRows, reporting: Reporting, identifiers: Any = None
-) -> list[Caution]:
+def examine_tree(placed: PlacedRows, reporting: Reporting, identifiers: Any = None) -> Found:
     """Examine the rows of a fit, and the subgroups that the tree made of them."""
     refit = Refit.of(placed)._replace(tree=placed.with_plain_rules(placed.tree))
-    run, pooled = Run(reporting, placed.tree.limits), [each.rows for each in placed.mixtures]
-    found = find_cautions(placed.data, refit, run, identifiers, pooled)
-    return [*found, *_moved_mean(placed), *mixed_cautions(placed, refit, reporting)]
+    run = Run(reporting, placed.tree.limits, parted_by="covariates")
+    pooled = [each.rows for each in placed.mixtures]
+    found, notes = examine(placed.data, refit, run, identifiers, pooled)
+    return Found(
+        [*found, *_moved_mean(placed), *mixed_cautions(placed, refit, reporting)],
+        [*mixed_notes(placed, reporting), *notes],
+    )
 
 
-def plain_cautions(data: Observations, X: Any, run: Run, identifiers: Any) -> list[Caution]:
-    """Give the cautions of an analysis that grows no tree. `X` may explain differences."""
+def examine_rows(data: Observations, X: Any, run: Run, identifiers: Any) -> Found:
+    """Examine the rows of an analysis that grows no tree. `X` may explain differences."""
     refit = Refit.before_growth(TreeSettings(max_depth=0), read_table(X, data.n_rows), data)
-    return find_cautions(data, refit, run, identifiers)
+    return examine(data, refit, run, identifiers)
 
 
 def _moved_mean(placed: PlacedRows) -> list[Caution]:
     if placed.tree.margin is None or not placed.tree.splits_on_mean:
         return []
     message = Message(
-        "The tree splits on the mean of the readings, which a miss itself moves: a device that "
-        "fails alike at all levels seems to fail at one end. Leave out ",
+        "The tree splits on the pair mean, which a miss itself moves, so misses seem to gather at "
+        "one end. Leave out ",
         Parameter("include_mean"),
         "; for errors that grow with the reading, give the margin in percent.",
     )

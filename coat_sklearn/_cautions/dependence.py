@@ -39,10 +39,14 @@ class Identifier(NamedTuple):
 
 
 class Dependence(NamedTuple):
-    """Whether the bias `drifts`, the neighbours' `correlation` (0: none), and an `identifier`."""
+    """Whether the bias `drifts`, the neighbours' `correlation` (0: none), and an `identifier`.
+
+    Neither of the first two is found if the few `blocks` of an unused column explain it.
+    """
 
     drifts: bool
     correlation: float
+    blocks: str | None
     identifier: Identifier | None
 
     @property
@@ -56,18 +60,19 @@ def find_dependence(screen: Screen, identifiers: Any, errors: IntArray) -> Depen
     """Examine the units in the order of the input, without the rows of gross `errors`."""
     order, rows = units_in_order(screen)
     scores = screen.unit_scores(screen.leaves, errors)[order]
-    drifts, correlation = False, 0.0
+    drifts, correlation, blocks = False, 0.0, None
     # The order of a table that was sorted by its readings says nothing of time.
     readings = [values for values in screen.readings[:2] if values is not None]
     keys = *readings, np.mean(readings, axis=0), screen.differences, np.abs(screen.differences)
     if not any(is_sorted(values[rows]) for values in keys):
-        drifts = _drifts(scores)
-        correlation = 0.0 if drifts else _clear_correlation(scores)
+        drifts, correlation = _serial(scores)
         # The tree can follow a covariate that the rows are sorted by.
         drifts = drifts and not any(is_sorted(values[rows], 5) for values in screen.matrix)
+    if (drifts or correlation) and (blocks := _blocks(screen, identifiers, rows, scores)):
+        drifts, correlation = False, 0.0
     columns = list(_candidates(screen, identifiers, rows))
     if not columns:
-        return Dependence(drifts, correlation, None)
+        return Dependence(drifts, correlation, blocks, None)
     # A coarse tree takes real steps out, and is too small to learn the identifier itself.
     few = [
         j
@@ -79,7 +84,7 @@ def find_dependence(screen: Screen, identifiers: Any, errors: IntArray) -> Depen
         scores = _without_waves(scores)[1]
     serial = drifts or correlation > 0
     found = [_as_identifier(column, scores, serial, len(columns)) for column in columns]
-    return Dependence(drifts, correlation, max(filter(None, found), default=None))
+    return Dependence(drifts, correlation, blocks, max(filter(None, found), default=None))
 
 
 def units_in_order(screen: Screen) -> tuple[IntArray, IntArray]:
@@ -90,6 +95,24 @@ def units_in_order(screen: Screen) -> tuple[IntArray, IntArray]:
         return order, order
     order = np.minimum.reduceat(positions, subjects.starts).argsort(kind="stable")
     return order, subjects.starts[order]
+
+
+def _serial(scores: FloatArray) -> tuple[bool, float]:
+    """Tell whether the scores drift; if not, give the clear correlation of neighbours."""
+    return (True, 0.0) if _drifts(scores) else (False, _clear_correlation(scores))
+
+
+def _blocks(screen: Screen, identifiers: Any, rows: IntArray, scores: FloatArray) -> str | None:
+    """Name an unused column, such as the site, within whose few blocks the rows are independent."""
+    for name, values, _ in _columns(screen, identifiers):
+        if any(name == feature.name for feature in screen.features):
+            continue
+        codes, distinct = pd.factorize(values[rows], use_na_sentinel=False)
+        if len(distinct) < _LEAST_LEVELS and _in_blocks(codes):
+            means = np.bincount(codes, scores) / np.bincount(codes)
+            if not any(_serial(scores - means[codes])):
+                return name
+    return None
 
 
 def _correlation(scores: FloatArray) -> float:
@@ -150,12 +173,16 @@ def _candidates(screen: Screen, identifiers: Any, rows: IntArray) -> Iterator[_C
         least, most = (3, n - 1) if named else (_LEAST_LEVELS, 0.6 * n)
         if not least <= len(distinct) <= most:
             continue
-        in_blocks = bool(np.count_nonzero(np.diff(codes)) < 1.2 * len(distinct))
+        in_blocks = _in_blocks(codes)
         counts = np.bincount(codes[codes >= 0])
         if named or not (ordered and is_measured(distinct, counts, in_blocks)):
             # Blocks of numbers in no order are labels, not the steps of a sorted quantity.
             is_scale = ordered and (is_sorted(values) or not in_blocks)
             yield _Column(name, codes, is_scale, named, in_blocks)
+
+
+def _in_blocks(codes: IntArray) -> bool:
+    return bool(np.count_nonzero(np.diff(codes)) < 1.2 * (codes.max() + 1))
 
 
 def _columns(screen: Screen, identifiers: Any) -> Iterator[tuple[str, FloatArray, bool]]:

@@ -6,20 +6,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from coat_sklearn._agreement.resistant import IN_THE_TAILS, centre_and_sd, far_from
+from coat_sklearn._agreement.resistant import BULK, IN_THE_TAILS, centre_and_sd, far_from
 from coat_sklearn._cautions.screening import Screen
 from coat_sklearn._inputs.subjects import Subjects
-from coat_sklearn._typing import FloatArray, IntArray
+from coat_sklearn._typing import BoolArray, FloatArray, IntArray
 
 _CODE_FROM = 2.5, 5.0  # SDs: for many rows that share a reading, and for a few
 _CHANCE_OF_A_CODE = 0.001
 _ANY_VALUE_FROM = 5  # rows; in fewer, one wrong reference may serve several devices
 _NEARBY = 3.5  # steps of rounding
-_SUBJECT_FROM = 4.0
+_SUBJECT_FROM = 4.0  # SDs
+_REACH = 0.9  # the quantile of a subject's distances by which it is judged
 _CHANCE_OF_A_SUBJECT = 0.01
 _NOISY_SUBJECTS = 1.3  # subjects differ in their SD, so their rows must lie further out
-_AMONG_HEAVY_TAILS = 2  # some subjects then have more of the tails than others
-_GAP = 3  # times as far as the next row
+_GAP = 3  # times as far as the next row, or subject
 MOST_SINGLE = 5  # far rows; more may be heavy tails
 
 
@@ -59,14 +59,9 @@ def find_extremes(screen: Screen, pooled: Sequence[IntArray]) -> Extremes:
     n = len(distances)
     if subjects is None or len(subjects) == n:
         return Extremes(codes, np.empty(0, dtype=np.intp), *_far_rows(distances, n - 3))
-    excess = _excess_of_subjects(subjects, distances)
-    distances /= _NOISY_SUBJECTS
-    for least in 1, _AMONG_HEAVY_TAILS:
-        others = np.where(excess[subjects.codes] > least, 0, distances)
-        rows, tails = _far_rows(others, min(n, 3 * len(subjects)) - 3)
-        if not len(tails):
-            break
-    is_far = excess > least
+    is_far = _far_subjects(subjects, distances)
+    others = np.where(is_far[subjects.codes], 0, distances / _NOISY_SUBJECTS)
+    rows, tails = _far_rows(others, min(n, 3 * len(subjects)) - 3)
     # A value that recurs in a far subject alone is that subject's fault, and no code.
     codes = [code for code in codes if not is_far[subjects.codes[code.rows]].all()]
     return Extremes(codes, np.flatnonzero(is_far), rows, tails)
@@ -78,13 +73,18 @@ def _far_rows(distances: FloatArray, df: int) -> tuple[IntArray, IntArray]:
     tails = tails[np.argsort(-distances[tails], kind="stable")]
     ordered = distances[tails]
     n_far = np.count_nonzero(ordered > far_from(n, df))
-    gaps = np.flatnonzero(ordered[:-1] > _GAP * ordered[1:])
-    n_apart = gaps[-1] + 1 if len(gaps) else 0
+    n_apart = _n_apart(ordered)
     n_tails = len(tails) - n_apart
     by_chance = max(MOST_SINGLE, stats.binom.isf(1e-4, n, 0.002))
     if n_tails > by_chance and n_far - n_apart < 0.8 * n_tails:
         return tails[:n_apart], tails[n_apart:]
     return tails[:n_far], tails[:0]
+
+
+def _n_apart(descending: FloatArray) -> int:
+    """Count the values that lie beyond the last gap."""
+    gaps = np.flatnonzero(descending[:-1] > _GAP * descending[1:])
+    return int(gaps[-1]) + 1 if len(gaps) else 0
 
 
 def _codes(screen: Screen) -> list[Code]:
@@ -125,20 +125,20 @@ def _is_usual_code(value: float) -> bool:
     return value == 255 or set(f"{value:g}") <= set("9.")
 
 
-def _excess_of_subjects(subjects: Subjects, distances: FloatArray) -> FloatArray:
-    """Give how far a quarter of each subject's rows reach, over what is far among subjects.
+def _far_subjects(subjects: Subjects, distances: FloatArray) -> BoolArray:
+    """Flag the few subjects whose farthest tenth of rows a gap parts from that of all others.
 
-    That is large for a subject's level and for its spread alike.
+    That is so for a subject's level, for its spread, and for a failure in part of its rows.
     """
     ordered = distances[np.lexsort((distances, subjects.codes))]
-    reaches = ordered[subjects.starts + 3 * (subjects.counts - 1) // 4]
-    centre, sd = centre_and_sd(reaches, 0)
-    bound = far_from(len(subjects), len(subjects) - 1)
-    least = max(centre + bound * sd, _SUBJECT_FROM)
-    hits = np.bincount(subjects.codes, distances > IN_THE_TAILS)
+    reaches = ordered[subjects.starts + (_REACH * (subjects.counts - 1)).astype(np.intp)]
+    most = min(max(int((1 - BULK) * len(subjects)), 1), int((reaches > _SUBJECT_FROM).sum()))
+    farthest = np.sort(reaches)[::-1][: most + 1]
+    least = farthest[: _n_apart(farthest)].min(initial=np.inf)
+    hits = np.bincount(subjects.codes, distances > max(IN_THE_TAILS, least / _GAP))
     # Scattered errors meet in some subjects by chance.
     gather = _chances(hits, subjects.counts) * len(subjects) < _CHANCE_OF_A_SUBJECT
-    return np.where(gather & (subjects.counts > 1), reaches / least, 0)
+    return (reaches >= least) & gather & (subjects.counts > 1)
 
 
 def _chances(hits: FloatArray, counts: IntArray) -> FloatArray:

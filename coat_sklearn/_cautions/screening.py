@@ -74,12 +74,16 @@ class Screen:
         """Give each row's leaf."""
         return tree.apply(self._columns, len(self.differences))
 
-    def unit_scores(self, leaves: IntArray, errors: IntArray) -> FloatArray:
-        """Give normal scores of each unit's deviation from its leaf. Gross `errors` score 0."""
+    def deviations(self, leaves: IntArray, errors: IntArray) -> FloatArray:
+        """Give each row's deviation from its leaf, in SDs. Gross `errors` get 0."""
         centres, sds = self._moments(leaves)
         deviations = (self.residuals.values - centres[leaves]) / sds[leaves]
         deviations[errors] = 0
-        scores = normal_scores(deviations)
+        return deviations
+
+    def unit_scores(self, leaves: IntArray, errors: IntArray) -> FloatArray:
+        """Give normal scores of each unit's deviation from its leaf."""
+        scores = normal_scores(self.deviations(leaves, errors))
         subjects = self.data.subjects
         return scores if subjects is None else normal_scores(subjects.moments(scores)[0])
 

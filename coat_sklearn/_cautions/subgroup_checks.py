@@ -62,7 +62,7 @@ def failed_checks(
     sentences: list[str] = []
     said = set()
     for (leaf, ending), own in claims.items():
-        where = "all rows" if len(checks) == 1 else f"subgroup {leaf}"
+        where = "the whole study" if len(checks) == 1 else f"subgroup {leaf}"
         sentences.append(
             Message(f"Check of {where}: {in_words(own)}", "." if ending in said else ending)
         )

@@ -17,8 +17,7 @@ from coat_sklearn._analyses.measures import measures_table
 from coat_sklearn._analyses.plain import analyse_rows
 from coat_sklearn._analyses.plain_result import BlandAltmanResult
 from coat_sklearn._analyses.strata import stratify
-from coat_sklearn._cautions.check_data import plain_cautions, tree_cautions
-from coat_sklearn._cautions.mixed import mixed_notes
+from coat_sklearn._cautions.check_data import examine_rows, examine_tree
 from coat_sklearn._cautions.removal import Run
 from coat_sklearn._cautions.subgroup_checks import limits_to_try, subgroup_checks
 from coat_sklearn._findings.account import file_settings, reporting_settings
@@ -48,6 +47,8 @@ def analyse_study(
     """Analyse rows without a tree."""
     overall = analyse_rows(data, reporting, limits)
     table = _whole_study(overall)
+    run = Run(reporting, limits, parted_by="covariates")
+    cautions, notes = examine_rows(data, None, run, source.identifiers)
     return Analysis(
         source=source,
         data=data,
@@ -59,7 +60,8 @@ def analyse_study(
         measures=_measures(source, data, [np.arange(len(data.differences))], table, reporting),
         devices=Devices(source.study, data, reporting, limits),
         checks={0: overall.checks},
-        cautions=plain_cautions(data, None, Run(reporting, limits), source.identifiers),
+        cautions=cautions,
+        notes=notes,
     )
 
 
@@ -82,6 +84,7 @@ def analyse_tree(
         columns = [placed.columns[j] for j in range(len(covariates))]
         strata = stratify(data, covariates, columns, reporting, limits, cuts, placed.devices)
         strata = replace(strata, overall=strata.overall | overall.row)
+    cautions, notes = examine_tree(placed, reporting, source.identifiers)
     return TreeAnalysis(
         source=source,
         data=data,
@@ -93,8 +96,8 @@ def analyse_tree(
         measures=_measures(source, data, list(map(placed.rows_in, table.index)), table, reporting),
         devices=Devices(study, data, reporting, limits),
         checks=subgroup_checks(tree, data, placed.leaves),
-        cautions=tree_cautions(placed, reporting, source.identifiers),
-        notes=mixed_notes(placed, reporting),
+        cautions=cautions,
+        notes=notes,
         covariates_guessed=guessed,
         placed=placed,
         tree=tree,
@@ -126,6 +129,7 @@ def analyse_groups(
     measured = SubgroupTable([overall.row, *test.groups.to_dict("records")], index)
     named = {f"group {quote(label)}": codes == i for i, label in enumerate(labels)}
     X, run = pd.DataFrame({str(labels.name): group}), Run(reporting, limits, named)
+    cautions, notes = examine_rows(data, X, run, source.identifiers)
     return GroupAnalysis(
         source=source,
         data=data,
@@ -137,7 +141,8 @@ def analyse_groups(
         measures=_measures(source, data, [np.arange(len(codes)), *members], measured, reporting),
         devices=devices,
         checks={0: overall.checks},
-        cautions=plain_cautions(data, X, run, source.identifiers),
+        cautions=cautions,
+        notes=notes,
         test=test,
         codes=codes,
     )

@@ -8,8 +8,13 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from coat_sklearn import MarginAgreement, MOBAgreement, assess, check_data
+from coat_sklearn import CTreeTrafoAgreement, MarginAgreement, MOBAgreement, assess, check_data
+from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._cautions.cautions import has_dependence
+from coat_sklearn._cautions.check_data import examine_rows
+from coat_sklearn._cautions.removal import Run
+from coat_sklearn._fitted.settings import TreeSettings
+from coat_sklearn._inputs.observations import read_observations
 from coat_sklearn.datasets import make_condition_scenario, make_repeated_scenario, make_scenario
 from tests.shared import read_shared
 
@@ -58,7 +63,7 @@ def test_typos_are_named_with_what_they_do_to_the_tree(biases, change):
 def test_many_outliers_are_heavy_tails():
     [caution] = check_data(*study(np.random.default_rng(1).standard_t(2, 600)))
     assert caution.kind == "heavy_tails"
-    assert caution.message.endswith("use MarginAgreement.")
+    assert caution.message.endswith("Try MarginAgreement.")
     assert "quantile" not in caution.message  # a tree has no such limits
     [of_differences] = check_data(None, np.random.default_rng(1).standard_t(2, 600))
     assert of_differences.kind == "heavy_tails"
@@ -154,7 +159,7 @@ def test_codes_do_not_hide_each_other(method, count, code):
     y.loc[rows, method] = code
     [caution] = check_data(None, y)
     assert caution.rows == tuple(rows)
-    assert caution.message.startswith(f"'{method}' is {code} in {count} rows, likely a code")
+    assert caution.message.startswith(f"'{method}' is {code} in {count} rows. Without them")
     d = (y["new"] - y["old"]).to_numpy()
     assert limits_said(caution) == approx(
         [*limits_of(np.delete(d, rows)), *limits_of(d)], abs=0.005
@@ -179,8 +184,10 @@ def test_a_larger_error_does_not_make_a_smaller_one_harmless():
     y.loc[[5, 50, 150], "new"], y.loc[90, "old"] = 9999, 8
     code, typo = check_data(None, y)
     assert (code.rows, typo.rows) == ((5, 50, 150), (90,))
-    d = (y["new"] - y["old"]).drop([5, 50, 150])
-    assert limits_said(typo) == approx([*limits_of(d.drop(90)), *limits_of(d)], abs=0.005)
+    d = y["new"] - y["old"]
+    # It is set against the limits that the table shows, not against those without the code.
+    expected = [*limits_of(d.drop([5, 50, 90, 150])), *limits_of(d)]
+    assert limits_said(typo) == approx(expected, abs=0.005)
 
 
 def test_a_true_floor_is_no_code():
@@ -215,7 +222,57 @@ def test_a_noisy_subject_is_named(replicates):
     true = rng.normal(100, 15, 20)[subject]
     y = np.column_stack([rng.normal(true, np.where(subject == 4, 15, 1)), rng.normal(true)])
     [caution] = check_data(None, y, subject=subject, model=MOBAgreement(replicates=replicates))
-    assert caution.message.startswith("Subject 4 varies far more")
+    assert caution.message.startswith("Subject 4 lies far out")
+
+
+@pytest.mark.parametrize("failing", [slice(0, 10), slice(0, None, 5)])
+def test_a_subject_that_fails_for_a_fifth_of_the_time_is_named_among_noisy_ones(failing):
+    rng, subject = np.random.default_rng(0), np.repeat(np.arange(20), 50)
+    d = rng.normal(0, np.where(subject < 4, 3, 1))
+    d[subject == 9] += 40 * np.isin(np.arange(50), np.arange(50)[failing])
+    caution = check_data(None, d, subject=subject)[0]
+    assert caution.message.startswith("Subject 9 lies far out in 10 of 50 pairs.")
+    assert caution.rows == tuple(range(450, 500))
+
+
+def test_one_typo_or_scattered_errors_name_no_subject():
+    rng, subject = np.random.default_rng(0), np.repeat(np.arange(30), 10)
+    for rows in [17], [17, 18, 55, 93, 140, 171, 202, 260, 288]:
+        d = rng.normal(size=300)
+        d[rows] += 50
+        assert [caution.rows for caution in check_data(None, d, subject=subject)] == [tuple(rows)]
+
+
+def with_a_noisy_subject(n, biking, worn=0):
+    rng, subject = np.random.default_rng(0), np.repeat(np.arange(n), 24)
+    X = pd.DataFrame({"bike": np.tile(np.repeat([0, 1], 12), n), "worn": subject % 2})
+    d = rng.normal(biking * X["bike"] + worn * X["worn"], np.where(subject == 0, 60, 1))
+    return X, d, subject
+
+
+@pytest.mark.parametrize(
+    ("n", "covariate", "model"),
+    [
+        (10, "bike", CTreeTrafoAgreement()),  # nine are too few for sign flips
+        (20, "worn", CTreeTrafoAgreement(min_samples_split=20)),  # 19, for two leaves of ten
+    ],
+)
+@pytest.mark.filterwarnings("ignore:With .* subjects, there are too few")
+def test_a_split_is_not_lost_because_one_subject_less_is_too_few(n, covariate, model):
+    X, d, subject = with_a_noisy_subject(n, 20 * (covariate == "bike"), 20 * (covariate == "worn"))
+    X, others = X[[covariate]], subject > 0
+    assert len(model.fit(X[others], d[others], subject=subject[others]).summary()) == 1
+    assert len(model.fit(X, d, subject=subject).summary()) == 2
+    assert "the splits stay" in check_data(X, d, subject=subject, model=model)[0].message
+
+
+def test_nothing_is_said_of_a_split_that_no_test_could_find_again():
+    X, d, subject = with_a_noisy_subject(6, 20)
+    model = CTreeTrafoAgreement(min_samples_leaf=6).fit(X[["bike"]], d, subject=subject)
+    assert len(model.summary()) == 2
+    message = check_data(X[["bike"]], d, subject=subject, model=model)[0].message
+    assert message.startswith("Subject 0 ")
+    assert not re.search("tree|split", message)
 
 
 @pytest.mark.parametrize("course", [np.linspace(0, 3, 200), np.repeat([0, 3], 100)])
@@ -226,6 +283,68 @@ def test_a_drift(course):
     change = float(re.search(r"rises by (\S+)", caution.message).group(1))
     assert change == approx(course[-40:].mean() - course[:40].mean(), abs=0.5)
     assert kinds(X.assign(run=np.arange(200)), y) == []  # the remedy works
+
+
+def test_a_slight_drift_is_a_caution_only_where_verdicts_contradict_each_other():
+    X, y = study(np.random.default_rng(1).normal(np.linspace(-0.8, 0.8, 3000)))
+    assert kinds(X, y) == []
+    data = read_observations(y, TreeSettings().conventions)
+
+    def found(margin):
+        run = Run(Reporting.read("difference", 0.95, 0.95, margin), "normal")
+        return examine_rows(data, None, run, None)
+
+    cautions, [note] = found(10)
+    assert cautions == []
+    assert note.endswith("If they are in order of time, a method drifts.")
+    # 96.6% of all pairs lie below 2, but 91% of the last fifth.
+    [caution], notes = found((-10, 2))
+    assert (caution.kind, notes) == ("drift", [])
+
+
+@pytest.mark.parametrize("biases", [[0, 4], [0, 6, -3, 5, 0, 7]])
+def test_rows_sorted_by_an_unused_site_get_a_note_that_names_it(biases):
+    site = np.repeat(np.arange(len(biases)), 60)
+    _, y = study(np.random.default_rng(1).normal(np.take(biases, site)))
+    data = read_observations(y, TreeSettings().conventions)
+    run = Run(Reporting.read("difference", 0.95, 0.95, None), "normal", parted_by="covariates")
+    cautions, [note] = examine_rows(data, None, run, pd.DataFrame({"site": site}))
+    assert cautions == []
+    assert note.startswith("The bias differs by 'site'")
+    assert kinds(None, y, identifiers=pd.DataFrame({"half": np.arange(len(y)) % 2})) != []
+
+
+def staged():
+    rng, stage = np.random.default_rng(0), np.tile(np.arange(8), 25)
+    true = rng.normal(70 + 12 * stage, 4)
+    return stage, pd.DataFrame({"new": rng.normal(true, 5), "old": rng.normal(true, 1)})
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_what_the_design_sets_tracks_no_reading(sign):
+    stage, y = staged()
+    assert stats.spearmanr(stage, y["old"]).statistic > 0.95
+    rows = np.random.default_rng(1).permutation(len(y))
+    rows = rows[(stage[rows] < 6) | (rows < 40)]  # few reach the last stages
+    assert kinds(pd.DataFrame({"stage": sign * stage}).iloc[rows], y.iloc[rows]) == []
+    minute = np.linspace(0, 60, 200)
+    y = np.random.default_rng(2).normal(70 + minute[:, np.newaxis], 2, (200, 2))
+    assert kinds(pd.DataFrame({"minute": sign * minute}), y) == []
+
+
+@pytest.mark.parametrize(
+    "derive",
+    [
+        lambda y: pd.qcut(y["new"], 5, labels=False),
+        lambda y: -(y["old"] // 20),
+        lambda y: pd.qcut(y["new"] + y["old"], 5, labels=False),
+        lambda y: (y["new"] + np.random.default_rng(1).normal(0, 2, len(y))).round(),
+    ],
+)
+@pytest.mark.parametrize("is_sorted", [False, True])
+def test_bands_and_copies_of_a_reading_track_it(derive, is_sorted):
+    y = staged()[1].sort_values("new") if is_sorted else staged()[1]
+    assert "tracks_reading" in kinds(derive(y).to_frame("x"), y)
 
 
 def test_rows_sorted_by_a_reading_do_not_drift():
@@ -274,7 +393,7 @@ def test_an_outlier_that_only_turns_the_verdict():
     # The row fails the check of normality, after which the count must show 95%.
     close, wide = (assess(tree, X, y, margin=m, n_resamples=1).cautions for m in (2.1, 20))
     assert wide == []
-    assert 'the verdict is "agrees", not "inconclusive"' in close[0].message
+    assert 'the verdict turns to "agrees"' in close[0].message
 
 
 def test_a_second_population_is_not_offered_for_removal():
@@ -295,10 +414,10 @@ def test_many_gross_errors_are_what_a_tree_on_the_misses_seeks():
     age = rng.integers(20, 80, 600)
     fails = (age > 60) & (rng.random(600) < 0.15)
     X, y = study(rng.normal(size=600) + fails * rng.uniform(20, 40, 600), age=age)
-    assert check_data(X, y)[0].message.endswith("use MarginAgreement.")
+    assert check_data(X, y)[0].message.endswith("Try MarginAgreement.")
     assert kinds(X, y, model=MarginAgreement(margin=5)) == []
     y.loc[:9, "new"] = 0
-    assert "likely a code" in check_data(X, y, model=MarginAgreement(margin=5))[0].message
+    assert "If 0 means no reading" in check_data(X, y, model=MarginAgreement(margin=5))[0].message
 
 
 def test_lines_are_offered_for_a_copy_of_a_reading_only_where_they_can_be_had():

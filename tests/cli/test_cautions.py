@@ -18,7 +18,7 @@ def test_a_typo_leads_and_can_be_excluded(study, run, run_json):
     study.loc[11, "new"] *= 10
     study.to_csv("study.csv", index=False)
     assert run(f"{FIT} --covariates age").startswith(
-        "CAUTION: The difference lies far from the others in row 13."
+        "CAUTION: The difference lies far out in row 13."
     )
     for line in f"{FIT} --covariates", "test study.csv --m1 new --m2 reference --group worn_at":
         assert [(c["kind"], c["rows"]) for c in run_json(line)["cautions"]] == [("outlier", [13])]
@@ -66,6 +66,7 @@ CASES = {
     "measured_column.csv --covariates age": ([], ["all"]),
     "drift.csv": (["drift"], ["all"]),
     "wide_range.csv --limits regression": ([], ["all"]),
+    "study_day.csv --subject participant --covariates day": ([], None),
     "sibling_columns.csv": ([], ["all"]),
     "one_typo.csv": (["outlier"], None),
     "one_typo.csv --exclude 13": ([], ["all"]),
@@ -87,6 +88,39 @@ def test_shared_cases(run_json, case):
     assert rules in (None, [row["rule"] for row in found["subgroups"]])
 
 
+def test_a_guessed_day_of_the_study_is_kept(run):
+    flags = "--m1 new --m2 reference --subject participant"
+    assert "guessed: 'day'" in run("fit", shared_path("study_day.csv", "cases"), *flags.split())
+
+
+@pytest.mark.parametrize(
+    ("command", "path", "flags"),
+    [
+        ("fit", ("creatinine.csv", "real"), "--m1 plasma --m2 serum"),
+        ("regress", ("creatinine.csv", "real"), "--m1 plasma --m2 serum"),
+        ("fit", ("sbp.csv",), "--m1 J --m2 S --subject item"),
+    ],
+)
+def test_textbook_studies_get_no_caution_of_drift(run_json, command, path, flags):
+    found = run_json(command, shared_path(*path), *flags.split())
+    assert "drift" not in [caution["kind"] for caution in found["cautions"]]
+
+
+def test_the_limits_that_a_caution_starts_from_stand_in_the_table(run_json):
+    flags = (
+        "--m1 kyto --m1 heartmath --m1 rhythm --m1 empatica --m2 vu --method-column device "
+        "--value-column mean_hr --item-column conditions --subject pp --covariates conditions"
+    )
+    found = run_json("fit", shared_path("heart_rate_sensors.csv", "real"), *flags.split())
+    said = " ".join(caution["message"] for caution in found["cautions"])
+    quoted = re.findall(r"of subgroup (\d+) .*?, not (\S+) to (\S+?)[;.] ", said)
+    assert len(quoted) == 2
+    assert "no split" not in said
+    table = {row["node"]: [row["loa_lower"], row["loa_upper"]] for row in found["subgroups"]}
+    for node, *limits in quoted:
+        assert list(map(float, limits)) == approx(table[int(node)], abs=0.05)
+
+
 def test_real_oximeters_are_a_time_series(run_json):
     flags = "--m1", "SpO2 1", "--m2", "SpO2 5", "--covariates", "PI 1"
     first = run_json("fit", shared_path("oximeters.csv", "real"), *flags)["cautions"][0]
@@ -98,7 +132,12 @@ def test_real_oximeters_are_a_time_series(run_json):
     [
         ("dropouts.csv --covariates age", ["'new' is 0 in 10 rows", "are -3.39 to 3.04"]),
         ("dropouts.csv --covariates", ["'new' is 0 in 10 rows", "are -3.39 to 3.04"]),
-        ("noisy_subject.csv --subject participant --covariates", ["Subject '17' varies"]),
+        ("noisy_subject.csv --subject participant --covariates", ["Subject '17' lies"]),
+        (
+            "intermittent_subject.csv --subject participant --covariates",
+            ["Subject '12' lies far out in 20 of 100 pairs", "are -8.87 to 5.82"],
+        ),
+        ("ten_subjects.csv --subject participant --covariates activity", ["the splits stay"]),
         ("typo_in_subgroup.csv --covariates sex", ["in row 13.", "are -3.75 to 3.91"]),
     ],
 )
@@ -126,7 +165,7 @@ def test_the_advice_for_a_code_can_be_typed_and_works(study, run_json, columns):
     table.loc[::20, ["a1", "d"]] = -99
     table.to_csv("codes.csv", index=False)
     [caution] = run_json(f"fit codes.csv {columns} --covariates")["cautions"]
-    advice = caution["message"].partition("If so, pass ")[2].removesuffix(".")
+    advice = caution["message"].partition("no reading, pass ")[2].removesuffix(".")
     assert advice.startswith("--na ")
     assert run_json(f"fit codes.csv {columns} --covariates {advice}")["cautions"] == []
 
@@ -152,4 +191,4 @@ def test_the_fitbit_is_told_of_its_zeros_and_its_tails_in_few_words(run):
     said = " ".join(p for p in out.split("\n\n") if p.startswith(("CAUTION", "Check"))).split()
     assert "'GoldStandard_HR' is 0 in 3 rows" in " ".join(said)
     assert "--estimator margin" in " ".join(said)
-    assert len(said) <= 85
+    assert len(said) <= 70

@@ -46,7 +46,7 @@ def test_a_row_that_is_a_subject_is_excluded_by_its_number(run_json):
     frame.to_csv("study.csv", index=False)
     line = f"{FIT} --m1 b --m1 c --covariates"
     messages = " ".join(caution["message"] for caution in run_json(line)["cautions"])
-    assert "--exclude 9 leaves" in messages
+    assert "pass --exclude 9." in messages
     assert run_json(f"{line} --exclude 9")["excluded_rows"] == [9]
 
 
@@ -67,8 +67,19 @@ def test_zeros_that_tilt_a_median_line_are_named():
     frame.loc[::10, "new"] = 0
     [caution] = method_regression(frame["new"], frame["ref"]).cautions
     clean = method_regression(*frame.loc[frame["new"] > 0, ["new", "ref"]].to_numpy().T)
-    assert "20 rows" in caution
+    assert "20 pairs" in caution
     assert float(re.search(r"slope is (\S+)", caution)[1]) == pytest.approx(clean.slope, abs=0.005)
+
+
+def test_the_remedy_for_a_drift_is_one_that_the_command_has(run_json):
+    frame = heart_rates().assign(run=np.arange(200), age=np.arange(200) % 7)
+    frame["new"] += frame["run"] / 15
+    frame.to_csv("study.csv", index=False)
+    assert only_caution(run_json(f"{FIT} --covariates age")).endswith("period to --covariates.")
+    assert run_json(f"{FIT} --covariates age run")["cautions"] == []
+    said = only_caution(run_json("regress study.csv --m1 new --m2 ref"))
+    assert "If they are in order of time" in said
+    assert not re.search("tree|covariate", said)
 
 
 def test_a_percentage_of_the_time_of_day_is_refused(fails):

@@ -2,7 +2,7 @@
 
 import argparse
 
-from coat_sklearn._cautions.check_data import plain_cautions
+from coat_sklearn._cautions.check_data import examine_rows
 from coat_sklearn._cautions.mixed import mixed_cautions, mixed_notes
 from coat_sklearn._cautions.removal import Run
 from coat_sklearn._cli import study_flags
@@ -53,9 +53,10 @@ def run(arguments: argparse.Namespace) -> str:
         data, limits = placed.data, placed.tree.limits
         members = {f"subgroup {leaf}": placed.leaves == leaf for leaf in placed.tree.leaves}
         run = Run(reporting, limits, members)
-        cautions = plain_cautions(data, study.X.dropna(axis=1, how="all"), run, study.identifiers)
+        X = study.X.dropna(axis=1, how="all")
+        cautions, notes = examine_rows(data, X, run, study.identifiers)
         cautions += mixed_cautions(placed, None, reporting)
-        table.attrs["notes"] += mixed_notes(placed, reporting)
+        table.attrs["notes"] += [*mixed_notes(placed, reporting), *notes]
         devices = Devices(study, data, reporting, limits)
         if placed.devices is None:  # no rule uses the device, so X lacks it
             devices.withhold_in(table, list(map(placed.rows_in, table.index)))

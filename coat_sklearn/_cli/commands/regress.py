@@ -8,7 +8,7 @@ import pandas as pd
 
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._cautions.cautions import Caution
-from coat_sklearn._cautions.check_data import plain_cautions
+from coat_sklearn._cautions.check_data import examine_rows
 from coat_sklearn._cautions.removal import Run
 from coat_sklearn._cli import study_flags
 from coat_sklearn._cli.outputs import check_outputs, write_outputs
@@ -139,7 +139,7 @@ def _dependence(study: Study, lines: list[_Line]) -> list[Caution]:
         m1[inside] -= result.intercept + (result.slope - 1) * m2[inside]
     residuals = read_pairs(m1, m2, study.subject, "raise")
     run = Run(Reporting("difference", 0.95, 0.95, None), "normal")
-    found = plain_cautions(residuals, groups, run, study.identifiers)
+    found = examine_rows(residuals, groups, run, study.identifiers).cautions
     return [caution for caution in found if caution.kind in ("dependent_rows", "drift")]
 
 
