@@ -6,72 +6,104 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from coat_sklearn._agreement.designs import LEAST_UNITS
+from coat_sklearn._agreement.designs import LEAST_UNITS, IndependentPairs
 from coat_sklearn._agreement.limits import UNKNOWN, Interval, normal_quantile, t_quantile
+from coat_sklearn._agreement.normality import CHECK_LEVEL, examine_normality
 from coat_sklearn._inputs.observations import Observations
-from coat_sklearn._typing import FloatArray
+from coat_sklearn._inputs.readings import Readings
+from coat_sklearn._typing import BoolArray, FloatArray
 
 MEASURES = ("mae", "mape", "rmsd", "ccc", "icc")
 N_RESAMPLES = 1999
-# Larger samples are resampled at this size; a t statistic's law only comes closer to the normal.
-_LARGEST_RESAMPLE = 2000
+MOST_RESAMPLED = 500  # units. With more, Hall's formula holds as well as the bootstrap
 _DRAWS_AT_ONCE = 100
+_ENDS = ("", "_ci_lower", "_ci_upper")
 
 
 def measures_of(data: Observations, confidence: float, seed: int | None) -> dict[str, float]:
     """Give the `MEASURES` of pairs, on the readings, with their intervals. NaN is undefined.
 
-    Without a `seed`, the mean errors are spared the bootstrap, and have no interval.
+    Without a `seed`, give only the three mean errors, and no interval.
     """
     first, second = data.readings[:2]
     differences = first if second is None else first - second
     errors = {"mae": np.abs(differences), "rmsd": differences**2}
-    if second is not None and second.all():
+    if second is not None and not zero_references(data.readings).any():
         errors["mape"] = 100 * np.abs(differences / second)
     means = _means(np.array(list(errors.values())), data, confidence, seed)
     found = dict(zip(errors, means, strict=True))
     found["rmsd"] = np.sqrt(found["rmsd"])
-    if second is not None and np.ptp(first + second) > 0:
+    if seed is not None and second is not None and np.ptp(first + second) > 0:
         found |= _correlations(first, second, data, confidence)
-    ends = ("", "_ci_lower", "_ci_upper")
     return {
         name + end: float(value)
         for name in MEASURES
-        for end, value in zip(ends, found.get(name, [math.nan] * 3), strict=True)
+        for end, value in zip(_ENDS, found.get(name, [math.nan] * 3), strict=True)
     }
 
 
-def _weights(data: Observations) -> FloatArray:
-    return np.ones(len(data.differences)) if data.weights is None else data.weights
+def zero_references(readings: Readings) -> BoolArray:
+    """Flag the references that are 0, or are so but for floating-point error."""
+    assert readings.second is not None
+    sizes = np.abs(readings.second)
+    return sizes <= np.maximum(readings.precision * np.abs(readings.first), 1e-12 * sizes.mean())
+
+
+def _by_unit(values: FloatArray, data: Observations) -> tuple[FloatArray, FloatArray]:
+    """Give each unit's size and its sum of each row of `values`, and the units' frequencies."""
+    units = np.vstack([np.ones(values.shape[1]), values])
+    if data.subjects is not None:
+        return data.subjects.sums(units), np.ones(len(data.subjects))
+    return units, np.ones(values.shape[1]) if data.weights is None else data.weights
 
 
 def _means(
     values: FloatArray, data: Observations, confidence: float, seed: int | None
 ) -> FloatArray:
-    """Give each row of `values` its mean and a bootstrap-t interval, from whole units."""
-    units = np.vstack([np.ones(values.shape[1]), values])  # their sizes, and their sums
-    frequencies = _weights(data)
-    if data.subjects is not None:
-        units, frequencies = data.subjects.sums(units), np.ones(len(data.subjects))
+    """Give each row of `values` its mean, and an interval that allows for its skew."""
+    units, frequencies = _by_unit(values, data)
     mean, error = _mean_and_error(units, frequencies)
     n = round(frequencies.sum())
     if n < LEAST_UNITS or seed is None:
         return np.column_stack([mean, np.full((len(mean), 2), np.nan)])
+    if n > MOST_RESAMPLED:
+        residuals = units[1:] - np.outer(mean, units[0])
+        low, high = np.transpose([_hall(each, frequencies, confidence) for each in residuals])
+    else:
+        pivots = _resampled_pivots(units, frequencies, seed)
+        low, high = np.quantile(pivots, [(1 - confidence) / 2, (1 + confidence) / 2], axis=1)
+    return np.column_stack([mean, np.maximum(mean - high * error, 0), mean - low * error])
+
+
+def _resampled_pivots(units: FloatArray, frequencies: FloatArray, seed: int) -> FloatArray:
+    """Give the t statistics of each mean in resamples of the units."""
+    mean, error = (each[:, np.newaxis] for each in _mean_and_error(units, frequencies))
     # Sorted by rounded values, the draws depend neither on the rows' order nor on the unit.
     order = np.lexsort(np.round(units / np.fmax(units.max(axis=1, keepdims=True), 1e-300), 9))
     units, reached = units[:, order], frequencies[order].cumsum()
-    generator, size, pivots = np.random.default_rng(seed), min(n, _LARGEST_RESAMPLE), []
+    generator, size, pivots = np.random.default_rng(seed), round(frequencies.sum()), []
+    weighted = (frequencies != 1).any()
     for start in range(0, N_RESAMPLES, _DRAWS_AT_ONCE):
         places = generator.random((min(_DRAWS_AT_ONCE, N_RESAMPLES - start), size)) * reached[-1]
-        drawn = places.astype(np.intp) if data.weights is None else reached.searchsorted(places)
+        drawn = reached.searchsorted(places) if weighted else places.astype(np.intp)
         own_mean, own_error = _mean_and_error(units.take(drawn, axis=1), np.ones(size))
         # A resample of equal values has no error of its own.
-        flat = own_error <= 1e-9 * error[:, np.newaxis]
-        own_error = np.where(flat, error[:, np.newaxis], own_error)
-        pivots.append((own_mean - mean[:, np.newaxis]) / np.fmax(own_error, 1e-300))
-    tail = (1 - confidence) / 2
-    high, low = np.quantile(np.hstack(pivots), [1 - tail, tail], axis=1)
-    return np.column_stack([mean, np.maximum(mean - high * error, 0), mean - low * error])
+        own_error = np.where(own_error <= 1e-9 * error, error, own_error)
+        pivots.append((own_mean - mean) / np.fmax(own_error, 1e-300))
+    return np.hstack(pivots)
+
+
+def _hall(residuals: FloatArray, frequencies: FloatArray, confidence: float) -> FloatArray:
+    """Give the two quantiles of a mean's t statistic, for the skew of the units' `residuals`.
+
+    Hall (1992), J. R. Stat. Soc. B 54(1), 221-228.
+    """
+    residuals = residuals / (np.abs(residuals).max() or 1)
+    squares = residuals * residuals * frequencies
+    skew = squares @ residuals / (squares.sum() or 1) ** 1.5  # of the mean
+    shifted = t_quantile(confidence, frequencies.sum() - 1) * np.array([-1, 1]) - skew / 6
+    root = np.cbrt(1 + skew * shifted)
+    return 3 * shifted / (root * root + root + 1)  # 3 (root - 1) / skew, also without any skew
 
 
 def _mean_and_error(units: FloatArray, frequencies: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -88,25 +120,34 @@ def _mean_and_error(units: FloatArray, frequencies: FloatArray) -> tuple[FloatAr
 def _correlations(
     first: FloatArray, second: FloatArray, data: Observations, confidence: float
 ) -> dict[str, FloatArray]:
-    """Give Lin's concordance and the ICC. With subjects, the intervals also span a jackknife's."""
-    means, weights = (first + second) / 2, _weights(data)
+    """Give Lin's concordance and the ICC.
+
+    Their published intervals are for independent pairs with normal differences. For any
+    others, the intervals also span a jackknife's.
+    """
+    means, differences = (first + second) / 2, first - second
+    is_published = _are_normal_pairs(differences, data)
     unit = np.ptp(means)
-    means, differences = (means - means.mean()) / unit, (first - second) / unit
-    products = means**2, differences**2, means * differences
-    terms = weights * np.array([np.ones(len(means)), means, differences, *products])
-    sums, found = terms.sum(axis=1), {}
-    n_units = sums[0] if data.subjects is None else len(data.subjects)
+    means, differences = (means - means.mean()) / unit, differences / unit
+    terms = np.array([means, differences, means**2, differences**2, means * differences])
+    units, frequencies = _by_unit(terms, data)
+    sums, found = units @ frequencies, {}
     for name, measure, interval in ("ccc", _ccc, _ccc_interval), ("icc", _icc, _icc_interval):
         value = float(measure(sums)) if sums[0] > 2 else math.nan
         ends = UNKNOWN
-        if n_units >= LEAST_UNITS and abs(value) < 1:
+        if frequencies.sum() >= LEAST_UNITS and abs(value) < 1:
             ends = interval(sums, confidence)
-            if data.subjects is not None and len(data.subjects) < len(means):
-                others = sums[:, np.newaxis] - data.subjects.sums(terms)
-                low, high = _jackknife(measure, sums, others, confidence)
+            if not is_published:
+                low, high = _jackknife(measure, units, frequencies, confidence)
                 ends = np.minimum(ends[0], low), np.maximum(ends[1], high)
         found[name] = np.array([value, *ends])
     return found
+
+
+def _are_normal_pairs(differences: FloatArray, data: Observations) -> bool:
+    if data.subjects is not None and len(data.subjects) < len(differences):
+        return False
+    return examine_normality(IndependentPairs(differences, data.weights)).pvalue >= CHECK_LEVEL
 
 
 def _moments(sums: FloatArray) -> tuple[FloatArray, ...]:
@@ -166,15 +207,28 @@ def _icc_interval(sums: FloatArray, confidence: float) -> Interval:
 
 def _jackknife(
     measure: Callable[[FloatArray], FloatArray],
-    sums: FloatArray,
-    others: FloatArray,
+    units: FloatArray,
+    frequencies: FloatArray,
     confidence: float,
 ) -> Interval:
-    """Give an interval on Fisher's z, from the sums that remain without each subject."""
-    n = others.shape[1]
-    with np.errstate(all="ignore"):  # one subject may hold all the variation: no interval then
-        error = math.sqrt((n - 1) * np.arctanh(measure(others)).var())
-    return _around_z(measure(sums), t_quantile(confidence, n - 1) * error)
+    """Give an interval on Fisher's z, lowered for the large errors that a study may have missed."""
+    sums, n = units @ frequencies, frequencies.sum()
+    left_out = np.minimum(frequencies, 1)
+
+    def changes_of(values: FloatArray) -> tuple[FloatArray, float]:
+        changes = (values[0] - values[1:]) / left_out
+        changes -= changes @ frequencies / n
+        return changes, math.sqrt(changes**2 @ frequencies * (n - 1) / n)
+
+    with np.errstate(all="ignore"):  # one unit may hold all the variation: no interval then
+        values = measure(np.column_stack([sums, sums[:, np.newaxis] - left_out * units]))
+        _, error = changes_of(np.arctanh(values))
+        low, high = _around_z(values[0], t_quantile(confidence, n - 1) * error)
+        # This ratio of the errors' mean square to the readings' is skewed as a mean is.
+        ratios = (1 - values) / (1 + values)
+        changes, error = changes_of(ratios)
+        worst = ratios[0] - _hall(changes, frequencies, confidence)[0] * error
+    return np.minimum(low, (1 - worst) / (1 + worst)), high
 
 
 def _around_z(correlation: FloatArray, half_width: float) -> Interval:

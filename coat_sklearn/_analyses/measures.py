@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._agreement.measures import measures_of
+from coat_sklearn._agreement.measures import measures_of, zero_references
 from coat_sklearn._agreement.reporting import Reporting, analysed_row
 from coat_sklearn._agreement.verdict import SHARE_COLUMNS
 from coat_sklearn._inputs.labels import quote_some
@@ -19,10 +19,9 @@ from coat_sklearn._results.table import SubgroupTable, with_intervals
 
 ALL = "all"
 _VERDICT = ("agreement", "verdict_basis")
-OF_THE_RANGE = (
-    "Concordance and ICC depend on the range of the readings: a subgroup with a narrow one scores "
-    "low with the same errors. Their intervals, and the RMSD's, are too short under heavy tails."
-)
+OF_THE_RANGE = "Concordance and ICC are lower where the readings span a narrow range."
+_SKEWED_READINGS = "Their intervals can be too short if the readings are skewed."
+_RARE_ERRORS = "All these intervals are too short if a study missed rare, large errors."
 
 
 def agreement_measures(
@@ -51,7 +50,7 @@ def agreement_measures(
     margin, coverage, confidence, nan_policy
         As in `bland_altman`. `coverage` is the share that must lie within the margin.
     random_state : int, Generator, RandomState or None, default=0
-        The seed of the bootstrap behind the intervals of MAE, MAPE and RMSD.
+        The seed of the bootstrap behind the intervals of MAE, MAPE and RMSD, up to 500 units.
 
     Returns
     -------
@@ -60,7 +59,8 @@ def agreement_measures(
         subjects, and ``n_pairs``), and ``mae, mape, rmsd, ccc, icc``, each with ``_ci_lower``
         and ``_ci_upper``. A margin adds ``within_margin`` with its interval, ``agreement`` and
         ``verdict_basis``. Shares run from 0 to 1; ``mape`` is in percent, and NaN where a
-        reference is 0. ``ccc`` is Lin's concordance, and ``icc`` is ICC(A,1).
+        reference is 0, or if the references have both signs. ``ccc`` is Lin's concordance, and
+        ``icc`` is ICC(A,1).
 
     Examples
     --------
@@ -106,6 +106,7 @@ def measures_table(
 ) -> SubgroupTable:
     """Measure parts of a study, the first being the whole. Sizes and verdicts are in `rows`.
 
+    Without a `seed` it is quick, and gives MAE, MAPE and RMSD alone, without intervals.
     Readings of a `clock` have no true zero to take percentages from.
     """
     records = [
@@ -118,13 +119,19 @@ def measures_table(
     ]
     table, readings, notes = SubgroupTable(records, index=index), parts[0].readings, []
     if readings.second is not None:
-        if clock:
+        reference, zeros = readings.comparison.spoken.m2, zero_references(readings)
+        signs = np.sign(readings.second[~zeros])
+        if clock or abs(signs.sum()) < len(signs):
             table[["mape", "mape_ci_lower", "mape_ci_upper"]] = np.nan
-            notes.append("Times of day have no MAPE.")
-        elif zeros := np.count_nonzero(readings.second == 0):
-            pairs = "1 pair" if zeros == 1 else f"{zeros} pairs"
-            notes.append(f"MAPE is undefined where {readings.comparison.spoken.m2} is 0 ({pairs}).")
-        notes.append(OF_THE_RANGE)
+            signed = f"There is no MAPE, since {reference} has values of both signs."
+            notes.append("Times of day have no MAPE." if clock else signed)
+        elif count := np.count_nonzero(zeros):
+            pairs = "1 pair" if count == 1 else f"{count} pairs"
+            notes.append(f"MAPE is undefined where {reference} is 0 ({pairs}).")
+    if table["ccc"].notna().any():
+        notes += [OF_THE_RANGE, _SKEWED_READINGS]
+    if table["mae_ci_upper"].notna().any():
+        notes.append(_RARE_ERRORS)
     table.attrs["notes"] = notes
     return table
 

@@ -102,3 +102,63 @@ def test_degenerate_groups_have_no_false_numbers():
     assert np.isnan(table.loc["c", "mae_ci_upper"])
     with pytest.raises(ValueError, match="label 'all'"):
         agreement_measures([1, 2, 3], [1, 2, 4], groups=["all", "a", "a"])
+
+
+def test_references_of_both_signs_have_no_mape_in_any_group():
+    reference = pd.Series([-2.0, -1, 1, 2, 3, 4], name="signal")
+    table = agreement_measures(reference.rename("new") + 0.5, reference, groups=list("aaabbb"))
+    assert table["mape"].isna().all()
+    assert "signal has values of both signs" in " ".join(table.attrs["notes"])
+    assert agreement_measures([-11, -18], [-10, -20]).loc["all", "mape"] == pytest.approx(10)
+
+
+@pytest.mark.parametrize("zero", [0.1 + 0.2 - 0.3, 0.3 - 0.2 - 0.1])
+@pytest.mark.parametrize("other", [0, 0.2])
+def test_a_reference_that_is_zero_but_for_rounding_counts_as_zero(zero, other):
+    table = agreement_measures([other, 1.1, 2.2, 3.3], [zero, 1, 2, 3], groups=list("aabb"))
+    assert table["mape"].tolist() == pytest.approx([np.nan, np.nan, 10], nan_ok=True)
+    assert "is 0 (1 pair)" in " ".join(table.attrs["notes"])
+
+
+def test_a_wide_range_keeps_its_mape():
+    reference = 10.0 ** np.arange(-2, 10)
+    assert agreement_measures(1.1 * reference, reference).loc["all", "mape"] == pytest.approx(10)
+
+
+def test_a_large_studys_formula_gives_the_bootstrap_t():
+    rng = np.random.default_rng(0)
+    errors = rng.lognormal(0, 1.3, 600)
+    drawn = rng.choice(errors, (20_000, len(errors)))
+    t = np.quantile((drawn.mean(axis=1) - errors.mean()) / stats.sem(drawn, axis=1), [0.975, 0.025])
+    assert t[1] < -2.2  # so that a symmetric interval would fail
+    found = with_interval(agreement_measures(50 + errors, np.full(600, 50)), "mae")[1:]
+    assert found == pytest.approx(
+        errors.mean() - t * stats.sem(errors), abs=0.1 * stats.sem(errors)
+    )
+
+
+def test_heavy_tails_widen_the_concordance_to_a_jackknifes_interval():
+    rng = np.random.default_rng(0)
+    reference = rng.normal(100, 15, 80)
+    new = reference + 3 * rng.standard_t(2, 80)
+
+    def z(x, y):
+        covariance = np.cov(x, y, ddof=0)[0, 1]
+        return np.arctanh(2 * covariance / (x.var() + y.var() + (x.mean() - y.mean()) ** 2))
+
+    others = [z(np.delete(new, i), np.delete(reference, i)) for i in range(80)]
+    reach = stats.t.ppf(0.975, 79) * np.sqrt(79 * np.var(others))
+    _, low, high = np.arctanh(with_interval(agreement_measures(new, reference), "ccc"))
+    assert high == pytest.approx(z(new, reference) + reach)
+    assert low <= z(new, reference) - reach + 1e-9
+
+
+def test_concordance_and_icc_hold_on_a_real_watchs_pairs():
+    data = read_shared("wearables.tsv", "real")[["Basis_HR", "GoldStandard_HR"]].dropna()
+    x, y = data.to_numpy(dtype=float).T
+    truth = 1 - np.mean((x - y) ** 2) / (x.var() + y.var() + (x - y).mean() ** 2)
+    rows = np.random.default_rng(0).integers(len(x), size=100 * 600)
+    table = agreement_measures(x[rows], y[rows], groups=np.arange(100).repeat(600)).iloc[1:]
+    for name in "ccc", "icc":
+        held = (table[f"{name}_ci_lower"] <= truth) & (truth <= table[f"{name}_ci_upper"])
+        assert held.mean() >= 0.85

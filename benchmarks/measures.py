@@ -1,0 +1,94 @@
+"""How often the intervals of MAE, MAPE, RMSD, concordance and ICC hold their true value.
+
+Run ``python -m benchmarks.measures``. The real studies are read from ../shared.
+"""
+
+import argparse
+from functools import cache
+from unittest import mock
+
+import numpy as np
+
+from benchmarks.cells import repeat, run_parts
+from benchmarks.populations import REAL, Population, population
+from benchmarks.report import print_table
+from coat_sklearn import agreement_measures
+from coat_sklearn._agreement import measures
+
+_TITLES = ("MAE", "MAPE", "RMSD", "concordance", "ICC")
+
+
+@cache
+def _true_values(name: str) -> np.ndarray:
+    m1, m2, _ = population(name)
+    d = m1 - m2
+    # In a population, the ICC for absolute agreement is the concordance.
+    ccc = 1 - np.mean(d**2) / (m1.var() + m2.var() + d.mean() ** 2)
+    mape = 100 * np.mean(np.abs(d / m2)) if m2.min() > 0 else np.nan
+    return np.array([np.abs(d).mean(), mape, np.sqrt(np.mean(d**2)), ccc, ccc])
+
+
+def _units_of(name: str, units: str) -> Population:
+    return population(name) if units == "subjects" else population(name)._replace(rows=None)
+
+
+def _holds(rng: np.random.Generator, name: str, study: tuple) -> np.ndarray:
+    m1, m2, subject = study
+    row = agreement_measures(m1, m2, subject=subject, random_state=rng).loc["all"]
+    low, high = (
+        np.array([row[f"{each}_ci_{end}"] for each in measures.MEASURES])
+        for end in ("lower", "upper")
+    )
+    truth = _true_values(name)
+    return np.where(np.isnan(truth), np.nan, (low <= truth) & (truth <= high))
+
+
+def covered(rng: np.random.Generator, name: str, units: str, n: int) -> np.ndarray:
+    """Tell whether each measure's interval holds its true value, in one drawn study."""
+    return _holds(rng, name, _units_of(name, units).draw(rng, n))
+
+
+def covered_both_ways(rng: np.random.Generator, name: str, units: str, n: int) -> list:
+    """Do as `covered`, and again for the same study with the bootstrap for the formula."""
+    study = _units_of(name, units).draw(rng, n)
+    by_formula = _holds(rng, name, study)
+    with mock.patch.object(measures, "MOST_RESAMPLED", n):
+        return [by_formula, _holds(rng, name, study)]
+
+
+def _percent(rate: float) -> str:
+    return "-" if np.isnan(rate) else f"{rate:.0%}"
+
+
+def small(options: argparse.Namespace) -> None:
+    """Print the coverage in studies of the usual sizes."""
+    with_subjects = [name for name in REAL if population(name).rows is not None]
+    for units, sizes, names in (
+        ("pairs", (60, 200), (*REAL, "creatinine", "normal", "t(3)")),
+        ("subjects", (15, 40), (*with_subjects, "normal subjects", "unequal SDs")),
+    ):
+        rows = []
+        for name in names:
+            rates = [repeat(options, covered, 400, name, units, n).mean(axis=0) for n in sizes]
+            cells = [", ".join(map(_percent, both)) for both in np.transpose(rates)]
+            rows.append({"population": name, **dict(zip(_TITLES, cells, strict=True))})
+        print_table(f"Coverage with {sizes[0]} and {sizes[1]} {units}", rows)
+
+
+def large(options: argparse.Namespace) -> None:
+    """Print the coverage of the formula at the least size that gets it, beside the bootstrap's."""
+    n, rows = measures.MOST_RESAMPLED + 1, []
+    cases = [(name, "pairs") for name in (*REAL, "normal", "t(3)")]
+    for name, units in *cases, ("Apple", "subjects"), ("sbp", "subjects"):
+        formula, bootstrap = repeat(options, covered_both_ways, 400, name, units, n).mean(axis=0)
+        cells = [
+            "-" if np.isnan(own) else f"{own:.0%} ({other:.0%})"
+            for own, other in zip(formula[:3], bootstrap[:3], strict=True)
+        ]
+        cells += map(_percent, formula[3:])
+        rows.append({"population": name, "units": units, **dict(zip(_TITLES, cells, strict=True))})
+    print_table(f"Coverage with {n} units (of the bootstrap)", rows)
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, {"small": small, "large": large})
