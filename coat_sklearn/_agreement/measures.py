@@ -49,6 +49,14 @@ def zero_references(readings: Readings) -> BoolArray:
     return sizes <= np.maximum(readings.precision * np.abs(readings.first), 1e-12 * sizes.mean())
 
 
+def lacks_true_zero(readings: Readings) -> bool:
+    """Tell whether no part of a study has a MAPE: for times of day, or references of both signs."""
+    if readings.second is None:
+        return False
+    signs = np.sign(readings.second[~zero_references(readings)])
+    return readings.of_clock or bool(abs(signs.sum()) < len(signs))
+
+
 def _by_unit(values: FloatArray, data: Observations) -> tuple[FloatArray, FloatArray]:
     """Give each unit's size and its sum of each row of `values`, and the units' frequencies."""
     units = np.vstack([np.ones(values.shape[1]), values])

@@ -6,20 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._agreement.measures import measures_of, zero_references
+from coat_sklearn._agreement.measures import lacks_true_zero, measures_of, zero_references
 from coat_sklearn._agreement.reporting import Reporting, analysed_row
 from coat_sklearn._agreement.verdict import SHARE_COLUMNS
+from coat_sklearn._analyses.groups import members_of, read_grouped
 from coat_sklearn._inputs.labels import quote_some
-from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
+from coat_sklearn._inputs.observations import Conventions, Observations
 from coat_sklearn._inputs.parameters import draw_seed
-from coat_sklearn._inputs.readings import as_pair
-from coat_sklearn._results.formatting import format_digits, format_percent, number_format
-from coat_sklearn._results.notes import describe_verdicts, margin_text, source_of
-from coat_sklearn._results.table import SubgroupTable, with_intervals
+from coat_sklearn._results.formatting import (
+    format_digits,
+    format_percent,
+    number_format,
+    row_formats,
+)
+from coat_sklearn._results.notes import criterion, describe_verdicts, source_of
+from coat_sklearn._results.table import ALL, SubgroupTable, with_intervals, written
 
-ALL = "all"
 _VERDICT = ("agreement", "verdict_basis")
-OF_THE_RANGE = "Concordance and ICC are lower where the readings span a narrow range."
+_OF_THE_RANGE = "Concordance and ICC are lower where the readings span a narrow range."
 _SKEWED_READINGS = "Their intervals can be too short if the readings are skewed."
 _RARE_ERRORS = "All these intervals are too short if a study missed rare, large errors."
 
@@ -48,7 +52,7 @@ def agreement_measures(
     subject : array-like of shape (n_rows,), optional
         The subject of each pair. Every pair counts alike, and the intervals allow for subjects.
     margin, coverage, confidence, nan_policy
-        As in `bland_altman`. `coverage` is the share that must lie within the margin.
+        As in `bland_altman`.
     random_state : int, Generator, RandomState or None, default=0
         The seed of the bootstrap behind the intervals of MAE, MAPE and RMSD, up to 500 units.
 
@@ -74,7 +78,7 @@ def agreement_measures(
         Reporting.read("difference", coverage, confidence, margin),
     )
     conventions = Conventions.read("difference", nan_policy, "paired")
-    data = read_observations(as_pair(m1, m2), conventions, subject=subject, groups=groups)
+    data = read_grouped(m1, m2, conventions, subject, groups, "groups")
     parts, index = [data], pd.Index([ALL], name="group")
     if groups is not None:
         codes, labels = data.groups(groups, "groups")
@@ -85,7 +89,7 @@ def agreement_measures(
     comparison, level = data.readings.comparison, format_percent(confidence)
     notes = [f"Errors are {source_of(comparison)}, with {level} confidence intervals."]
     if reporting.margin is not None:
-        notes.append(f"The acceptable difference is {margin_text(reporting.margin, comparison)}.")
+        notes.append(criterion(comparison, reporting))
     if data.n_omitted:
         notes.append(f"Incomplete rows omitted: {data.n_omitted}.")
     table.attrs["notes"] = [
@@ -102,12 +106,10 @@ def measures_table(
     index: pd.Index,
     confidence: float,
     seed: int | None,
-    clock: bool = False,
 ) -> SubgroupTable:
     """Measure parts of a study, the first being the whole. Sizes and verdicts are in `rows`.
 
     Without a `seed` it is quick, and gives MAE, MAPE and RMSD alone, without intervals.
-    Readings of a `clock` have no true zero to take percentages from.
     """
     records = [
         {
@@ -119,17 +121,16 @@ def measures_table(
     ]
     table, readings, notes = SubgroupTable(records, index=index), parts[0].readings, []
     if readings.second is not None:
-        reference, zeros = readings.comparison.spoken.m2, zero_references(readings)
-        signs = np.sign(readings.second[~zeros])
-        if clock or abs(signs.sum()) < len(signs):
+        reference = readings.comparison.spoken.m2
+        if lacks_true_zero(readings):
             table[["mape", "mape_ci_lower", "mape_ci_upper"]] = np.nan
             signed = f"There is no MAPE, since {reference} has values of both signs."
-            notes.append("Times of day have no MAPE." if clock else signed)
-        elif count := np.count_nonzero(zeros):
+            notes.append("Times of day have no MAPE." if readings.of_clock else signed)
+        elif count := np.count_nonzero(zero_references(readings)):
             pairs = "1 pair" if count == 1 else f"{count} pairs"
             notes.append(f"MAPE is undefined where {reference} is 0 ({pairs}).")
     if table["ccc"].notna().any():
-        notes += [OF_THE_RANGE, _SKEWED_READINGS]
+        notes += [_OF_THE_RANGE, _SKEWED_READINGS]
     if table["mae_ci_upper"].notna().any():
         notes.append(_RARE_ERRORS)
     table.attrs["notes"] = notes
@@ -138,11 +139,11 @@ def measures_table(
 
 def readable_errors(table: pd.DataFrame) -> pd.DataFrame:
     """Give the three mean errors alone, rounded for reading."""
-    write = number_format(table["mae"])
+    write = [number_format([mae]) for mae in table["mae"]]
     columns = {
-        "MAE": table["mae"].map(write),
+        "MAE": written(table["mae"], write),
         "MAPE %": table["mape"].map(_format_mape),
-        "RMSD": table["rmsd"].map(write),
+        "RMSD": written(table["rmsd"], write),
     }
     if table["mape"].isna().all():
         del columns["MAPE %"]
@@ -152,11 +153,12 @@ def readable_errors(table: pd.DataFrame) -> pd.DataFrame:
 
 def readable_measures(table: pd.DataFrame) -> pd.DataFrame:
     """Round the measures for reading, and leave out those that are undefined throughout."""
-    write = number_format(table["mae"])
-    formats = {
-        "mae": ("MAE", write),
+    reaches = table["mae_ci_upper"] - table["mae"]
+    digits = row_formats(table["mae"].to_numpy(float), reaches.to_numpy(float))
+    formats: dict[str, tuple[str, Any]] = {
+        "mae": ("MAE", digits),
         "mape": ("MAPE %", _format_mape),
-        "rmsd": ("RMSD", write),
+        "rmsd": ("RMSD", digits),
         "ccc": ("concordance", _format_correlation),
         "icc": ("ICC", _format_correlation),
     }
@@ -175,10 +177,10 @@ def _format_correlation(value: float) -> str:
     return "-" if np.isnan(value) else f"{value:.3f}"
 
 
-def _members(codes: Any, labels: pd.Index) -> list[Any]:
+def _members(codes: Any, labels: pd.Index) -> Sequence[Any]:
     if ALL in labels:
         raise ValueError(f"groups has the label {ALL!r}, which names the whole study. Rename it.")
-    members = [np.flatnonzero(codes == code) for code in range(len(labels))]
+    members = members_of(codes, len(labels))
     if empty := [label for label, rows in zip(labels, members, strict=True) if not len(rows)]:
         raise ValueError(f"Group {quote_some(empty)} has no complete pair. Leave its rows out.")
     return members

@@ -9,7 +9,7 @@ import pandas as pd
 
 from coat_sklearn._agreement.designs import LEAST_UNITS, TREE_LIMITS
 from coat_sklearn._agreement.gaps import LEAST_FOR_GAP, gap_of
-from coat_sklearn._agreement.measures import measures_of
+from coat_sklearn._agreement.measures import lacks_true_zero, measures_of
 from coat_sklearn._agreement.reporting import Reporting, analysed_row, devices_differ
 from coat_sklearn._agreement.verdict import (
     AGREES,
@@ -130,6 +130,8 @@ def stratify(
     table = noted_table(rows, index, data.readings.comparison, reporting, [s for _, s in labels])
     further = pd.DataFrame([_further_columns(data, own) for own in members], index=index)
     table[further.columns] = further
+    if lacks_true_zero(data.readings):
+        table["mape"] = math.nan
 
     agreement, failing = None, []
     if reporting.margin is not None:

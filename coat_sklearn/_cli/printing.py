@@ -15,7 +15,7 @@ import pandas as pd
 
 from coat_sklearn._agreement.margin import Margin
 from coat_sklearn._agreement.verdict import VERDICT_COLUMNS
-from coat_sklearn._analyses.measures import OF_THE_RANGE, readable_errors
+from coat_sklearn._analyses.measures import readable_errors
 from coat_sklearn._analyses.strata_result import MOST_PRINTED, StrataResult
 from coat_sklearn._cautions.cautions import Caution
 from coat_sklearn._cli.labelled_rows import labelled_csv
@@ -130,8 +130,7 @@ def _blocks(study: Study, analysis: Analysis, with_sureness: bool) -> list[Block
 
 def error_blocks(measures: SubgroupTable) -> list[Block]:
     """List the mean errors, with their notes."""
-    notes = [note for note in measures.attrs["notes"] if note != OF_THE_RANGE]
-    return [labelled(readable_errors(measures)), notes]
+    return [labelled(readable_errors(measures)), measures.attrs["notes"]]
 
 
 def _record(study: Study, analysis: Analysis, ordinary: SubgroupTable) -> dict[str, Any]:

@@ -36,7 +36,6 @@ from coat_sklearn._inputs.messages import quote
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.parameters import check_share
 from coat_sklearn._results.table import ALL, SubgroupTable
-from coat_sklearn._storage.schema import has_clock_readings
 from coat_sklearn._typing import IntArray
 from coat_sklearn.strategies._resampling.monte_carlo import read_permutations
 
@@ -45,6 +44,7 @@ def analyse_study(
     source: Source, data: Observations, reporting: Reporting, limits: str
 ) -> Analysis:
     """Analyse rows without a tree."""
+    data = source.marked(data)
     overall = analyse_rows(data, reporting, limits)
     table = _whole_study(overall)
     run = Run(reporting, limits, parted_by="covariates")
@@ -57,7 +57,7 @@ def analyse_study(
         settings=_settings(source, data, reporting, limits),
         overall=overall,
         table=table,
-        measures=_measures(source, data, [np.arange(len(data.differences))], table, reporting),
+        measures=_measures(data, [np.arange(len(data.differences))], table, reporting),
         devices=Devices(source.study, data, reporting, limits),
         checks={0: overall.checks},
         cautions=cautions,
@@ -69,7 +69,8 @@ def analyse_tree(
     source: Source, placed: PlacedRows, reporting: Reporting, cuts: Any = None
 ) -> TreeAnalysis:
     """Analyse the rows of a fit as a whole, by subgroup and by stratum."""
-    data, limits, study, guessed = placed.data, placed.tree.limits, source.study, False
+    data, limits = source.marked(placed.data), placed.tree.limits
+    study, guessed = source.study, False
     if study is not None:
         check_lengths(y=data.n_rows, study=len(study.y))
         stacked = 1 if len(study.methods) > 1 else 0
@@ -93,7 +94,7 @@ def analyse_tree(
         settings=_tree_settings(placed, cuts) | _settings(source, data, reporting, limits),
         overall=overall,
         table=table,
-        measures=_measures(source, data, list(map(placed.rows_in, table.index)), table, reporting),
+        measures=_measures(data, list(map(placed.rows_in, table.index)), table, reporting),
         devices=Devices(study, data, reporting, limits),
         checks=subgroup_checks(tree, data, placed.leaves),
         cautions=cautions,
@@ -113,7 +114,7 @@ def analyse_groups(
     settings: dict[str, Any],
 ) -> GroupAnalysis:
     """Analyse and test groups. The `settings` are those of `bland_altman_test` that act."""
-    limits, study = settings["limits"], source.study
+    data, limits, study = source.marked(data), settings["limits"], source.study
     codes, labels = read_groups(group, data)
     options = {name: settings[name] for name in ("alpha", "correction", "pvalue_method")}
     check_share("alpha", settings["alpha"])
@@ -138,7 +139,7 @@ def analyse_groups(
         settings=settings | _settings(source, data, reporting, limits),
         overall=overall,
         table=_whole_study(overall),
-        measures=_measures(source, data, [np.arange(len(codes)), *members], measured, reporting),
+        measures=_measures(data, [np.arange(len(codes)), *members], measured, reporting),
         devices=devices,
         checks={0: overall.checks},
         cautions=cautions,
@@ -155,7 +156,6 @@ def _whole_study(overall: BlandAltmanResult) -> SubgroupTable:
 
 
 def _measures(
-    source: Source,
     data: Observations,
     members: list[IntArray],
     table: SubgroupTable,
@@ -166,9 +166,8 @@ def _measures(
         if data.replicates == "unpaired":
             return None
         parts, rows = list(map(data.take, members)), table.to_dict("records")
-        clock = source.study is not None and has_clock_readings(source.study.X)
         seed = 0 if with_intervals else None
-        return measures_table(parts, rows, table.index, reporting.confidence, seed, clock)
+        return measures_table(parts, rows, table.index, reporting.confidence, seed)
 
     return measure
 

@@ -24,6 +24,7 @@ from coat_sklearn._inputs.weights import can_repeat
 from coat_sklearn._results.checks import Check
 from coat_sklearn._results.formatting import Block
 from coat_sklearn._results.table import SubgroupTable, qualified, readable_blocks
+from coat_sklearn._storage.schema import has_clock_readings
 from coat_sklearn._tree.rules import rule_column
 from coat_sklearn._tree.tables import summary_table, too_few_subjects
 from coat_sklearn._tree.tree import Tree
@@ -50,6 +51,11 @@ class Source(NamedTuple):
     def identifiers(self) -> Any:
         """The further columns that might say who was measured."""
         return None if self.study is None else self.study.identifiers
+
+    def marked(self, data: Observations) -> Observations:
+        """Tell the rows whether the file held their readings as times of day."""
+        of_clock = self.study is not None and has_clock_readings(self.study.X)
+        return data._replace(readings=data.readings._replace(of_clock=of_clock))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -45,12 +45,16 @@ class Comparison(NamedTuple):
 
 
 class Readings(NamedTuple):
-    """Checked readings, with NaN where one is missing. Ready differences are in `first`."""
+    """Checked readings, with NaN where one is missing. Ready differences are in `first`.
+
+    Readings `of_clock` are times of day, which have no true zero to take a ratio from.
+    """
 
     first: FloatArray
     second: FloatArray | None
     comparison: Comparison
     single_precision: bool
+    of_clock: bool = False
 
     @property
     def precision(self) -> float:
@@ -201,7 +205,7 @@ def _read_column(column: Any, name: str) -> FloatArray:
 
 def other_scales(readings: Readings, paired: bool) -> tuple[str, ...]:
     """List the scales that the readings could be analysed on instead."""
-    if readings.second is None:
+    if readings.second is None or readings.of_clock:
         return ()
     possible = []
     for scale in ("difference", "log", "percent")[: 2 + paired]:

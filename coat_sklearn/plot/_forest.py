@@ -82,7 +82,7 @@ class Forest:
         for end in self.margin.levels:
             ax.axvline(end, gid="margin", **_style.MARGIN)
         ax.hlines(heights, *limits.T, gid="limits", **_LIMITS)
-        ends = _LIMITS | _LIMIT_ENDS | {"linestyle": "none"}
+        ends: dict[str, Any] = _LIMITS | _LIMIT_ENDS | {"linestyle": "none"}
         ax.plot(limits.ravel(), heights.repeat(2), gid="limit_ends", **ends)
         self._draw_estimates(ax, heights, "bias", 1)
 

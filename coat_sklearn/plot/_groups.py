@@ -8,10 +8,10 @@ from coat_sklearn._agreement.designs import design_of
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._analyses.group_result import BlandAltmanTestResult
 from coat_sklearn._analyses.group_test import bland_altman_test, read_groups
+from coat_sklearn._analyses.groups import read_grouped
 from coat_sklearn._inputs.labels import plain_label
 from coat_sklearn._inputs.messages import Either, Message
-from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
-from coat_sklearn._inputs.readings import as_pair
+from coat_sklearn._inputs.observations import Conventions, Observations
 from coat_sklearn._results.formatting import format_df, format_pvalue
 from coat_sklearn._typing import IntArray
 from coat_sklearn.plot._grid import MAX_PANELS, Grid
@@ -69,7 +69,7 @@ def plot_test(
     """
     conventions = Conventions.read(scale, nan_policy, replicates)
     reporting = Reporting.read(scale, coverage, confidence, margin)
-    data = read_observations(as_pair(m1, m2), conventions, subject=subject, group=group)
+    data = read_grouped(m1, m2, conventions, subject, group)
     codes = read_groups(group, data)[0]
     options |= conventions._asdict() | reporting._asdict()
     result = bland_altman_test(m1, m2, group, subject=subject, **options)

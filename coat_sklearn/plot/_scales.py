@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class Scale(NamedTuple):
 
     def label_width(self) -> float:
         """Give the width of the widest tick label."""
-        shown = [tick for tick in self._ticks() if self.low <= tick <= self.high]
+        shown = [tick for tick in self.ticks() if self.low <= tick <= self.high]
         return width_of(*(_tick_text(self.span, tick) for tick in shown))
 
     def least_width(self) -> float:
@@ -80,7 +80,7 @@ class Scale(NamedTuple):
 
     def set_ticks(self, axis: "Axis") -> None:
         """Give an axis these ticks."""
-        locator, ticks = self._locator(), self._ticks()
+        locator, ticks = self._locator(), self.ticks()
         if ticks[0] < self.low and self.high < ticks[-1]:
             locator.set_params(prune="both")  # ticks are dear to make, even those off the axis
         axis.set_major_locator(locator)
@@ -92,7 +92,7 @@ class Scale(NamedTuple):
         low, high = np.clip(self[:2], -700, 700)
         plain = Scale(np.exp(low), np.exp(high))
         decades = np.arange(np.floor(low / np.log(10)), high / np.log(10))
-        choices: list[Any] = [plain._replace(bins=n)._ticks() for n in range(1, _MOST_BINS + 1)]
+        choices: list[Any] = [plain._replace(bins=n).ticks() for n in range(1, _MOST_BINS + 1)]
         if self.span > 1:  # even steps would crowd at the high end
             choices = [np.outer(10**decades, steps).ravel() for steps in _RATIO_STEPS]
             choices += [10 ** decades[decades % step == 0] for step in (1, 2, 5, 20, 100)]
@@ -115,10 +115,11 @@ class Scale(NamedTuple):
 
     def step_share(self) -> float:
         """Give the distance between two ticks as a share of the range."""
-        first, second = self._ticks()[:2]
+        first, second = self.ticks()[:2]
         return (second - first) / self.span
 
-    def _ticks(self) -> Sequence[float]:
+    def ticks(self) -> Sequence[float]:
+        """Give the places of the ticks."""
         return self._locator().tick_values(self.low, self.high)
 
     def _locator(self) -> "MaxNLocator":

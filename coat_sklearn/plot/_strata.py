@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from coat_sklearn._agreement.verdict import DISAGREES
-from coat_sklearn._analyses.strata import StrataResult
+from coat_sklearn._analyses.strata_result import StrataResult
 from coat_sklearn._inputs.parameters import check_count
 from coat_sklearn._results.formatting import (
     format_count,
@@ -16,7 +16,7 @@ from coat_sklearn._results.formatting import (
     number_format,
     ratio_format,
 )
-from coat_sklearn._results.table import verdict_of, with_intervals
+from coat_sklearn._results.table import ALL, verdict_of, with_intervals
 from coat_sklearn.plot import _style
 from coat_sklearn.plot._columns import BOLD_WIDTH, Column, Columns
 from coat_sklearn.plot._forest import Forest
@@ -79,8 +79,8 @@ def plot_strata(
     check_count("max_strata", max_strata, 1)
     shown, every = strata.shown(max_strata), strata.to_frame()
     forest = Forest(pd.DataFrame([strata.overall, *shown.to_dict("records")]), strata.reporting)
-    columns = _columns(forest, ["all", *(_stratum_text(*each) for each in shown.index)])
-    columns = _fitted(columns, shown.index, every.index)
+    labels = [ALL, *(_stratum_text(*each) for each in shown.index)]
+    columns = _fitted(_columns(forest, labels), shown.index, every.index)
 
     names = [_direction(strata), "% within margin"]
     panels = [column for column in columns.columns if not column.cells]
@@ -104,11 +104,6 @@ def plot_strata(
     if footnote:
         sheet.write(0, bottom + key.height + PAD, footnote, ha="left", va="top", gid="notes")
     return sheet.figure
-
-
-def draw_strata(strata: StrataResult, figure: "Figure") -> "Figure":
-    """Draw the forest plot for a page, on a figure that takes its size."""
-    return plot_strata(strata, fig=figure, resize=True)
 
 
 def _columns(forest: Forest, labels: list[str]) -> list[Column]:

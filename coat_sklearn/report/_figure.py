@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from coat_sklearn import plot
+from coat_sklearn._analyses.strata_result import StrataResult
 from coat_sklearn._findings.analysis import Analysis, GroupAnalysis, TreeAnalysis
 from coat_sklearn.plot._groups import draw_test
 from coat_sklearn.plot._points import read_points
@@ -40,3 +41,10 @@ def figure_of(analysis: Analysis, x_axis: str, for_page: bool = False) -> "Figur
         **analysis.reporting._asdict(),
     )
     return figure
+
+
+def forest_of(strata: StrataResult) -> "Figure":
+    """Draw the strata."""
+    from matplotlib.figure import Figure
+
+    return plot.plot_strata(strata, fig=Figure(), resize=True)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from coat_sklearn._agreement.limits import default_method, normal_quantile
 from coat_sklearn._agreement.margin import Margin
-from coat_sklearn._agreement.measures import N_RESAMPLES
+from coat_sklearn._agreement.measures import MOST_RESAMPLED, N_RESAMPLES
 from coat_sklearn._agreement.verdict import chebyshev_factor
 from coat_sklearn._analyses.bands import MOST_VALUES
 from coat_sklearn._analyses.group_result import CORRECTIONS_IN_WORDS
@@ -169,12 +169,17 @@ def _measures(analysis: Analysis) -> str:
         f"The intervals of the mean errors come from a bootstrap-t of the {analysis.unit} "
         f"({N_RESAMPLES} resamples)"
     )
+    if analysis.overall.n > MOST_RESAMPLED:
+        sentence += f" or, beyond {MOST_RESAMPLED} of them, from Hall's (1992) correction for skew"
     if analysis.data.readings.second is None:
         return f"{sentence}."
-    sentence += ", that of Lin's concordance from Fisher's z, and that of ICC(A,1) from the F law"
-    if analysis.overall.estimate.is_repeated:
-        sentence += "; the last two were extended to span a jackknife of the subjects"
-    return f"{sentence}."
+    unless = (
+        "" if analysis.overall.estimate.is_repeated else " unless the differences looked normal"
+    )
+    return (
+        f"{sentence}. Those of Lin's concordance (from Fisher's z) and of ICC(A,1) (from the F law) "
+        f"were extended to span a jackknife's{unless}."
+    )
 
 
 def _verdicts(analysis: Analysis) -> list[str]:

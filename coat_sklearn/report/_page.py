@@ -35,7 +35,7 @@ from coat_sklearn._tree.rules import path_rules
 from coat_sklearn._tree.tables import tests_table
 from coat_sklearn.io import Study
 from coat_sklearn.plot import MAX_PANELS
-from coat_sklearn.report._figure import MOST_SHOWN, figure_of
+from coat_sklearn.report._figure import MOST_SHOWN, figure_of, forest_of
 from coat_sklearn.report._markup import element, flow, folded, image, section
 from coat_sklearn.report._methods import methods_paragraph
 
@@ -131,7 +131,7 @@ def report_html(analysis: Analysis, terms: Terms, x_axis: str = "mean") -> bytes
             for each in analysis.caution_messages()
         ),
         _finding(analysis, terms, x_axis),
-        _numbers(analysis, terms),
+        _numbers(analysis, terms, x_axis),
         _measures(analysis, terms),
         *([_sureness(tree, terms), _tests(tree, terms)] if tree else []),
         _checks(analysis, terms),
@@ -154,7 +154,9 @@ def _finding(analysis: Analysis, terms: Terms, x_axis: str) -> str:
     parts = [element("p", lead, "lead")]
     if rest:
         parts.append(element("p", rest))
-    if not isinstance(analysis, GroupAnalysis) or len(analysis.test.groups) <= MAX_PANELS:
+    if strata := _leading_strata(analysis):
+        parts.append(image(forest_of(strata), lead))
+    elif not isinstance(analysis, GroupAnalysis) or len(analysis.test.groups) <= MAX_PANELS:
         parts.append(image(figure_of(analysis, x_axis, for_page=True), lead))
     if len(analysis.subgroups) > MOST_SHOWN:
         cut_back = (
@@ -171,7 +173,7 @@ def _leading_strata(analysis: Analysis) -> StrataResult | None:
     return None
 
 
-def _numbers(analysis: Analysis, terms: Terms) -> str:
+def _numbers(analysis: Analysis, terms: Terms, x_axis: str) -> str:
     title = "Subgroups" if len(analysis.subgroups) > 1 else "The whole study"
     blocks, beside = [*analysis.number_blocks(), list(analysis.notes)], analysis.table
     failed = [element("p", terms.render(each), "check") for each in analysis.failed_checks()]
@@ -179,6 +181,8 @@ def _numbers(analysis: Analysis, terms: Terms) -> str:
         title, beside, failed = "Groups", analysis.test.groups, []
         blocks += analysis.test.test_blocks()
     parts = [flow(blocks, terms), *failed]
+    if _leading_strata(analysis):
+        parts.append(image(figure_of(analysis, x_axis, for_page=True), "The Bland-Altman plot"))
     sections = [section(title, *parts)]
     if devices := analysis.devices.blocks(beside):
         sections.append(section("Each device", flow(devices, terms)))
@@ -187,8 +191,8 @@ def _numbers(analysis: Analysis, terms: Terms) -> str:
         if _leading_strata(analysis):
             sections.append(folded("The strata in numbers", table))
         else:
-            conclusion = strata.conclusion
-            sections.append(folded("Strata", element("p", conclusion), table))
+            said, forest = strata.conclusion, forest_of(strata)
+            sections.append(folded("Strata", element("p", said), image(forest, said), table))
     return "\n".join(sections)
 
 

@@ -79,6 +79,7 @@ def run(arguments: argparse.Namespace) -> str:
         *analysis.test.blocks(),
         *([] if measures is None else error_blocks(measures)),
         *analysis.devices.blocks(analysis.test.groups),
+        list(analysis.notes),
         *written,
     ]
     return blocks_as_text(blocks, terms)
@@ -127,7 +128,9 @@ def _record(analysis: GroupAnalysis, study: Study) -> dict[str, Any]:
         "measures": [] if measures is None else records(measures, "group"),
         "tests": records(result.to_frame(), "test"),
         "conclusion": result.conclusion,
-        **account_record(study, [*analysis.warnings, *result.groups.attrs["notes"]]),
+        **account_record(
+            study, [*analysis.warnings, *result.groups.attrs["notes"], *analysis.notes]
+        ),
         "settings": analysis.settings,
         "versions": versions(),
         **device_records(analysis.devices),
