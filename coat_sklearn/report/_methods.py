@@ -173,13 +173,13 @@ def _measures(analysis: Analysis) -> str:
         sentence += f" or, beyond {MOST_RESAMPLED} of them, from Hall's (1992) correction for skew"
     if analysis.data.readings.second is None:
         return f"{sentence}."
-    unless = (
-        "" if analysis.overall.estimate.is_repeated else " unless the differences looked normal"
+    sentence += (
+        ". Those of Lin's concordance (from Fisher's z) and of ICC(A,1) (from the F law) were "
+        "extended to span a jackknife's"
     )
-    return (
-        f"{sentence}. Those of Lin's concordance (from Fisher's z) and of ICC(A,1) (from the F law) "
-        f"were extended to span a jackknife's{unless}."
-    )
+    if not analysis.overall.estimate.is_repeated:
+        sentence += " unless the differences looked normal"
+    return f"{sentence}."
 
 
 def _verdicts(analysis: Analysis) -> list[str]:
