@@ -43,6 +43,7 @@ nav:
       - evidence/index.md
       - evidence/bland-altman.md
       - evidence/verdict.md
+      - evidence/measures.md
       - evidence/strata.md
       - Cautions: evidence/cautions.md
       - evidence/repeated.md

@@ -1,4 +1,4 @@
-"""The CPU time of ``fit`` and ``assess`` as a ratio to that of a released commit, side by side.
+"""The CPU time of ``fit``, ``assess`` and the command, as a ratio to that of a released commit.
 
 Run ``python -m benchmarks.release`` in a clone.
 """
@@ -14,7 +14,7 @@ from pathlib import Path
 from benchmarks.partykit import ONE_THREAD
 from benchmarks.report import duration, environment, print_table
 
-RELEASE = "c7e71d9"
+RELEASE = "828f9d3"
 # These run in each checkout, so they may use only what the release has.
 START = """
 import json, pathlib, sys, time, timeit
@@ -58,7 +58,31 @@ for name, (X, y, subject, settings) in studies.items():
     seconds = best(lambda: coat.assess(tree, X, y, subject=subject, progress=False), 1)
     found[name] = seconds, tree.get_n_leaves()
 """
-PARTS = {"fit": FIT, "assess": ASSESS}
+COMMAND = """
+import resource, subprocess, tempfile
+import numpy as np
+
+def run(*words):
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    command = [sys.executable, "-m", "coat_sklearn", *map(str, words)]
+    subprocess.run(command, check=True, capture_output=True)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, "-"
+
+with tempfile.TemporaryDirectory() as folder:
+    found["--version"], report = run("--version"), ("--report", f"{folder}/report.html")
+    if real.exists():
+        flags = "--m1 A_B_Avg --m2 conc --subject sensor_index --covariates humidity_a temp_Celsius"
+        air = "fit", real / "air_sensors.csv", *flags.split(), "--margin", 5
+        found["air sensors, report"] = run(*air, *report)
+    rng = np.random.default_rng(0)
+    (a, b), m2 = rng.integers([10, 7], size=(200_000, 2)).T, rng.gamma(99, 1, 200_000)
+    table = pd.DataFrame({"a": a, "b": b, "m1": rng.normal(m2 + a + 3 * b), "m2": m2})
+    table.round(2).to_csv(f"{folder}/large.csv", index=False)
+    flags = "--m1 m1 --m2 m2 --covariates a b --margin 20 --max-leaf-nodes 70"
+    for name, output in {"text": (), "JSON": ("--json",), "report": report}.items():
+        found[f"200,000 rows, {name}"] = run("fit", f"{folder}/large.csv", *flags.split(), *output)
+"""
+PARTS = {"fit": FIT, "assess": ASSESS, "command": COMMAND}
 
 
 def measure(part: str, checkout: str) -> dict[str, list[float]]:

@@ -16,7 +16,6 @@ from coat_sklearn._inputs.parameters import draw_seed
 from coat_sklearn._results.formatting import (
     format_digits,
     format_percent,
-    number_format,
     row_formats,
 )
 from coat_sklearn._results.notes import criterion, describe_verdicts, source_of
@@ -139,7 +138,7 @@ def measures_table(
 
 def readable_errors(table: pd.DataFrame) -> pd.DataFrame:
     """Give the three mean errors alone, rounded for reading."""
-    write = [number_format([mae]) for mae in table["mae"]]
+    write = row_formats(table["rmsd"], np.nan)
     columns = {
         "MAE": written(table["mae"], write),
         "MAPE %": table["mape"].map(_format_mape),
@@ -154,7 +153,7 @@ def readable_errors(table: pd.DataFrame) -> pd.DataFrame:
 def readable_measures(table: pd.DataFrame) -> pd.DataFrame:
     """Round the measures for reading, and leave out those that are undefined throughout."""
     reaches = table["mae_ci_upper"] - table["mae"]
-    digits = row_formats(table["mae"].to_numpy(float), reaches.to_numpy(float))
+    digits = row_formats(table["rmsd"], reaches)
     formats: dict[str, tuple[str, Any]] = {
         "mae": ("MAE", digits),
         "mape": ("MAPE %", _format_mape),

@@ -113,7 +113,7 @@ def _blocks(study: Study, analysis: Analysis, with_sureness: bool) -> list[Block
         numbers += error_blocks(measures)
     if not isinstance(analysis, TreeAnalysis):
         checks = [c.sentence for c in analysis.overall.checks.values() if not math.isnan(c.pvalue)]
-        return [*blocks, *numbers, [*checks, *analysis.notes]]
+        return [*blocks, *numbers, *checks, *analysis.notes]
     blocks += [joined(finding(analysis)), *numbers]
     strata, devices = analysis.strata, analysis.devices.blocks(analysis.table)
     if strata is not None and (len(analysis.table) == 1 or "cuts" in analysis.settings):

@@ -63,7 +63,7 @@ def from_json(
     estimator, stored = read_json(text, classes)
     try:
         restore(estimator, stored)
-    except (ValueError, OverflowError) as error:
+    except ValueError as error:
         raise DamagedError(str(error).rstrip(".")) from error
     return estimator
 

@@ -16,10 +16,9 @@ from coat_sklearn._results.formatting import (
     format_pvalue,
     format_range,
     format_share,
-    number_format,
-    ratio_format,
 )
 from coat_sklearn._results.notes import margin_text
+from coat_sklearn._results.table import formats_of
 from coat_sklearn._tree.gains import importances
 from coat_sklearn._tree.tables import lacks_subjects, stop_in_words, too_few_subjects
 from coat_sklearn._tree.tree import Tree
@@ -50,7 +49,7 @@ def finding(analysis: TreeAnalysis) -> list[str]:
         whose = f"the values of {in_words(codes)}"
         remedies.append(Message(f"To let the tree test {whose} as categories, pass ", setting, "."))
     if tree.used_features:
-        if of_strata:
+        if of_strata and "whole study" not in of_strata[0]:
             of_strata[0] = f"Covariate by covariate, {of_strata[0][0].lower()}{of_strata[0][1:]}"
         return [*of_tree, *of_strata, *remedies]
     return [*of_strata, *of_tree, *remedies]
@@ -204,22 +203,13 @@ def _lines(row: pd.Series) -> str:
     )
 
 
-def _limits(row: pd.Series, scale: str) -> str:
-    """Write a row's limits, on the log scale as ratios."""
-    write, prefix = number_format([row["sd"]]), ""
-    if scale == "log":
-        write, prefix = ratio_format([row["bias"]], [row["sd"]]), "ratio_"
-    sign = "%" if scale == "percent" else ""
-    return " and ".join(write(row[f"{prefix}loa_{end}"]) + sign for end in ("lower", "upper"))
-
-
 def _distance(row: pd.Series, analysis: Analysis) -> str:
     (m1, m2), scale = analysis.methods, analysis.reporting.scale
-    size = number_format([row["sd"]])(abs(row["bias"]))
+    write = formats_of(analysis.table, scale == "log")[analysis.table.index.get_loc(row.name)]
+    size = write(abs(row["bias"]))
     side = "lower" if row["bias"] < 0 else "higher"
     if scale == "log":
-        ratio = ratio_format([row["bias"]], [row["sd"]])(row["ratio_bias"])
-        average = f"{m1} reads {ratio} times {m2} (geometric mean)"
+        average = f"{m1} reads {write(row['ratio_bias'])} times {m2} (geometric mean)"
     elif float(size) == 0:
         average = f"{m1} reads on average the same as {m2}"
     elif scale == "percent":
@@ -228,8 +218,11 @@ def _distance(row: pd.Series, analysis: Analysis) -> str:
         average = f"{m1} reads on average {size} {side} than {m2}"
     if row["n"] < 2:
         return average
-    kind = "ratios" if scale == "log" else "differences"
-    share, limits = format_percent(analysis.reporting.coverage), _limits(row, scale)
+    kind, law, prefix = "differences", "normal", ""
+    if scale == "log":
+        kind, law, prefix = "ratios", "log-normal", "ratio_"
+    share, sign = format_percent(analysis.reporting.coverage), "%" if scale == "percent" else ""
+    limits = " and ".join(write(row[f"{prefix}loa_{end}"]) + sign for end in ("lower", "upper"))
     if analysis.limits != "quantile" and analysis.checks[row.name]["normality"].violated:
-        return f"{average}; the {share} limits, which assume normal {kind}, are {limits}"
+        return f"{average}; the {share} limits, which assume {law} {kind}, are {limits}"
     return f"{average}, and {share} of the {kind} are expected between {limits}"

@@ -100,7 +100,7 @@ def margin_text(margin: AnyMargin, comparison: Comparison) -> str:
         return f"{margin.absolute:.6g}, or {percent} if that is more"
     low, high = margin
     if comparison.scale == "log" and high < 700:
-        return f"{low:.6g} to {high:.6g} (ratios {math.exp(low):.4g} to {math.exp(high):.4g})"
+        return f"{low:.3g} to {high:.3g} (ratios {math.exp(low):.4g} to {math.exp(high):.4g})"
     return f"{low:.6g} to {high:.6g}"
 
 
@@ -215,8 +215,6 @@ def _units_needed(
     perfect = Share(1, 2, 1) if repeated else Share(1, 1)
     least = perfect.units_needed(share, confidence)
     notes, goal = [], format_percent(share)
-    if any(rows[i]["n"] < least for i in unsettled):
-        notes.append(f"Even without a miss, a count needs {least:.0f} {units} to show {goal}.")
     needs, hopeless = [], []
     for i in unsettled:
         needed, where = rows[i].get("n_needed", 0), _where([labels[i]]) if len(rows) > 1 else ""
@@ -227,6 +225,8 @@ def _units_needed(
             needs.append(f"{math.ceil(needed / step) * step}{where}")
     if needs:
         notes.append(f"At the observed share, the {units} needed are about {in_words(needs)}.")
+    elif any(rows[i]["n"] < least for i in unsettled):
+        notes.append(f"Even without a miss, a count needs {least:.0f} {units} to show {goal}.")
     if hopeless:
         where = _where(hopeless) if len(rows) > 1 else ""
         notes.append(f"The share{where} is so near {goal} that no usual study could settle it.")

@@ -52,6 +52,7 @@ def read_json(text: str | bytes, classes: dict[str, Any]) -> tuple[Any, StoredFi
     for parameter, value in parameters.items():
         items = value if isinstance(value, list) else [value]
         require(not any(isinstance(item, dict) for item in items), f"{parameter!r} is an object")
+        require(not isinstance(value, int) or abs(value) < 1e300, f"{parameter!r} is too large")
     estimator = classes[name](**parameters)
     fit = Fields(stored.get("fit", dict), "the fit")
     return estimator, _read_fit(fit, estimator.get_params(deep=False))

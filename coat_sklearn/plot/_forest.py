@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 _BLUE = "#0072B2"
 _MARK: dict[str, Any] = {"color": _BLUE, "marker": "s", "markersize": 4, "linestyle": "none"}
 _WHOLE: dict[str, Any] = _MARK | {"color": INK, "marker": "D", "markersize": 4.5}
-_TOO_FEW: dict[str, Any] = _MARK | {"markerfacecolor": "white"}
 _INTERVAL: dict[str, Any] = {"color": _BLUE, "linewidth": 1.8}
 _LIMITS: dict[str, Any] = {"color": "#444444", "linewidth": 0.7}
 _LIMIT_ENDS: dict[str, Any] = {"marker": "|", "markersize": 6, "markeredgewidth": 0.9}
@@ -32,7 +31,7 @@ _STRETCH = 0.25  # of the axis, at either end, for the sake of an interval
 
 
 class Forest:
-    """The rows of a `table`, of which those that are `too_few` have no limits."""
+    """The rows of a `table`, of which those that are `too_few` have no estimates."""
 
     def __init__(self, table: pd.DataFrame, reporting: Reporting) -> None:
         self.table, self.reporting = table, reporting
@@ -61,8 +60,6 @@ class Forest:
             _, text = margin_entry(margin, comparison)
             asked = f"{format_percent(self.reporting.share)} must lie within the {text}"
             entries.append(line_entry(_style.MARGIN, asked))
-        if self.too_few.any():
-            entries.append(line_entry(_TOO_FEW, "too few to judge"))
         if self.scale.excludes(self._intervals("bias")):
             arrow = _MARK | {"marker": ">"}
             entries.append(line_entry(arrow, "interval runs off the axis"))
@@ -109,7 +106,6 @@ class Forest:
         for rows, x, style, gid in (
             (whole, values, _WHOLE, name),
             (~whole & ~self.too_few, values, _MARK, name),
-            (~whole & self.too_few, values, _TOO_FEW, "too_few"),
             (low < left, left, _MARK | {"marker": CARETLEFT, "markersize": 6}, "overrun"),
             (high > right, right, _MARK | {"marker": CARETRIGHT, "markersize": 6}, "overrun"),
         ):

@@ -9,7 +9,8 @@ import pandas as pd
 from coat_sklearn._agreement.estimates import Estimate
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._agreement.verdict import AGREES
-from coat_sklearn._results.formatting import format_digits, number_format
+from coat_sklearn._results.formatting import format_digits
+from coat_sklearn._results.table import formats_of
 from coat_sklearn._typing import IntArray
 from coat_sklearn.plot import _style
 from coat_sklearn.plot._key import Key, agreement_entries
@@ -71,6 +72,7 @@ class Grid:
         self.names, self.points, self.reporting = names, points, reporting
         codes = codes[points.rows]
         self.members = [np.flatnonzero(codes == panel) for panel in range(len(names))]
+        self._formats = formats_of(table)
         self.lines = [Lines.of(*each, reporting) for each in zip(self.rows, estimates, strict=True)]
         means = [lines.means for lines in self.lines if lines.means is not None]
         self.is_sloped = bool(means)
@@ -140,14 +142,9 @@ class Grid:
         self.panel_width = max(width, self.x_scale.least_width() + self._bar_room)
         self.panel_height = height
         self.own = self._own_scales()
-        sds = [row["sd"] for panel, row in enumerate(self.rows) if panel not in self.own]
         self.labels = [
-            line_labels(
-                lines,
-                self.reporting.coverage,
-                number_format([self.rows[panel]["sd"]] if panel in self.own else sds),
-            )
-            for panel, lines in enumerate(self.lines)
+            line_labels(lines, self.reporting.coverage, write)
+            for lines, write in zip(self.lines, self._formats, strict=True)
         ]
         self.gutter = PAD + widest(*self.labels)
         self.text_width = 100 if stacked else self.panel_width + 30

@@ -1,7 +1,5 @@
 """The forest plot of agreement in every stratum."""
 
-import math
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -13,10 +11,8 @@ from coat_sklearn._results.formatting import (
     format_count,
     format_percent,
     format_share,
-    number_format,
-    ratio_format,
 )
-from coat_sklearn._results.table import ALL, verdict_of, with_intervals
+from coat_sklearn._results.table import ALL, Writer, formats_of, verdict_of, with_intervals, written
 from coat_sklearn.plot import _style
 from coat_sklearn.plot._columns import BOLD_WIDTH, Column, Columns
 from coat_sklearn.plot._forest import Forest
@@ -108,14 +104,11 @@ def plot_strata(
 
 def _columns(forest: Forest, labels: list[str]) -> list[Column]:
     table, (scale, coverage, confidence, margin) = forest.table, forest.reporting
-    # Three digits of the whole study's SD, and at least two of every stratum's.
-    sds = [table["sd"][0], *(10 * table["sd"])]
-    prefix, write = "", number_format(sds)
-    if scale == "log":
-        prefix, write = "ratio_", ratio_format([table["bias"][0]] * len(sds), sds)
+    prefix, write = "ratio_" if scale == "log" else "", formats_of(table, scale == "log")
+    ends = (written(table[f"{prefix}loa_{end}"], write) for end in ("lower", "upper"))
     limits = [
-        "" if math.isnan(low) else with_minus(f"{write(low)} to {write(high)}")
-        for low, high in table[[f"{prefix}loa_lower", f"{prefix}loa_upper"]].to_numpy(float)
+        "" if low == "-" else with_minus(f"{low} to {high}")
+        for low, high in zip(*ends, strict=True)
     ]
     interval = f"\n({format_percent(confidence)} CI)"
     bias = "Bias as a ratio" if scale == "log" else "Bias"
@@ -173,7 +166,7 @@ def _sizes(table: pd.DataFrame) -> list[Column]:
     return [subjects, Column("pairs", "Pairs", tuple(counts["n_pairs"]))]
 
 
-def _estimates(table: pd.DataFrame, name: str, write: Callable[[float], str]) -> tuple[str, ...]:
+def _estimates(table: pd.DataFrame, name: str, write: Writer) -> tuple[str, ...]:
     (cells,) = with_intervals(table, "", write, {name: ""}).values()
     return tuple(map(with_minus, cells))
 
@@ -200,7 +193,7 @@ def _direction(strata: StrataResult) -> str:
 def _notes(strata: StrataResult, forest: Forest, total: int) -> list[str]:
     notes, drawn = [], len(forest.table) - 1
     if strata.agreement is not None:
-        notes.append(f"Over all strata: {strata.agreement}.")
+        notes.append(f"Over all strata, allowing for their number: {strata.agreement}.")
     if drawn < total:
         notes.append(f"These are the {drawn} of {total:,} strata that matter most.")
     if "n_m1" in forest.table:

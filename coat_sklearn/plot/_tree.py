@@ -146,7 +146,7 @@ class TreeDrawing(NamedTuple):
 
     def _name(self, node: int, next_panel: int) -> str:
         pooled = sum(node <= leaf < next_panel for leaf in self.tree.leaves)
-        return f"Node {node}" if pooled == 1 else f"Node {node}\npools {pooled} subgroups"
+        return f"Subgroup {node}" if pooled == 1 else f"Node {node}\npools {pooled} subgroups"
 
 
 def _notes(tree: Tree, grid: Grid) -> list[str]:

@@ -24,7 +24,9 @@ def test_the_limits_show_agreement_that_often_and_the_count_adds_to_it(bias, sd,
     agrees = np.array([each.agreement == "agrees" for each in results])
     inside = [low <= each.loa_lower_ci[0] and each.loa_upper_ci[1] <= high for each in results]
     assert np.mean(agrees & inside) == pytest.approx(options.get("power", 0.8), abs=0.04)
-    assert agrees.mean() > np.mean(agrees & inside)
+    coverage, confidence = options.get("coverage", 0.95), options.get("confidence", 0.95)
+    count_can_show_it = coverage**n <= (1 - confidence) / 2
+    assert (agrees.mean() > np.mean(agrees & inside)) == count_can_show_it
 
 
 @pytest.mark.parametrize(("n", "margin"), [(5, (-6, 8)), (30, (-3.3, 2.9)), (70, (-2.5, 9))])

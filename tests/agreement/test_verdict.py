@@ -92,7 +92,7 @@ def test_the_pairs_needed_at_the_observed_share():
     result = analyse(np.where(np.arange(100) < 2, 60, 1), margin=Margin(percent=10))
     needed = next(n for n in range(9, 999) if stats.beta.ppf(0.025, 0.98 * n, 0.02 * n + 1) >= 0.95)
     assert result.to_frame()["n_needed"].item() == needed
-    assert f"about {needed}" in " ".join(result.notes)
+    assert f"about {10 * np.ceil(needed / 10):.0f}" in " ".join(result.notes)
 
 
 def test_normal_differences_keep_the_verdict_of_the_limits():

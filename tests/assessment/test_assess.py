@@ -58,7 +58,7 @@ def test_the_tables_of_a_clear_tree():
     assert root["stability"] == found.covariates["first"]["age"] > 0.9
     assert found.covariates["used"]["worn_at"] > 0.9 > 0.3 > found.covariates["used"]["sex"]
     assert found.validation["coverage"].between(0.92, 0.98).all()
-    assert "serve new patients better" in found.conclusion
+    assert "serve new data better" in found.conclusion
     assert " not " not in found.conclusion
     assert (found.cautions, found.notes[1:]) == ([], [])
 
@@ -75,7 +75,7 @@ def test_validation_of_ten_pairs_is_leave_one_out():
     ).T
     score = high - low + 10 * (np.maximum(low - d, 0) + np.maximum(d - high, 0))
     assert found.validation.loc["overall"].tolist() == approx(
-        [np.mean((low < d) & (d < high)), np.mean(high - low), score.mean()]
+        [np.mean((low < d) & (d < high)), np.mean(high - low), score.mean(), -np.log(9.5 / 10)]
     )
     ordinary = tree.summary(coverage=0.8, margin=500)
     assert found.subgroups[ordinary.columns].equals(ordinary)

@@ -58,9 +58,10 @@ def test_the_watchs_text_json_and_report_give_one_verdict(run, run_json):
         shown = rf"{re.escape(row['rule'])} +\d+ +\d+ +[\d.]+% \(.{{10,14}}\) +{row['agreement']}"
         assert re.search(shown, text)
         assert re.search(shown, page())
-    assert len(text.split()) <= 450
-    assert "may vary with state" in page()
-    assert "varies with" not in page()
+    assert len(text.split()) <= 490
+    assert found["assessment"]["better_in"] == ["shares"]
+    assert "predict misses of the margin better" in page()
+    assert "better limits are not shown" in page()
 
 
 @every_class
@@ -166,7 +167,7 @@ def test_a_margin_in_percent_and_the_tree_on_its_misses(run, run_json, fails):
     found = run_json(f"{line} --estimator margin --save-tree tree.json --report out.html")
     hits = (frame["new"] - frame["reference"]).abs() <= np.maximum(3, 0.04 * frame["reference"])
     assert found["overall"]["within_margin"] == pytest.approx(hits.mean())
-    assert found["settings"]["margin"] == {"absolute": 3, "percent": 4}
+    assert found["settings"]["margin"] == {"absolute": 3, "percent": 4, "share": None}
     assert "share of pairs within the margin varies with site" in page()
     shares = {row["within_margin"] for row in run_json("apply tree.json study.csv")["rows"]}
     assert shares == {row["within_margin"] for row in found["subgroups"]}

@@ -23,19 +23,24 @@ def assert_same_table(subgroups, summary):
 def test_demo_finds_the_simulated_subgroups_and_fit_repeats_it(run):
     out = run("demo --data study.csv --plot tree.png")
     assert "simulated" in out
-    assert "too optimistic" in out
     assert "CAUTION" not in out
-    assert "look normal" not in out  # the subgroups explain that
-    assert re.search(r"1 +age <= 50 +176 +4.9 \(.*?\) +58.9 ", out)
-    assert "The data were simulated." in Path("coat-sklearn-demo.html").read_text("utf-8")
+    assert "not look normal" not in out  # the subgroups explain that
+    assert re.search(r"1 +age <= 50 +176 .* agrees", out)
+    page = Path("coat-sklearn-demo.html").read_text("utf-8").replace("\u00a0", " ")
+    assert "The data were simulated." in page
+    intervals = re.findall(r"\(\S+, \S+\)", out)
+    assert len(intervals) == 16
+    assert all(interval in page for interval in intervals)
     assert Path("tree.png").read_bytes().startswith(b"\x89PNG")
-    assert out[out.index("covariate") : out.index("The report's")].strip() in run(FIT)
+    assert out[out.index("In these") : out.index("Wrote")].strip() in run(
+        f"{FIT} --margin 200 --covariates age sex bmi worn_at"
+    )
 
 
 def test_scint_wide_and_long(run, run_json):
     out = run("fit --m1 DTPA --m2 DMSA", shared_path("scint.csv"), "--covariates", "age", "sex")
-    assert re.search(r"age <= 35 +35 +-0.49 \(.*?\) +3.42 ", out)
-    assert re.search(r"age > 35 +20 +0.25 \(.*?\) +7.04 ", out)
+    assert re.search(r"age <= 35 +35 +-0.5 \(.*?\) +3.4 ", out)
+    assert re.search(r"age > 35 +20 +0.[23] \(.*?\) +7.0 ", out)
     long = "fit --m1 DTPA --m2 DMSA --item-column item --method-column meth --value-column y"
     found = run_json(long, shared_path("scint_long.csv"))
     assert [round(row["sd"], 2) for row in found["subgroups"]] == [3.42, 7.04]

@@ -32,7 +32,7 @@ def test_page_is_self_contained_and_escaped(study, run):
     page = Path("out.html").read_text("utf-8")
     assert not re.search("<script|<u>|<i>|href=|url\\(", page)
     assert "&lt;script&gt;age &lt;= 50" in page
-    assert re.findall(r'src="([^,]*)', page) == ["data:image/svg+xml;base64"]
+    assert re.findall(r'src="([^,]*)', page) == ["data:image/svg+xml;base64"] * 2
 
 
 def test_numbers_and_cautions(study, report):
@@ -42,11 +42,11 @@ def test_numbers_and_cautions(study, report):
     assert re.search(r"3 age > 50 and worn_at = hip 113 \S+ \(.*?\) does not agree", text)
     X, y = study[["age", "sex", "bmi", "worn_at"]], study[["new", "reference"]]
     row = assess(CTreeTrafoAgreement().fit(X, y), X, y, progress=False).subgroups.loc[1]
-    assert f"1 4.9 ({row['bias_ci_lower']:.1f}, {row['bias_ci_upper']:.1f}) 58.9" in text
-    assert "0 age <= 50 (95% CI of the cut: 50 to 51)" in text
+    assert f"1 5 ({row['bias_ci_lower']:.0f}, {row['bias_ci_upper']:.0f}) 59" in text
+    assert "all age <= 50 (95% CI of the cut: 50 to 51)" in text
     assert text.index("Caution: The covariates were guessed") < text.index("In these data")
     assert "agrees (covariates guessed)" in text
-    assert "0 all age 71.140 2 < 0.001" in text
+    assert "all age 71.140 2 < 0.001" in text
     assert "400 used, 0 omitted" in text
     assert "too optimistic" not in text
 

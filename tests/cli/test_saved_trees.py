@@ -30,7 +30,7 @@ def test_assess_is_printed_and_in_the_json(study, run, run_json):
     assert found["assessment"]["splits"][0]["stability"] == expected.splits["stability"][0]
     assert found["subgroups"][0]["bias_ci_upper"] == approx(saved().summary()["bias_ci_upper"][1])
     assert run_json(FIT)["assessment"] is None
-    assert "serve new patients better" in " ".join(run(f"{FIT} --assess").split())
+    assert "serve new data better" in " ".join(run(f"{FIT} --assess").split())
 
 
 def test_apply_needs_only_the_columns_that_the_tree_uses(study, run, run_json):

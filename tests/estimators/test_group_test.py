@@ -96,13 +96,21 @@ def test_constant_differences_give_no_evidence():
         (pd.Series(["a"] * 8, name="arm"), "'arm' has only one group, 'a'"),
         (list("aaaabbbc"), "Group 'c' of 'group' is too small"),
         (list("caaabbbb"), "Group 'c' of 'group' is too small"),
-        ([*"aaaabbb", None], "group is missing in row 7"),
         (list("aaabbb"), "group has 6, y has 8"),
     ],
 )
 def test_bad_groups_are_named(group, message):
     with pytest.raises(ValueError, match=message):
         bland_altman_test([np.nan, 1, 4, 1, 5, 9, 2, 6], [0] * 8, group, nan_policy="omit")
+
+
+def test_a_row_without_a_group_is_refused_or_omitted():
+    m1, group = [3, 1, 4, 1, 5, 9, 2, 6], [*"aaaabbb", None]
+    with pytest.raises(ValueError, match="group is missing in row 7"):
+        bland_altman_test(m1, [0] * 8, group)
+    omitted = bland_altman_test(m1, [0] * 8, group, nan_policy="omit")
+    assert omitted.groups["bias"].tolist() == approx([9 / 4, 16 / 3])
+    assert omitted.n_omitted == 1
 
 
 def test_display_keeps_labels_as_text():

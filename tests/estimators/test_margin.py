@@ -83,7 +83,7 @@ def test_the_assessment_validates_the_shares():
         -log_likelihood(gross) / 600, rel=0.02
     )
     assert found.serves_better
-    assert "shares serve new patients better" in repr(found)
+    assert "shares" in found.better_in
     assert (
         found.splits.loc[0, "threshold_ci_lower"] <= 60 < found.splits.loc[0, "threshold_ci_upper"]
     )

@@ -83,7 +83,7 @@ def test_polars_equals_pandas():
     for readings in pairs, (pairs["new"], pairs["reference"]):
         tree = CTreeTrafoAgreement().fit(frame, readings)
         assert tree.export_text() == expected.export_text()
-        assert "worn_at <= hip" in tree.export_text()
+        assert "worn_at <= hip" in " ".join(tree.summary()["rule"])
         assert_array_equal(tree.apply(frame), expected.apply(X))
 
 

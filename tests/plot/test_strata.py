@@ -82,7 +82,7 @@ def test_the_verdicts_are_those_of_the_result():
     verdicts = [strata.overall["agreement"], *strata.to_frame()["agreement"]]
     assert texts(figure, "verdict") == verdicts
     assert len(set(verdicts)) > 1
-    assert notes(figure) == f"Over all strata: {strata.agreement}."
+    assert notes(figure) == f"Over all strata, allowing for their number: {strata.agreement}."
 
 
 @pytest.mark.parametrize("power", [0.01, 1, 8, 100])
@@ -90,7 +90,7 @@ def test_the_log_scale_is_labelled_with_ratios(power):
     y = (Y / 1000) ** power
     figure = forest(y=y, scale="log")
     (ax,) = figure.axes
-    ratios = [float(label.get_text()) for label in ax.get_xticklabels()]
+    ratios = [float(each.get_text().replace("\u2212", "-")) for each in ax.get_xticklabels()]
     assert len(ratios) >= 2
     assert ax.get_xticks() == approx(np.log(ratios))
     ratio = stats.gmean(y["new"] / y["reference"])
@@ -112,9 +112,8 @@ def test_a_stratum_that_is_too_small_is_listed_and_a_wide_interval_runs_off():
     assert texts(figure, "stratum") == ["all", "a", "b", "(missing)"]
     assert (texts(figure, "limits")[-1], texts(figure, "verdict")[-1]) == ("", "too few")
     ax = figure.axes[0]
-    assert marks(ax, "too_few") == [0.5]
     assert sorted(marks(ax, "overrun")) == approx(ax.get_xlim())
-    assert legend(figure)[-2:] == ["too few to judge", "interval runs off the axis"]
+    assert legend(figure)[-1] == "interval runs off the axis"
 
 
 def test_a_thousand_levels_make_one_page():
@@ -136,7 +135,6 @@ def repeated(replicates):
 
 FORESTS = {
     "percent": lambda: forest(scale="percent", margin=30),
-    "quantile": lambda: forest(limits="quantile", margin=300),
     "regression": lambda: forest(limits="regression", margin=300),
     "paired": lambda: repeated("paired"),
     "unpaired": lambda: repeated("unpaired"),

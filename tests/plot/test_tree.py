@@ -47,9 +47,9 @@ def test_nodes_edges_margin_and_caution():
     X, y, _ = make_activity_study(random_state=0)
     within = ((y["new"] - y["reference"]).abs() <= 250)[X["age"] > 50].groupby(X["worn_at"]).mean()
     assert texts(figure, "title") == [
-        "Node 1\nn = 176\n100% within margin\nagrees",
-        f"Node 3\nn = 113\n{within['hip']:.1%} within margin\ninconclusive",
-        f"Node 4\nn = 111\n{within['wrist']:.1%} within margin\ndoes not agree",
+        "Subgroup 1\nn = 176\n100% within margin\nagrees",
+        f"Subgroup 3\nn = 113\n{within['hip']:.1%} within margin\nagrees",
+        f"Subgroup 4\nn = 111\n{within['wrist']:.1%} within margin\ndoes not agree",
     ]
     assert [line.get_ydata()[0] for line in tagged(figure.axes[0], "margin")] == [-250, 250]
     assert "too optimistic" in notes(figure)
@@ -137,7 +137,7 @@ def test_paired_replicates_show_the_pairs():
     inside = tree.apply(X) == 1
     np.testing.assert_allclose(points(figure.axes[0])[:, 1], (y["m1"] - y["m2"])[inside])
     size = f"{len(set(subject[inside]))} subjects\n{inside.sum()} pairs"
-    assert texts(figure, "title")[0] == f"Node 1\n{size}"
+    assert texts(figure, "title")[0] == f"Subgroup 1\n{size}"
     assert_shows(figure.axes[0], tree.summary().loc[1])
     assert notes(figure).startswith("Points are pairs")
     with pytest.raises(ValueError, match="needs subject="):

@@ -55,7 +55,10 @@ def test_frozen_files_open_whole(name, kind):
         expected = pd.read_csv(folder / f"{name}-{suffix}.csv")
         found = pd.read_csv(io.StringIO(table.to_csv(index=False)))
         pd.testing.assert_frame_equal(found[expected.columns], expected, rtol=1e-8)
-    assert stored(name)["parameters"].items() <= json.loads(tree.to_json())["parameters"].items()
+    parameters = stored(name)["parameters"]
+    if isinstance(parameters.get("margin"), dict):
+        parameters["margin"].setdefault("share", None)
+    assert parameters.items() <= json.loads(tree.to_json())["parameters"].items()
 
 
 @pytest.mark.parametrize("kind", LOADERS)
@@ -142,10 +145,10 @@ def test_a_parameter_newer_than_the_file_gets_its_default():
 
 
 def test_newer_files_ask_for_an_upgrade():
-    with pytest.raises(ValueError, match=r"version 4, which is newer.*Upgrade"):
-        from_json(json.dumps({**stored(), "format_version": 4}))
+    with pytest.raises(ValueError, match=r"version 5, which is newer.*Upgrade"):
+        from_json(json.dumps({**stored(), "format_version": 5}))
     with pytest.raises(ValueError, match="newer"):
-        MOBAgreement().__setstate__({**MOBAgreement().__getstate__(), "format_version": 4})
+        MOBAgreement().__setstate__({**MOBAgreement().__getstate__(), "format_version": 5})
 
 
 @pytest.mark.parametrize("children", [[0, 0], [1, 1], [1, 0], [1, 9999], [1, -1], [1], []])

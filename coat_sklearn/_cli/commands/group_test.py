@@ -79,7 +79,7 @@ def run(arguments: argparse.Namespace) -> str:
         *analysis.test.blocks(),
         *([] if measures is None else error_blocks(measures)),
         *analysis.devices.blocks(analysis.test.groups),
-        list(analysis.notes),
+        *analysis.notes,
         *written,
     ]
     return blocks_as_text(blocks, terms)
