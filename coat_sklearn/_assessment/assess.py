@@ -38,12 +38,15 @@ from coat_sklearn._inputs.parameters import check_count, check_flag, draw_seed
 from coat_sklearn._parallel import run_tasks
 from coat_sklearn._results.checks import Check
 from coat_sklearn._results.table import SubgroupTable
+from coat_sklearn._tree.grower import Steps, in_step
+from coat_sklearn._tree.resamples import prepare
 from coat_sklearn._tree.rules import rule_column
 from coat_sklearn._tree.tables import summary_table
 from coat_sklearn._tree.tree import Tree, TreeNode
 from coat_sklearn._typing import IntArray
 
-_RESAMPLES_A_TASK = 25
+_RESAMPLES_A_SEED = 25
+_SEEDS_IN_STEP = 8
 _HELD_FIXED = {
     "pipeline": "The pipeline's transformers were held fixed.",
     "search": (
@@ -179,27 +182,40 @@ def _resampling_jobs(
     tree = refit.tree
     # Duplicated rows make every test too eager, so unlimited trees would grow false twigs.
     shallow = refit.with_depth(max(1, *(node.depth for node in tree.nodes)))
-    draws: dict[Any, Callable[..., Any]] = {"trees": partial(_resample_tree, shallow)}
+    draws: dict[Any, tuple[Refit, Callable[..., Steps[Any]]]] = {"trees": (shallow, _resample_tree)}
     for i, node in nodes.items():
         fitted = tree.nodes[i]
         feature = _feature_of(fitted)
         with_cut = feature in fitted.flipped and tree.features[feature].kind != "unordered"
         if i or with_cut:  # the trees give the root's stability
-            draws[i] = partial(resample_node, node, feature, with_cut)
+            draws[i] = node, partial(resample_node, feature=feature, with_cut=with_cut)
     return {
-        name: [
-            partial(
-                _repeat, draw, (seed, k + 1, start), min(_RESAMPLES_A_TASK, n_resamples - start)
-            )
-            for start in range(0, n_resamples, _RESAMPLES_A_TASK)
-        ]
-        for k, (name, draw) in enumerate(draws.items())
+        name: _tasks(rows.for_resampling(), draw, (seed, k + 1), n_resamples)
+        for k, (name, (rows, draw)) in enumerate(draws.items())
     }
 
 
-def _repeat(draw: Callable[..., Any], seed: tuple[int, ...], count: int) -> list[Any]:
-    generator = np.random.default_rng(seed)
-    return [draw(generator) for _ in range(count)]
+def _tasks(
+    refit: Refit, draw: Callable[..., Steps[Any]], seed: tuple[int, int], n_resamples: int
+) -> list[Callable[[], list[Any]]]:
+    runs = [
+        ((*seed, start), min(_RESAMPLES_A_SEED, n_resamples - start))
+        for start in range(0, n_resamples, _RESAMPLES_A_SEED)
+    ]
+    step = 1 if refit.presorted is None else _SEEDS_IN_STEP
+    return [partial(_task, refit, draw, runs[i : i + step]) for i in range(0, len(runs), step)]
+
+
+def _task(
+    refit: Refit, draw: Callable[..., Steps[Any]], runs: list[tuple[tuple[int, int, int], int]]
+) -> list[Any]:
+    def repeat(seed: tuple[int, ...], count: int) -> Steps[list[Any]]:
+        generator, found = np.random.default_rng(seed), []
+        for _ in range(count):
+            found.append((yield from draw(refit, generator)))
+        return found
+
+    return list(itertools.chain(*in_step([repeat(*run) for run in runs], prepare)))
 
 
 def _once(function: Callable[..., Any], *arguments: Any) -> list[Any]:
@@ -208,8 +224,8 @@ def _once(function: Callable[..., Any], *arguments: Any) -> list[Any]:
 
 def _resample_tree(
     refit: Refit, generator: np.random.Generator
-) -> tuple[int, set[int], list[list[float]]]:
-    tree = refit.grow_resample(generator)
+) -> Steps[tuple[int, set[int], list[list[float]]]]:
+    tree = yield from refit.grow_resample(generator)
     has_splits = len(tree.nodes) > 1 and len(refit.tree.nodes) > 1
     return (
         _feature_of(tree.nodes[0]),

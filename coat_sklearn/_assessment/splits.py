@@ -11,6 +11,7 @@ from coat_sklearn._fitted.refitting import Refit
 from coat_sklearn._inputs.encoding import decode, encode_column, format_value
 from coat_sklearn._inputs.features import Feature
 from coat_sklearn._results.formatting import format_digits, format_percent
+from coat_sklearn._tree.grower import Steps
 from coat_sklearn._tree.rules import edge_conditions
 from coat_sklearn._tree.samples import Sample, SubjectSample
 from coat_sklearn._tree.tree import Tree, TreeNode
@@ -33,10 +34,10 @@ COLUMNS = (
 
 
 def resample_node(
-    node: Refit, feature: int, with_cut: bool, generator: np.random.Generator
-) -> tuple[bool, float]:
+    node: Refit, generator: np.random.Generator, feature: int, with_cut: bool
+) -> Steps[tuple[bool, float]]:
     """Tell whether a resample of a node's rows chooses the same covariate, and where it cuts it."""
-    sample = node.deciding(generator).sample(node.draw(generator))
+    sample = yield node.resample(generator)
     significant = [] if sample.reason_not_to_test() else sample.significant(sample.test())
     cut = sample.cut(feature) if with_cut and feature in sample.varying else None
     is_same = bool(significant) and sample.choose(significant).feature == feature

@@ -1,6 +1,7 @@
 """Choose a command, run it, and turn its outcome into text and an exit status."""
 
 import argparse
+import gc
 import os
 import re
 import sys
@@ -17,7 +18,7 @@ _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``coat-sklearn`` with these arguments, and give its exit status."""
     try:
-        return _run(build_parser().parse_args(argv))
+        return _run(build_parser().parse_args(argv), is_program=argv is None)
     except FlagError as error:
         _complain("error", str(error))
         return _USER_ERROR
@@ -34,13 +35,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _PIPE_CLOSED
 
 
-def _run(arguments: argparse.Namespace) -> int:
+def _run(arguments: argparse.Namespace, is_program: bool) -> int:
     _spare_address_space()
+    if is_program:
+        gc.disable()  # it would search the libraries' objects for garbage again and again
     # Only now, so that --help and a mistyped flag do not wait for pandas and scikit-learn.
     from coat_sklearn._cli.terms import CommandTerms, collected_warnings
     from coat_sklearn._inputs.messages import UsageError, message_of
 
     command = import_module(f"coat_sklearn._cli.commands.{arguments.command}")
+    if is_program:
+        gc.freeze()
+        gc.enable()
     try:
         # Warnings wait for success, so that an error stays the only line.
         with collected_warnings() as raised:

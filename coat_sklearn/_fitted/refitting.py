@@ -11,7 +11,8 @@ from coat_sklearn._fitted.settings import TreeSettings
 from coat_sklearn._inputs.columns import Columns
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._tree.gains import prune
-from coat_sklearn._tree.grower import grow
+from coat_sklearn._tree.grower import Steps, grow, growing
+from coat_sklearn._tree.resamples import SortedStudy
 from coat_sklearn._tree.samples import Growth, Sample, root_sample
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import FloatArray, IntArray
@@ -20,7 +21,7 @@ from coat_sklearn._typing import FloatArray, IntArray
 class Refit(NamedTuple):
     """Coded covariates of shape (features, rows), their design, and how the tree was grown.
 
-    Units are drawn from `order`.
+    Units are drawn from `order`. Resamples come from the `presorted` rows, if there are any.
     """
 
     tree: Tree
@@ -29,6 +30,7 @@ class Refit(NamedTuple):
     growth: Growth
     most_leaves: int | None
     order: IntArray
+    presorted: SortedStudy | None = None
 
     @classmethod
     def of(cls, placed: PlacedRows) -> "Refit":
@@ -63,33 +65,40 @@ class Refit(NamedTuple):
             matrix=self.matrix[:, rows], design=self.design.take(rows), order=order
         )
 
-    def draw(self, generator: np.random.Generator) -> IntArray:
-        """Give the rows of units drawn with replacement."""
-        return self.design.rows_of(
-            self.order[generator.integers(len(self.order), size=len(self.order))]
-        )
+    @property
+    def kinds(self) -> list[str]:
+        """Each covariate's kind, as a strategy sees it."""
+        return [feature.tested_as for feature in self.tree.features]
 
     def sample(self, rows: IntArray | None = None) -> Sample:
         """Make some rows, or all, the root of a tree."""
-        kinds = [feature.tested_as for feature in self.tree.features]
         if rows is None:
-            return root_sample(self.matrix, kinds, self.design, self.growth)
+            return root_sample(self.matrix, self.kinds, self.design, self.growth)
         return root_sample(
-            self.matrix.take(rows, axis=1), kinds, self.design.take(rows), self.growth
+            self.matrix.take(rows, axis=1), self.kinds, self.design.take(rows), self.growth
         )
 
     def grow(self, rows: IntArray | None = None) -> Tree:
         """Grow the tree on some rows, or on all."""
         return prune(self.tree._replace(nodes=grow(self.sample(rows))), self.most_leaves)
 
-    def deciding(self, generator: np.random.Generator) -> "Refit":
-        """Let sign-flip tests draw from `generator`, and only until their decision is plain."""
-        return self._replace(growth=self.growth._replace(decider=generator))
+    def for_resampling(self) -> "Refit":
+        """Sort the rows once for all resamples, where that helps."""
+        presorted = SortedStudy.of(self.matrix, self.kinds, self.design, self.growth)
+        return self._replace(presorted=presorted)
 
-    def grow_resample(self, generator: np.random.Generator) -> Tree:
+    def resample(self, generator: np.random.Generator) -> Sample:
+        """Draw units with replacement. Their sign-flip tests draw from `generator` too."""
+        drawn = self.order[generator.integers(len(self.order), size=len(self.order))]
+        growth = self.growth._replace(decider=generator)
+        if self.presorted is not None:
+            return self.presorted.resample(drawn, growth)
+        return self._replace(growth=growth).sample(self.design.rows_of(drawn))
+
+    def grow_resample(self, generator: np.random.Generator) -> Steps[Tree]:
         """Grow the tree on a resample. Only its splits and its leaves' estimates are of use."""
-        sample = self.deciding(generator).sample(self.draw(generator))
-        nodes = grow(sample, inner_estimates=self.most_leaves is not None)
+        is_pruned = self.most_leaves is not None
+        nodes = yield from growing(self.resample(generator), inner_estimates=is_pruned)
         return prune(self.tree._replace(nodes=nodes), self.most_leaves)
 
     def leaves(self, tree: Tree) -> IntArray:

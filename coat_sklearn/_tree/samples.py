@@ -15,7 +15,7 @@ from coat_sklearn._inputs.weights import repeat_rows
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
 from coat_sklearn.strategies import CovariateTest, Cut, GrowthRules, Node, Resampling, SplitStrategy
 from coat_sklearn.strategies._misses import MissStrategy
-from coat_sklearn.strategies._sign_flip import RowCovariate, SignFlips
+from coat_sklearn.strategies._sign_flip import RowCovariate, SignFlips, decide_flips
 from coat_sklearn.strategies._statistics.contrasts import MissedRows, RankedRows
 from coat_sklearn.strategies._statistics.scores import TARGETS
 from coat_sklearn.strategies._statistics.tails import adjust
@@ -174,7 +174,11 @@ class SubjectSample(Sample):
 
     @cached_property
     def varying(self) -> list[int]:  # type: ignore[override]
-        return [j for j in self._suspects if self.subjects.changes(self._columns.column(j)).any()]
+        return [j for j in self._suspects if self._varies(self._columns.column(j))]
+
+    def _varies(self, values: FloatArray) -> bool:
+        first, last = values[0], values[self.subjects.counts[0] - 1]
+        return bool(first < last or first > last or self.subjects.changes(values).any())
 
     @cached_property
     def node(self) -> Node:
@@ -206,7 +210,7 @@ class SubjectSample(Sample):
         if len(self.subjects) < self.growth.flips_from:
             return TOO_FEW_SUBJECTS
         tested = self.design.tested
-        return None if tested.min() < tested.max() else self.design.when_constant
+        return None if np.count_nonzero(tested != tested[0]) else self.design.when_constant
 
     def test(self) -> list[CovariateTest]:
         if not self.varying:
@@ -238,13 +242,11 @@ class SubjectSample(Sample):
         if not covariates:
             return []
         growth = self.growth
-        flips = SignFlips(covariates, len(self.subjects))
+        flips = SignFlips.of(covariates, len(self.subjects))
         if growth.decider is None:
-            return flips.test(growth.flips, growth.rules)
-        level = growth.rules.alpha
-        correction = growth.rules.correction
-        level = adjust(level, len(covariates) / (len(covariates) + n_others), correction)
-        return flips.decide(growth.decider, growth.flips.n_resamples, level, correction)
+            return flips.test(growth.flips, growth.rules, [x.strength for x in covariates])
+        most = growth.flips.n_resamples
+        return decide_flips([flips], [growth.decider], most, growth.rules, n_others)[0]
 
     def choose(self, significant: list[CovariateTest]) -> CovariateTest:
         if len(significant) == 1 or not any(t.feature in self.varying for t in significant):

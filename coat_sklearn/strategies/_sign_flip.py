@@ -5,17 +5,21 @@ signs of whole subjects' contributions. docs/methods.md has the recipe.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from functools import cache, cached_property
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from coat_sklearn._inputs.rounding import first_best
+from coat_sklearn._inputs.sorting import sort_order
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
-from coat_sklearn.strategies._cuts.search import Cut, Scan, best_partition, scan_thresholds
+from coat_sklearn.strategies._cuts.search import Cut, Scan, best_partition
 from coat_sklearn.strategies._node import Covariate
 from coat_sklearn.strategies._protocol import CovariateTest, GrowthRules
 from coat_sklearn.strategies._resampling.monte_carlo import (
+    Looks,
+    MonteCarloResult,
     Resampling,
     check_reach,
     decide,
@@ -25,6 +29,7 @@ from coat_sklearn.strategies._resampling.monte_carlo import (
 from coat_sklearn.strategies._statistics.base import Levels
 from coat_sklearn.strategies._statistics.contrasts import RankedRows
 from coat_sklearn.strategies._statistics.rank_scan import log_mean_evidence
+from coat_sklearn.strategies._statistics.tails import adjust
 
 _MOST_PARTITIONED = 6  # levels, of which every partition is a candidate
 _MOST_CELLS = 32
@@ -37,13 +42,14 @@ class RowCovariate:
     """A covariate on the `rows` that have it. Each side of a cut must hold `least` subjects.
 
     `owners` are the node's subjects who have such rows, or None if all rows have a value.
+    `left_sums` sums the rows' `addends` over each candidate side: (addends, subjects, cuts).
     """
 
     def __init__(
         self, feature: int, kind: str, values: FloatArray, rows: RankedRows, least: int
     ) -> None:
         self.owners: IntArray | None = None
-        if np.isnan(values).any():
+        if np.count_nonzero(np.isnan(values)):
             present = np.flatnonzero(~np.isnan(values))
             self.owners = np.unique(rows.subjects.codes[present])
             values = values[present]
@@ -53,11 +59,15 @@ class RowCovariate:
         self.values = values
         self.rows = rows
         self._least = least
+        self._admissible = 0, 0  # the sorted values from `first` and before `stop` are thresholds
+        self.left_sums = np.empty((0, 0, 0))
+        if len(rows.subjects) >= least:
+            self.left_sums = self._level_sums() if kind == "unordered" else self._decile_sums()
 
     @property
     def is_testable(self) -> bool:
         """Whether any candidate side is admissible."""
-        return len(self.rows.subjects) >= self._least and self.left_sums.shape[-1] > 0
+        return self.left_sums.size > 0
 
     @cached_property
     def strength(self) -> float:
@@ -67,89 +77,88 @@ class RowCovariate:
         left = self.left_sums.sum(axis=1)
         return float(self.rows.gain(left[1:], left[0]).max())
 
-    @cached_property
-    def left_sums(self) -> FloatArray:
-        """Sum the weights and the terms over each candidate side: (terms + 1, subjects, cuts)."""
-        rows = self.rows
-        unordered = self.kind == "unordered"
-        cells, sides = self._level_sides() if unordered else self._decile_sides()
-        n, k = len(rows.subjects), len(sides)
-        index = rows.subjects.codes * k + cells
-        sums = np.array([np.bincount(index, v, n * k) for v in (rows.weights, *rows.terms)])
-        sums = sums.reshape(-1, n, k)
-        if unordered:
-            visitors = (sums[0] @ np.array([sides, 1 - sides]) > 0).sum(axis=1)
-            sides = sides[:, visitors.min(axis=0) >= self._least]
-        return sums @ sides
-
     def scan(self) -> Scan | None:
-        """Rate every threshold."""
-        scan = scan_thresholds(self._as_covariate(), self.rows, self._least_weight)
-        if scan is None:
+        """Rate every admissible threshold."""
+        first, stop = self._admissible
+        if first >= stop:
             return None
-        low, high = scan.values.searchsorted(self._admissible_range)
-        scan.gains[:low] = scan.gains[high:] = -np.inf
-        return scan if scan.gains.max() > -np.inf else None
+        order = sort_order(self.values)[: stop + 1]
+        ordered = self.values.take(order[first:])
+        lasts = (ordered[:-1] != ordered[1:]).nonzero()[0]
+        addends = self.rows.addends.take(order, axis=1)
+        left = addends[:, first:]
+        left[:, 0] += addends[:, :first].sum(axis=1)
+        left = left.cumsum(axis=1).take(lasts, axis=1)
+        values = np.concatenate((ordered.take(lasts), ordered[-1:]))
+        return Scan(self.rows.gain(left[1:], left[0]), values)
 
     def cut(self) -> Cut | None:
         """Find the admissible cut with the highest likelihood ratio."""
         if self.kind != "unordered":
             scan = self.scan()
             return None if scan is None else scan.cut_at(first_best(scan.gains))
+        subjects = self.rows.subjects
         k = len(self._levels.sizes)
-        visits = np.sort(self.rows.subjects.codes * k + self._levels.codes)
+        visits = np.sort(subjects.codes * k + self._levels.codes)
         owners, levels = np.divmod(visits[np.append(True, visits[1:] != visits[:-1])], k)
 
         def admits(is_left: BoolArray) -> bool:
             counts = (np.bincount(owners, side[levels]) for side in (is_left, ~is_left))
             return all(np.count_nonzero(count) >= self._least for count in counts)
 
-        sides = best_partition(self._as_covariate(), self.rows, self._least_weight, admits)
+        covariate = Covariate(self.feature, self.kind, self.values, self.rows.outcome)
+        least_weight = 0.5 / subjects.counts.max()  # so that no side is empty
+        sides = best_partition(covariate, self.rows, least_weight, admits)
         return None if sides is None else Cut(left=sides[0], right=sides[1])
-
-    def _as_covariate(self) -> Covariate:
-        return Covariate(self.feature, self.kind, self.values, self.rows.outcome)
-
-    @property
-    def _least_weight(self) -> float:
-        return 0.5 / self.rows.subjects.counts.max()  # so that no side is empty
 
     @cached_property
     def _levels(self) -> Levels:
         return Levels(self.values, None)
 
-    @cached_property
-    def _admissible_range(self) -> tuple[float, float]:
-        """Bound the thresholds t, as low <= t < high, that leave enough subjects on each side."""
+    def _decile_sums(self) -> FloatArray:
+        values = self.values
         starts = self.rows.subjects.starts
-        if len(starts) < self._least:
-            return math.inf, -math.inf
-        lowest = np.sort(np.minimum.reduceat(self.values, starts))
-        highest = np.sort(np.maximum.reduceat(self.values, starts))
-        return lowest[self._least - 1], highest[-self._least]
+        # A threshold t with low <= t < high leaves enough subjects on each side.
+        low = sorted(np.minimum.reduceat(values, starts).tolist())[self._least - 1]
+        high = sorted(np.maximum.reduceat(values, starts).tolist())[-self._least]
+        if low >= high:
+            return self.left_sums
+        ordered = np.sort(values)
+        self._admissible = first, stop = ordered.searchsorted((low, high)).tolist()
+        # Moved into the admissible range, so that a rare flag is tested too.
+        places = np.minimum(np.maximum(decile_places(len(values)), first), stop - 1)
+        thresholds = np.array(sorted(set(ordered[places].tolist())))
+        above = values > thresholds[:, np.newaxis]
+        cells = np.add.reduce(above.view(np.int8), dtype=np.int8)
+        k = len(thresholds) + 1
+        return self._cell_sums(cells, k) @ run_sides(k)
 
-    def _decile_sides(self) -> tuple[IntArray, FloatArray]:
-        """Give each row's cell, and which cells lie on the left of each candidate cut."""
-        ordered = np.sort(self.values)
-        thresholds = []
-        first, stop = ordered.searchsorted(self._admissible_range)
-        if first < stop:
-            # Moved into the admissible range, so that a rare flag is tested too.
-            places = np.minimum(np.maximum((_TENTHS * len(ordered) - 1) // 10, first), stop - 1)
-            thresholds = sorted(set(ordered[places].tolist()))
-        above = self.values > np.array(thresholds)[:, np.newaxis]
-        return above.view(np.int8).sum(axis=0, dtype=np.int8), _runs(len(thresholds) + 1)
-
-    def _level_sides(self) -> tuple[IntArray, FloatArray]:
+    def _level_sums(self) -> FloatArray:
         sizes = self._levels.sizes
         k = min(len(sizes), _MOST_CELLS)
         # The rarest levels share the last cell.
         cells = np.minimum((-sizes).argsort(kind="stable").argsort(), k - 1)
-        return cells.take(self._levels.codes), _subsets(k)
+        sums = self._cell_sums(cells.take(self._levels.codes), k)
+        sides = _subsets(k)
+        visitors = (sums[0] @ np.array([sides, 1 - sides]) > 0).sum(axis=1)
+        return sums @ sides[:, visitors.min(axis=0) >= self._least]
+
+    def _cell_sums(self, cells: IntArray, k: int) -> FloatArray:
+        subjects = self.rows.subjects
+        n = len(subjects)
+        index = subjects.codes * k + cells
+        sums = np.array([np.bincount(index, addend, n * k) for addend in self.rows.addends])
+        return sums.reshape(-1, n, k)
+
+
+def decile_places(n: int | IntArray) -> IntArray:
+    """Give the positions of the deciles among n sorted values."""
+    return (_TENTHS * n - 1) // 10
 
 
 @cache
-def _runs(k: int) -> FloatArray:
+def run_sides(k: int) -> FloatArray:
+    """Flag, for k cells in order, which lie on the left of each cut: shape (cells, cuts)."""
     return 1 - np.tri(k, k - 1, -1)
 
 
@@ -166,57 +175,88 @@ def least_subjects(alpha: float) -> int:
     return math.floor(2 - math.log2(alpha))
 
 
-class SignFlips:
-    """Tests testable covariates of `n_subjects` against the same flips, and adjusts among them."""
+class SignFlips(NamedTuple):
+    """Tests covariates against the same flips, and adjusts among them.
 
-    def __init__(self, covariates: list[RowCovariate], n_subjects: int) -> None:
+    `contributions` has the shape (subjects, statistics), with `sizes` statistics a covariate.
+    """
+
+    features: list[int]
+    contributions: FloatArray
+    sizes: IntArray
+    observed: FloatArray
+
+    @classmethod
+    def of(cls, covariates: list[RowCovariate], n_subjects: int) -> "SignFlips":
+        """Start from the testable covariates of a node."""
         found = {x: (U, t) for x, U, t in _contrasts(covariates, n_subjects)}
         parts, ts = zip(*(found[x] for x in covariates), strict=True)
-        self._covariates = covariates
-        self._contributions = np.concatenate(parts, axis=1)
-        self._sizes = np.array([len(t) for t in ts])
-        self._observed = self._evidence(np.concatenate(ts))
+        sizes = np.array([len(t) for t in ts])
+        observed = log_mean_evidence(np.concatenate(ts) ** 2, sizes)
+        return cls([x.feature for x in covariates], np.concatenate(parts, axis=1), sizes, observed)
 
-    def test(self, resampling: Resampling, rules: GrowthRules) -> list[CovariateTest]:
+    def test(
+        self, resampling: Resampling, rules: GrowthRules, strengths: list[float]
+    ) -> list[CovariateTest]:
         """Give p-values that depend on the seed alone, and not on the subjects' order."""
-        check_reach(resampling.n_resamples, len(self._covariates), rules)
-        generator = node_generator(resampling.seed, self._observed.max())
-        contributions = self._contributions
+        check_reach(resampling.n_resamples, len(self.features), rules)
+        generator = node_generator(resampling.seed, self.observed.max())
+        contributions = self.contributions
         if len(contributions) <= _MOST_FLIPPED:
             # Sorted by what they contribute, a seed stands for the same flips under any labels.
             keys = contributions @ contributions.sum(axis=0), np.square(contributions).sum(axis=1)
             contributions = contributions[np.lexsort(np.round(keys, 9))]
         draw, n_draws = _null_sums(contributions, generator, resampling.n_resamples)
         result = monte_carlo(
-            self._observed,
-            lambda size: self._evidence(draw(size)),
+            self.observed,
+            lambda size: log_mean_evidence(draw(size) ** 2, self.sizes),
             np.negative,
             n_draws,
             rules.alpha,
             rules.correction == "sidak",
         )
-        found = self._observed.tolist(), result.pvalues.tolist(), result.under(rules.correction)
-        return [
-            CovariateTest(x.feature, statistic, math.nan, math.log(p), adjusted, -x.strength)
-            for x, statistic, p, adjusted in zip(self._covariates, *found, strict=True)
-        ]
+        return self.as_tests(result, rules, strengths)
 
-    def decide(
-        self, generator: np.random.Generator, most: int, level: float, correction: str
+    def as_tests(
+        self, result: MonteCarloResult, rules: GrowthRules, strengths: list[float]
     ) -> list[CovariateTest]:
-        """Give p-values that are just fine enough to tell which are below `level` once adjusted."""
-        draw, n_draws = _null_sums(self._contributions, generator, most)
-        result = decide(
-            self._observed, lambda size: self._evidence(draw(size)), n_draws, level, correction
-        )
-        found = self._observed.tolist(), result.pvalues.tolist(), result.under(correction)
+        """List the covariates' tests. Among equal p-values, the strongest goes first."""
+        found = self.observed.tolist(), result.pvalues.tolist(), result.under(rules.correction)
         return [
-            CovariateTest(x.feature, statistic, math.nan, math.log(p), adjusted, -statistic)
-            for x, statistic, p, adjusted in zip(self._covariates, *found, strict=True)
+            CovariateTest(feature, statistic, math.nan, math.log(p), adjusted, -strength)
+            for feature, statistic, p, adjusted, strength in zip(
+                self.features, *found, strengths, strict=True
+            )
         ]
 
-    def _evidence(self, t: FloatArray) -> FloatArray:
-        return log_mean_evidence(t * t, self._sizes)
+
+def decide_flips(
+    nodes: Sequence[SignFlips],
+    generators: Sequence[np.random.Generator],
+    most: int,
+    rules: GrowthRules,
+    n_others: int = 0,
+) -> list[list[CovariateTest]]:
+    """Give p-values that are just fine enough, in nodes that each test `n_others` too."""
+    draws = {}
+    alike: dict[Looks, list[int]] = {}
+    for i, flips in enumerate(nodes):
+        if n_tests := len(flips.features):
+            draws[i], n_draws = _null_sums(flips.contributions, generators[i], most)
+            level = adjust(rules.alpha, n_tests / (n_tests + n_others), rules.correction)
+            alike.setdefault(Looks.of(n_tests, level, rules.correction, n_draws), []).append(i)
+
+    def draw(group: list[int], which: list[int], size: int) -> FloatArray:
+        sums = np.concatenate([draws[group[k]](size) for k in which], axis=1)
+        sizes = np.concatenate([nodes[group[k]].sizes for k in which])
+        return log_mean_evidence(np.square(sums, out=sums), sizes).reshape(size, len(which), -1)
+
+    tests: list[list[CovariateTest]] = [[] for _ in nodes]
+    for plan, group in alike.items():
+        observed = np.array([nodes[i].observed for i in group])
+        for i, result in zip(group, decide(observed, partial(draw, group), plan), strict=True):
+            tests[i] = nodes[i].as_tests(result, rules, nodes[i].observed.tolist())
+    return tests
 
 
 def _contrasts(
@@ -232,9 +272,12 @@ def _contrasts(
         for x in group:
             start = stop
             stop = stop + x.left_sums.shape[2]
-            own = np.zeros((n_subjects, len(U), stop - start))
-            own[slice(None) if x.owners is None else x.owners] = U[..., start:stop].swapaxes(0, 1)
-            yield x, own.reshape(n_subjects, -1), t[:, start:stop].ravel()
+            own = U[..., start:stop].swapaxes(0, 1).reshape(U.shape[1], -1)
+            if x.owners is not None:
+                everybody = np.zeros((n_subjects, own.shape[1]))
+                everybody[x.owners] = own
+                own = everybody
+            yield x, own, t[:, start:stop].ravel()
 
 
 def _null_sums(
@@ -249,10 +292,12 @@ def _null_sums(
         root *= np.where(contributions.sum(axis=0) < 0, -1, 1)[:, np.newaxis]
         return lambda size: generator.standard_normal((size, width)) @ root, n_draws
     if 2 ** (n - 1) > n_draws + 1:
-        return (
-            lambda size: _SIGNS.take(generator.integers(2, size=(size, n))) @ contributions,
-            n_draws,
-        )
+
+        def flipped(size: int) -> FloatArray:
+            heads = generator.random((size, n), np.float32) >= 0.5  # integers(2), but faster
+            return _SIGNS.take(heads) @ contributions
+
+        return flipped, n_draws
     # There are so few flips that each is used once. The observed one is number 0.
     flips = iter(generator.permutation(np.arange(1, 2 ** (n - 1))))
 

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import special
 
 from coat_sklearn import CTreeTrafoAgreement, MOBAgreement, RankScanAgreement
-from coat_sklearn.strategies._resampling.monte_carlo import decide, monte_carlo
+from coat_sklearn.strategies._resampling.monte_carlo import Looks, decide, monte_carlo
 from tests.helpers import PAPER, mixed_study
 from tests.strategies import naive
 
@@ -122,14 +122,14 @@ def test_too_few_permutations_to_split_warn(params):
 def test_a_decision_takes_few_draws_and_errs_only_near_the_level(correction):
     rng, drawn = np.random.default_rng(0), []
 
-    def draw(size):
-        drawn.append(size)
-        return rng.normal(size=(size, 2))
+    def draw(nodes, size):
+        drawn.append(size * len(nodes))
+        return rng.normal(size=(size, len(nodes), 2))
 
     def rejected(adjusted):
         pvalue = adjusted if correction == "none" else adjusted / 2
         observed = -special.ndtri([pvalue, 0.6])
-        results = [decide(observed, draw, 999, 0.05, correction) for _ in range(300)]
+        results = decide(np.tile(observed, (300, 1)), draw, Looks.of(2, 0.05, correction, 999))
         return np.mean([np.less(each.under(correction), 0.05) for each in results], axis=0)
 
     assert rejected(0.001).tolist() == [1, 0]

@@ -73,7 +73,37 @@ class ScoreCriterion(Criterion):
         return squared_norm(left) * scan_weights(n_left, self._n)
 
 
-class LikelihoodCriterion(Criterion):
+class StandardLikelihood(Criterion):
+    """The normal likelihood ratio from two terms: `n` units' standard scores, and their squares.
+
+    `n` and the `prior` may be arrays, for the cuts of several nodes.
+    """
+
+    def __init__(
+        self, n: float | np.ndarray, common_mean: bool, prior: float | FloatArray | None
+    ) -> None:
+        self._n = n
+        self.common_mean = common_mean
+        self._prior = prior
+
+    def gain(self, left: FloatArray, n_left: FloatArray) -> FloatArray:
+        """Give n log v - n_left log v_left - n_right log v_right for each cut."""
+        # In these terms the node's sums are (0, n), and its variance is 1.
+        gain = self.side_gain(left[0], left[1], n_left)
+        gain += self.side_gain(left[0], self._n - left[1], self._n - n_left)
+        return gain
+
+    def side_gain(self, sums: FloatArray, squares: FloatArray, sizes: FloatArray) -> FloatArray:
+        """Give -n log v for groups with these sums of the two terms."""
+        if not self.common_mean:
+            squares = squares - sums * sums / sizes
+        if self._prior is not None:
+            squares = np.maximum(squares, 0) + self._prior
+            sizes = sizes + self._prior
+        return np.log(np.maximum(squares / sizes, _VARIANCE_FLOOR)) * -sizes
+
+
+class LikelihoodCriterion(StandardLikelihood):
     """The likelihood ratio of a cut, under a normal law on each side.
 
     Parameters
@@ -99,25 +129,7 @@ class LikelihoodCriterion(Criterion):
         flat = outcome.residuals, outcome.residuals + 1
         moments = moment_scores(outcome) if outcome.variance > 0 else flat
         self.terms = outcome.weighted(np.array(moments))
-        self._n = outcome.n
-        self.common_mean = common_mean
-        self._prior = prior
-
-    def gain(self, left: FloatArray, n_left: FloatArray) -> FloatArray:
-        """Give n log v - n_left log v_left - n_right log v_right for each cut."""
-        # In these terms the node's sums are (0, n), and its variance is 1.
-        gain = self.side_gain(left[0], left[1], n_left)
-        gain += self.side_gain(left[0], self._n - left[1], self._n - n_left)
-        return gain
-
-    def side_gain(self, sums: FloatArray, squares: FloatArray, sizes: FloatArray) -> FloatArray:
-        """Give -n log v for groups with these sums of the two terms."""
-        if not self.common_mean:
-            squares = squares - sums * sums / sizes
-        if self._prior:
-            squares = np.maximum(squares, 0) + self._prior
-            sizes = sizes + self._prior
-        return np.log(np.maximum(squares / sizes, _VARIANCE_FLOOR)) * -sizes
+        super().__init__(outcome.n, common_mean, prior or None)
 
 
 class LineScoreCriterion(Criterion):

@@ -1,5 +1,6 @@
 """Monte Carlo p-values, adjusted across covariates on the same draws."""
 
+import itertools
 import math
 import warnings
 from collections.abc import Callable
@@ -80,50 +81,71 @@ def monte_carlo(
         size = min(drawn, n_resamples - drawn)
 
 
-def decide(
-    observed: FloatArray,
-    draw: Callable[[int], FloatArray],
-    most: int,
-    level: float,
-    correction: str,
-) -> MonteCarloResult:
-    """Do as `monte_carlo`, but draw only until it is plain which p-values are below `level`.
+class Looks(NamedTuple):
+    """The numbers of `draws` after which a decision looks at the p-values, adjusted if `joint`."""
 
-    It errs about as often either way, which suits trees that are only counted. The statistics
+    n_tests: int
+    level: float
+    joint: bool
+    draws: tuple[int, ...]
+
+    @classmethod
+    def of(cls, n_tests: int, level: float, correction: str, most: int) -> "Looks":
+        """Plan to tell which of `n_tests` p-values are below `level` once adjusted."""
+        if correction == "bonferroni":
+            level /= n_tests
+        draws = {min(math.ceil(look / level), most) for look in _LOOKS}
+        return cls(n_tests, level, correction == "sidak" and n_tests > 1, tuple(sorted(draws)))
+
+
+def decide(
+    observed: FloatArray, draw: Callable[[list[int], int], FloatArray], plan: Looks
+) -> list[MonteCarloResult]:
+    """Do as `monte_carlo`, but draw only until it is plain which p-values are below the level.
+
+    It errs about as often either way, which suits trees that are only counted. `observed` has the
+    shape (nodes, covariates), and ``draw(nodes, size)`` (size, nodes, covariates). The statistics
     must be on one scale.
     """
+    results: dict[int, MonteCarloResult] = {}
+    nodes = list(range(len(observed)))
     table = observed[np.newaxis]
-    if correction == "bonferroni":
-        level /= len(observed)
-    for look in _LOOKS:
-        drawn = min(math.ceil(look / level), most)
-        table = np.concatenate([table, draw(drawn + 1 - len(table))])
-        own = beaten = (table >= observed - slack(observed)).sum(axis=0)
-        if correction == "sidak" and len(observed) > 1:
-            beaten = _min_p_ranks(_ranks(table), -table)
-        reach = _PLAIN_FROM * math.sqrt(drawn * level * (1 - level))
-        if drawn == most or min(abs(k - 1 - drawn * level) for k in beaten.tolist()) >= reach:
+    for drawn in plan.draws:
+        table = np.concatenate([table, draw(nodes, drawn + 1 - len(table))])
+        ranks = _ranks(table.reshape(len(table), -1)).reshape(table.shape)
+        beaten = _min_p_ranks(ranks, -table) if plan.joint else ranks[0]
+        found = ranks[0] / len(table), beaten / len(table), -table[0]
+        results.update(zip(nodes, map(MonteCarloResult, *found), strict=True))
+        reach = _PLAIN_FROM * math.sqrt(drawn * plan.level * (1 - plan.level))
+        is_open = (np.abs(beaten - 1 - drawn * plan.level) < reach).any(axis=1)
+        nodes = list(itertools.compress(nodes, is_open))
+        if not nodes:
             break
-    return MonteCarloResult(own / len(table), beaten / len(table), -observed)
+        table = table[:, is_open]
+    return list(results.values())
 
 
 def _ranks(table: FloatArray) -> np.ndarray:
     """Count, for each entry, the entries of its column that are at least as large."""
-    ordered = np.sort(table.T, axis=1)
-    lowered = (table - slack(table)).T
-    return len(table) - np.array(list(map(np.searchsorted, ordered, lowered))).T
+    # Searched for in their order, the entries are found several times as fast.
+    columns = np.ascontiguousarray(table.T)
+    order = columns.argsort(axis=1)
+    order += np.arange(0, columns.size, len(table))[:, np.newaxis]
+    ordered = columns.take(order)
+    ranks = np.empty(columns.size, dtype=np.intp)
+    ranks[order] = list(map(np.ndarray.searchsorted, ordered, ordered - slack(ordered)))
+    return len(table) - ranks.reshape(columns.shape).T
 
 
 def _min_p_ranks(ranks: np.ndarray, rough: FloatArray) -> np.ndarray:
-    """Count the rows whose best covariate is at least as extreme as each observed one.
+    """Count the rows whose best covariate, on the last axis, is as extreme as each observed one.
 
     This is Westfall and Young's min-p. Ranks alone would tie: each of 200 covariates has
     some draw in first place, and no adjusted p-value could fall below 200 / draws. Rough
     p-values break those ties. All rows are treated alike, so the test stays exact.
     """
-    extremeness = ranks + 0.5 / (1 - np.minimum(rough, 0))
-    best = np.sort(extremeness.min(axis=1))
-    return best.searchsorted(extremeness[0] + 1e-10, side="right")
+    extremeness = np.ascontiguousarray((ranks + 0.5 / (1 - np.minimum(rough, 0))).T)
+    return (extremeness.min(axis=0) <= extremeness[..., :1] + 1e-10).sum(axis=-1).T
 
 
 def node_generator(seed: int, statistic: float) -> np.random.Generator:

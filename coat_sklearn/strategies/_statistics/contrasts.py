@@ -10,17 +10,72 @@ from coat_sklearn._typing import FloatArray, IntArray
 from coat_sklearn.strategies._cuts.criteria import (
     BinomialCriterion,
     Criterion,
-    LikelihoodCriterion,
     LineLikelihood,
+    StandardLikelihood,
     scan_weights,
 )
 from coat_sklearn.strategies._statistics.scores import slices_of_the_normal
 from coat_sklearn.strategies._statistics.slope import has_slope
 
 _SCORES = {"both": slice(0, 2), "bias": slice(0, 1), "spread": slice(1, 2)}
-_PRIOR = 0.1  # of a row: without it, a side of one row would outweigh all else
+ROW_PRIOR = 0.1  # of a row: without it, a side of one row would outweigh all else
 _TINY = 1e-12
-_EXPECTED = np.array([0.0, 1.0]).reshape(2, 1, 1)  # of the score, and of its square
+
+
+class Contrasts:
+    """Sets the left sides of cuts against the rest, subject by subject.
+
+    `moments` are each subject's means of the score and its square, then of the squares of these
+    two. It has `counts` rows, and counts `copies` times. Axes for several nodes may precede the
+    subjects', here and in the arrays of the shape (..., subjects, cuts) that the methods take.
+    """
+
+    def __init__(self, moments: FloatArray, counts: IntArray, copies: IntArray) -> None:
+        self._copies = copies[..., np.newaxis, :].astype(np.float64)
+        moments, counts = moments[..., np.newaxis], counts[..., np.newaxis]
+        self._n = self._copies.sum(axis=-1)
+        self._weight = 1 / counts
+        self._means = np.array([moments[0], moments[1] - 1])
+        within = np.maximum(moments[2:] - moments[:2] ** 2, 0) * (
+            counts / np.maximum(counts - 1, 1)
+        )
+        self._within = self.total(within) / np.maximum(self.total(counts > 1), 1)
+        self._between = self.total(self._means**2) / self._n
+
+    def total(self, values: np.ndarray) -> FloatArray:
+        """Sum over the subjects."""
+        return (self._copies @ values)[..., 0, :]
+
+    def centred(self, left: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Give each subject's U, from its sums of the weights and the terms over the left sides.
+
+        U's first axes are the two scores, and their centrings: as in the whole node, and as in the
+        subject. Also give the mean and the variance, in each subject, of U's weights on the rows.
+        """
+        shares = left[0]
+        centres = np.array([shares, shares])
+        centres[0] = (self.total(shares) / self._n)[..., np.newaxis, :]
+        sums = np.array([left[1], left[2] - shares])
+        U = sums[:, np.newaxis] - centres * self._means[:, np.newaxis]
+        return U, shares - centres, (shares - shares * shares)[np.newaxis]
+
+    def least_variances(self, means: FloatArray, scatter: FloatArray) -> FloatArray:
+        """Give the variance of each sum of U under the pooled law: (scores, centrings, ..., cuts).
+
+        A small side that lacks the rare large scores looks both low and precise, which flips
+        cannot mimic. So t's variance is at least what the scores of all subjects imply.
+        """
+        between = self._between[:, np.newaxis] * self.total(means * means)
+        return between + self._within[:, np.newaxis] * self.total(self._weight * scatter)
+
+    def standardised(self, U: FloatArray, floors: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Scale U in place so that its squares sum to 1, and give it with each t."""
+        U[np.abs(U) < 1e-11] = 0  # what cancels on paper
+        squares = self.total(U * U)
+        squares[squares == 0] = 1
+        t = self.total(U) / np.sqrt(np.maximum(squares, floors))
+        U /= np.sqrt(squares)[..., np.newaxis, :]
+        return U, t
 
 
 class RankedRows(Criterion):
@@ -28,6 +83,7 @@ class RankedRows(Criterion):
 
     With regression limits, `positions` are the rows' on the lines. The `terms` are the
     likelihood's: the score, its square and, if the slope is at issue, those of `LineLikelihood`.
+    `addends` are the weights and the terms.
     """
 
     def __init__(
@@ -36,23 +92,27 @@ class RankedRows(Criterion):
         self.differences = differences
         self.subjects = subjects
         self.target = target
-        self.weights = (1 / subjects.counts).repeat(subjects.counts)
         self._positions = positions
-        scores, variances = slices_of_the_normal(differences, self.weights)
-        trend = None if positions is None else Trend.of(scores, positions)
-        self.outcome = Outcome(scores, self.weights, within=variances, trend=trend)
-        self._has_slope = has_slope(self.outcome, target)
-        prior = _PRIOR * len(subjects) / len(differences)
-        self._likelihood: LikelihoodCriterion
+        self.weights = weights = (1 / subjects.counts).repeat(subjects.counts)
+        scores, variances = slices_of_the_normal(differences, weights)
+        # The slices make up N(0, 1), so the scores need no centring or scaling.
+        self.addends = np.array([weights, weights * scores, weights * (scores**2 + variances)])
+        n = len(subjects)
+        prior = ROW_PRIOR * n / len(differences)
+        self._likelihood = StandardLikelihood(n, target == "spread", prior)
+        self._has_slope = False
+        if positions is not None:
+            ranked = Outcome(scores, weights, within=variances, trend=Trend.of(scores, positions))
+            self._has_slope = has_slope(ranked, target)
         if self._has_slope:
-            self._likelihood = LineLikelihood(
-                self.outcome, prior=prior, common_spread=target == "bias"
-            )
-        else:
-            self._likelihood = LikelihoodCriterion(
-                self.outcome, common_mean=target == "spread", prior=prior
-            )
-        self.terms = self._likelihood.terms
+            self._likelihood = LineLikelihood(ranked, prior=prior, common_spread=target == "bias")
+            self.addends = np.vstack([weights, self._likelihood.terms])
+        self.terms = self.addends[1:]
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        """The differences themselves, with their weights."""
+        return Outcome(self.differences, self.weights)
 
     def take(self, rows: IntArray) -> "RankedRows":
         """Rank some of the rows anew."""
@@ -62,49 +122,44 @@ class RankedRows(Criterion):
     def gain(self, left: FloatArray, n_left: FloatArray) -> FloatArray:
         """Give the weighted likelihood ratio of each cut, for the target alone."""
         if self.target == "bias" and not self._has_slope:
-            return left[0] ** 2 * scan_weights(n_left, self.outcome.n)
+            return left[0] ** 2 * scan_weights(n_left, len(self.subjects))
         return self._likelihood.gain(left, n_left)
 
     def contrasts(self, left: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Give each subject's U, with sum U^2 = 1, and each t, from its sums over the left sides.
 
-        `left` has the shape (the weights and the terms, subjects, cuts), and U (contrasts,
-        subjects, cuts). Each score is centred twice: as in the whole node, and as in the subject.
-
-        A small side that lacks the rare large scores looks both low and precise, which flips
-        cannot mimic. So t's variance is at least what the scores of all subjects imply.
+        `left` has the shape (addends, subjects, cuts), and U (contrasts, subjects, cuts).
         """
-        shares = left[0]
+        counts = self.subjects.counts
+        totals = self.subjects.sums(self.addends)
+        squares = self.subjects.sums(self.terms[:2] ** 2) * counts
+        contrasts = Contrasts(np.concatenate([totals[1:3], squares]), counts, np.ones_like(counts))
+        U, means, scatter = contrasts.centred(left)
+        if self._has_slope:
+            totals = totals[..., np.newaxis]
+            scatter = self._clear(U, means, scatter, left, totals)
         scores = _SCORES[self.target]
-        centres = np.array([shares, shares])
-        centres[0] = shares.sum(axis=0) / len(shares)
-        # Each contrast's weights on the rows have a mean and a variance in each subject.
-        means = shares - centres
-        scatter = (shares * (1 - shares))[np.newaxis]
-        U = (left[1:3] - _EXPECTED * shares)[:, np.newaxis] - centres * self._means
+        floors = contrasts.least_variances(means, scatter)[scores].reshape(-1, left.shape[2])
+        U = U[scores].reshape(-1, *left.shape[1:])
         if self._has_slope:
-            scatter = self._clear(U, means, scatter, left)
-        floors = self._least_variances(means, scatter)[scores].reshape(-1, shares.shape[1])
-        U = U[scores].reshape(-1, *shares.shape)
-        if self._has_slope:
-            of_slope, means, scatter = self._slope_contrasts(left)
+            of_slope, means, scatter = self._slope_contrasts(left, totals)
             U = np.concatenate([U, of_slope])
-            floors = np.concatenate([floors, self._least_variances(means, scatter)[0]])
-        U[np.abs(U) < 1e-11] = 0  # what cancels on paper
-        squares = (U * U).sum(axis=1)
-        squares[squares == 0] = 1
-        t = U.sum(axis=1) / np.sqrt(np.maximum(squares, floors))
-        U /= np.sqrt(squares)[:, np.newaxis]
-        return U, t
+            floors = np.concatenate([floors, contrasts.least_variances(means, scatter)[0]])
+        return contrasts.standardised(U, floors)
 
     def _clear(
-        self, U: FloatArray, means: FloatArray, scatter: FloatArray, left: FloatArray
+        self,
+        U: FloatArray,
+        means: FloatArray,
+        scatter: FloatArray,
+        left: FloatArray,
+        totals: FloatArray,
     ) -> FloatArray:
         """Take from `U` and `means` what goes with the position, and give the `scatter` then.
 
         The node's lines have taken that up, and a covariate may merely predict the position.
         """
-        product, centre, square = self._totals[3:]
+        _, score, spread, product, centre, square = totals
         extent = square - centre * centre
         shared = left[4] - left[0] * centre
         of_spread = self.subjects.sums(self.terms[1] * self.terms[3] / self.weights)
@@ -112,14 +167,16 @@ class RankedRows(Criterion):
         overall = left[4].sum(axis=0) / len(centre)
         within = shared.sum(axis=0) / max(extent.sum(), _TINY)
         U[:, 0] -= overall * products
-        U[:, 1] -= within * (products - centre * self._means[:, 0])
+        U[:, 1] -= within * (products - centre * np.array([score, spread - 1]))
         means[0] -= overall * centre
         parts = np.array([overall, within])[:, np.newaxis]
         return scatter - parts * (2 * shared - parts * extent)
 
-    def _slope_contrasts(self, left: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    def _slope_contrasts(
+        self, left: FloatArray, totals: FloatArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Set the left side's slope against the right's, each about its own mean position."""
-        weights, sums, _, products, first, second = np.stack([left, self._totals - left], axis=1)
+        weights, sums, _, products, first, second = np.stack([left, totals - left], axis=1)
 
         def pooled(values: FloatArray) -> FloatArray:
             """Give sums of the shape (sides, subjects, cuts) for the node, and for the subject."""
@@ -139,40 +196,13 @@ class RankedRows(Criterion):
         scatter = (factors * factors * extents).sum(axis=1) - means * means
         return (factors * (products - centres * sums)).sum(axis=1), means, scatter
 
-    def _least_variances(self, means: FloatArray, scatter: FloatArray) -> FloatArray:
-        """Give the variance of each sum of U under the pooled law: (scores, centrings, cuts)."""
-        between, within = self._variances
-        return between * (means * means).sum(axis=1) + within * (1 / self.subjects.counts @ scatter)
-
-    @cached_property
-    def _totals(self) -> FloatArray:
-        """Each subject's sums of the weights and of the terms, shape (terms + 1, subjects, 1)."""
-        sums = self.subjects.sums(self.terms)
-        return np.concatenate([np.ones((1, sums.shape[1])), sums])[..., np.newaxis]
-
-    @cached_property
-    def _means(self) -> FloatArray:
-        """Each subject's mean of the two centred scores, shape (2, 1, subjects, 1)."""
-        return (self._totals[1:3] - _EXPECTED)[:, np.newaxis]
-
-    @cached_property
-    def _variances(self) -> FloatArray:
-        """Each score's variance between subjects' means, and its mean variance within subjects."""
-        counts = self.subjects.counts
-        terms = self.terms[:2]
-        means = self._totals[1:3, :, 0]
-        squares = np.maximum(self.subjects.sums(terms * terms) * counts - means * means, 0)
-        within = squares @ (counts / np.maximum(counts - 1, 1)) / max((counts > 1).sum(), 1)
-        between = (self._means * self._means).sum(axis=(1, 2, 3)) / len(counts)
-        return np.array([between, within]).reshape(2, 2, 1, 1)
-
 
 class MissedRows(RankedRows):
     """Rows whose differences are 1 for a miss and 0 otherwise."""
 
     def gain(self, left: FloatArray, n_left: FloatArray) -> FloatArray:
         """Rate sides by the binomial likelihood. The first term is linear in the misses."""
-        misses = Outcome(self.differences, self.weights)
+        misses = self.outcome
         scores = self.terms[0]
         slope = scores @ misses.residuals / (scores @ (scores / self.weights) or 1)
         return BinomialCriterion(misses).gain(misses.mean * n_left + slope * left[:1], n_left)

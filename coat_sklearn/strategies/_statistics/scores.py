@@ -145,11 +145,16 @@ def slices_of_the_normal(
     sizes = np.bincount(codes, weights)
     reached = np.zeros(len(sizes) + 1)
     sizes.cumsum(out=reached[1:])
-    shares = (reached[1:] - reached[:-1]) / reached[-1]
-    edges = special.ndtri(reached / reached[-1])
+    means, squares = slice_moments(
+        reached / reached[-1], (reached[1:] - reached[:-1]) / reached[-1]
+    )
+    return means.take(codes), np.maximum(squares - means**2, 0).take(codes)
+
+
+def slice_moments(bounds: FloatArray, shares: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Give the mean and the mean square of N(0, 1) between each two quantiles, `shares` apart."""
+    edges = special.ndtri(bounds)
     density = np.exp(-0.5 * edges**2) / math.sqrt(2 * math.pi)
-    edges[0] = edges[-1] = 0  # they are infinite, where the density is 0
+    edges[density == 0] = 0  # they are infinite
     moments = edges * density
-    means = (density[:-1] - density[1:]) / shares
-    variances = 1 - (moments[1:] - moments[:-1]) / shares - means**2
-    return means.take(codes), np.maximum(variances, 0).take(codes)
+    return (density[:-1] - density[1:]) / shares, 1 - (moments[1:] - moments[:-1]) / shares
