@@ -13,6 +13,7 @@ from coat_sklearn._agreement.measures import lacks_true_zero, measures_of
 from coat_sklearn._agreement.reporting import Reporting, analysed_row, devices_differ
 from coat_sklearn._agreement.verdict import (
     AGREES,
+    BY_COUNT,
     DEVICES_DIFFER,
     DISAGREES,
     INCONCLUSIVE,
@@ -30,6 +31,7 @@ from coat_sklearn._inputs.parameters import check_choice
 from coat_sklearn._results.table import noted_table
 from coat_sklearn._typing import FloatArray, IntArray
 
+LEAST_FOR_NORMAL = 30  # units
 _ERRORS = ("mae", "mape", "rmsd")
 
 
@@ -140,7 +142,7 @@ def stratify(
         failing = [
             label
             for label, row, own in zip(labels, rows, members, strict=True)
-            if row["agreement"] == DISAGREES and row_of(own, strict)["agreement"] == DISAGREES
+            if row["agreement"] == DISAGREES and _fails(row_of(own, strict))
         ]
         agreement = AGREES if (table["agreement"] == AGREES).all() else INCONCLUSIVE
     return StrataResult(
@@ -154,6 +156,12 @@ def stratify(
         comparison=data.readings.comparison,
         reporting=reporting,
     )
+
+
+def _fails(row: dict[str, Any]) -> bool:
+    """Tell whether a stratum settles the verdict over all. A small one looks normal too easily."""
+    is_firm = row["verdict_basis"] == BY_COUNT or row["n"] >= LEAST_FOR_NORMAL
+    return is_firm and row["agreement"] == DISAGREES
 
 
 def _n_units(data: Observations) -> float:

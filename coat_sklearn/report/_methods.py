@@ -10,6 +10,7 @@ from coat_sklearn._agreement.measures import MOST_RESAMPLED, N_RESAMPLES
 from coat_sklearn._agreement.verdict import chebyshev_factor
 from coat_sklearn._analyses.bands import MOST_VALUES
 from coat_sklearn._analyses.group_result import CORRECTIONS_IN_WORDS
+from coat_sklearn._analyses.strata import LEAST_FOR_NORMAL
 from coat_sklearn._findings.analysis import Analysis, GroupAnalysis, TreeAnalysis
 from coat_sklearn._inputs.messages import in_words
 from coat_sklearn._results.formatting import format_percent
@@ -364,7 +365,8 @@ def _strata(analysis: TreeAnalysis) -> list[str]:
     if analysis.reporting.margin is not None:
         sentences.append(
             "The methods were taken to agree in all strata if they did in each, and not to agree "
-            "if they did not in one after Bonferroni's adjustment for the number of strata."
+            "if they did not in one after Bonferroni's adjustment for the number of strata "
+            f"(in one of under {LEAST_FOR_NORMAL} {analysis.unit}, by its count)."
         )
     return sentences
 

@@ -148,7 +148,7 @@ class SideBySide:
         return Scan(gains, rows.values[feature][start:].take(ends))
 
     def _outer_runs(self) -> IntArray:
-        """Number each subject's lowest and highest run: (2, covariates, nodes, subjects drawn).
+        """Give each subject's lowest and highest run: (2, covariates, nodes, subjects drawn).
 
         A subject without rows has the last run for its lowest, and the first for its highest.
         """

@@ -249,3 +249,13 @@ def test_a_thousand_levels_print_the_few_that_matter(margin):
     assert len(lines) < 45
     for name in "lot = 777", "sex = f":
         assert any(line.startswith(name) for line in lines)
+
+
+@pytest.mark.parametrize(("n", "overall"), [(29, "inconclusive"), (30, "does not agree")])
+def test_a_small_stratum_settles_the_verdict_over_all_by_its_count_alone(n, overall):
+    d = np.linspace(-1.05, 1, n)  # one misses, which a count allows
+    X = pd.DataFrame({"site": np.repeat(["a", "b"], n)})
+    strata = agreement_by_strata(X, np.append(d / 9, d), margin=Margin(1, share=0.995))
+    row = strata.to_frame().loc["site", "site = b"]
+    assert (row["agreement"], row["verdict_basis"]) == ("does not agree", "limits")
+    assert strata.agreement == overall
