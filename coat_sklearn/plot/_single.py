@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _WIDTH, _HEIGHT = 6.4, 4.0  # inches, without the legend
-_STRETCH = 0.25  # the classic plot has the height for the bands of a small study
+_STRETCH = 0.4  # the classic plot has the height for the bands of a small study
 _MOST_FOR_TEXT = 0.7  # the share of small axes that legend or labels may take
 
 

@@ -1,5 +1,6 @@
 """Read back what a figure shows."""
 
+from decimal import Decimal
 from itertools import combinations
 
 import numpy as np
@@ -44,8 +45,10 @@ def assert_shows(ax, row):
         tips = [arrow.get_ydata()[1] for arrow in tagged(ax, f"{name}_overrun")]
         assert tips == list(shown[shown != interval])
         (label,) = tagged(ax, f"{name}_label")
-        written = float(label.get_text().split()[-1].replace("\N{MINUS SIGN}", "-"))
-        assert written == pytest.approx(row[name], abs=row["sd"] / 200)  # the SD's third digit
+        written = Decimal(label.get_text().split()[-1].replace("\N{MINUS SIGN}", "-"))
+        step = 10.0 ** written.as_tuple().exponent
+        assert step <= row["sd"] / 10  # as in the tables, at least the SD's second digit
+        assert float(written) == pytest.approx(row[name], abs=0.501 * step)
         assert label.xy[1] == row[name]
     assert_in_view(ax)
 

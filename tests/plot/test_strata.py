@@ -95,7 +95,9 @@ def test_the_log_scale_is_labelled_with_ratios(power):
     assert ax.get_xticks() == approx(np.log(ratios))
     ratio = stats.gmean(y["new"] / y["reference"])
     assert marks(ax, "bias")[0] == approx(np.log(ratio))
-    assert float(texts(figure, "bias")[0].split()[0]) == approx(ratio, rel=0.01)
+    shown = texts(figure, "bias")[0].split()[0]
+    assert len(shown.lstrip("0.")) >= 2
+    assert float(shown) == round(ratio, len(shown.partition(".")[2]))
     assert_legible(figure)
 
 
