@@ -1,4 +1,4 @@
-"""How often the intervals of MAE, MAPE, RMSD, concordance and ICC hold their true value.
+"""How often the intervals of MAE, MAPE, RMSD, concordance, ICC and quantile limits hold.
 
 Run ``python -m benchmarks.measures``. The real studies are read from ../shared.
 """
@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.cells import repeat, run_parts
 from benchmarks.populations import REAL, Population, population
 from benchmarks.report import print_table
-from coat_sklearn import agreement_measures
+from coat_sklearn import agreement_measures, bland_altman
 from coat_sklearn._agreement import measures
 
 _TITLES = ("MAE", "MAPE", "RMSD", "concordance", "ICC")
@@ -90,5 +90,25 @@ def large(options: argparse.Namespace) -> None:
     print_table(f"Coverage with {n} units (of the bootstrap)", rows)
 
 
+def quantiles_hold(rng: np.random.Generator, name: str, n: int) -> list[bool]:
+    """Tell whether each quantile limit's interval holds its true value, in one drawn study."""
+    source = population(name)
+    m1, m2, subject = source.draw(rng, n)
+    result = bland_altman(m1, m2, subject=subject, limits="quantile")
+    truths = np.quantile(source.m1 - source.m2, [0.025, 0.975], method="inverted_cdf")
+    ends = result.loa_lower_ci, result.loa_upper_ci
+    return [low <= truth <= high for (low, high), truth in zip(ends, truths, strict=True)]
+
+
+def quantiles(options: argparse.Namespace) -> None:
+    """Print the lower of the two quantile limits' coverages."""
+    rows = []
+    for name in REAL:
+        for n in (60, 200) if population(name).rows is None else (15, 40):
+            rate = repeat(options, quantiles_hold, 300, name, n).mean(axis=0).min()
+            rows.append({"population": name, "n": str(n), "coverage": _percent(rate)})
+    print_table("Quantile limits", rows)
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, {"small": small, "large": large})
+    run_parts(__doc__, {"small": small, "large": large, "quantiles": quantiles})

@@ -1,6 +1,8 @@
 """The commands and their flags. Like `flags`, this imports no analysis."""
 
 import argparse
+import math
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -131,7 +133,7 @@ def _regress(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--at",
-        type=float,
+        type=_reading,
         nargs="+",
         action="extend",
         default=[],
@@ -181,3 +183,10 @@ _COMMANDS = {
     "apply": (_apply, "Give each row of a new file its subgroup and limits, from a saved tree."),
     "confirm": (_confirm, "Re-estimate and test a saved tree's subgroups in a new file."),
 }
+
+
+def _reading(text: str) -> float:
+    with suppress(ValueError):
+        if math.isfinite(value := float(text)):
+            return value
+    raise argparse.ArgumentTypeError(f"give finite readings of the reference; got {text!r}")

@@ -108,8 +108,8 @@ def test_several_devices_get_a_line_each(lab, run_json, fails):
         ("--subject patient --replicates unpaired", "regress needs pairs"),
         ("--subject site", "at least 5 subjects; got 2"),
         ("--difference new", "regress needs both readings"),
-        ("--at 100 inf", "level is infinite; give readings"),
-        ("--at nan", "level is missing"),
+        ("--at 100 inf", "--at: give finite readings of the reference; got 'inf'"),
+        ("--at nan", "--at: give finite"),
     ],
 )
 def test_refusals(lab, fails, flags, message):
