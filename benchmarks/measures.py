@@ -4,28 +4,17 @@ Run ``python -m benchmarks.measures``. The real studies are read from ../shared.
 """
 
 import argparse
-from functools import cache
 from unittest import mock
 
 import numpy as np
 
 from benchmarks.cells import repeat, run_parts
-from benchmarks.populations import REAL, Population, population
+from benchmarks.populations import REAL, Population, population, true_measures
 from benchmarks.report import print_table
 from coat_sklearn import agreement_measures, bland_altman
 from coat_sklearn._agreement import measures
 
 _TITLES = ("MAE", "MAPE", "RMSD", "concordance", "ICC")
-
-
-@cache
-def _true_values(name: str) -> np.ndarray:
-    m1, m2, _ = population(name)
-    d = m1 - m2
-    # In a population, the ICC for absolute agreement is the concordance.
-    ccc = 1 - np.mean(d**2) / (m1.var() + m2.var() + d.mean() ** 2)
-    mape = 100 * np.mean(np.abs(d / m2)) if m2.min() > 0 else np.nan
-    return np.array([np.abs(d).mean(), mape, np.sqrt(np.mean(d**2)), ccc, ccc])
 
 
 def _units_of(name: str, units: str) -> Population:
@@ -39,7 +28,7 @@ def _holds(rng: np.random.Generator, name: str, study: tuple) -> np.ndarray:
         np.array([row[f"{each}_ci_{end}"] for each in measures.MEASURES])
         for end in ("lower", "upper")
     )
-    truth = _true_values(name)
+    truth = true_measures(name)
     return np.where(np.isnan(truth), np.nan, (low <= truth) & (truth <= high))
 
 

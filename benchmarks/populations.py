@@ -93,3 +93,33 @@ def population(name: str, where: str | None = None) -> Population:
 def sizes_of(name: str) -> tuple[int, int]:
     """Give the size of a small and of a large study, in pairs or subjects."""
     return (60, 200) if population(name).rows is None else (15, 40)
+
+
+# Cached functions stand here, since a worker cannot import one from a script that is being run.
+@cache
+def shifted(name: str, bias: float, as_pairs: bool) -> Population:
+    """Add to a population's bias, in SDs as its quartiles give them."""
+    m1, m2, rows = population(name)
+    sd = np.ptp(np.quantile(m1 - m2, [0.25, 0.75])) / 1.349
+    return Population(m1 + bias * sd, m2, None if as_pairs else rows)
+
+
+@cache
+def margin_holding(kind: tuple, share: float, at_least: bool) -> tuple[float, float]:
+    """Give a margin that holds at least, or at most, a share of a population; and what it holds."""
+    m1, m2, _ = shifted(*kind)
+    sizes, counts = np.unique(np.abs(m1 - m2).round(9), return_counts=True)
+    shares = counts.cumsum() / counts.sum()
+    at = shares.searchsorted(share) if at_least else shares.searchsorted(share, "right") - 1
+    return float(sizes[at]), float(shares[at])
+
+
+@cache
+def true_measures(name: str) -> np.ndarray:
+    """Give a population's MAE, MAPE, RMSD, concordance and ICC."""
+    m1, m2, _ = population(name)
+    d = m1 - m2
+    # In a population, the ICC for absolute agreement is the concordance.
+    ccc = 1 - np.mean(d**2) / (m1.var() + m2.var() + d.mean() ** 2)
+    mape = 100 * np.mean(np.abs(d / m2)) if m2.min() > 0 else np.nan
+    return np.array([np.abs(d).mean(), mape, np.sqrt(np.mean(d**2)), ccc, ccc])

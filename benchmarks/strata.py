@@ -12,9 +12,8 @@ import pandas as pd
 
 from benchmarks.cells import repeat, run_parts
 from benchmarks.measure import median_seconds
-from benchmarks.populations import REAL, population
+from benchmarks.populations import REAL, margin_holding, population, shifted
 from benchmarks.report import print_table
-from benchmarks.verdict import margin_holding, shifted
 from coat_sklearn import CTreeTrafoAgreement, Margin, agreement_by_strata, bland_altman
 from coat_sklearn._fitted.placed import place_fitted_rows
 

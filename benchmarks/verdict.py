@@ -4,12 +4,11 @@ Run ``python -m benchmarks.verdict``. The real studies are read from ../shared.
 """
 
 import argparse
-from functools import cache
 
 import numpy as np
 
 from benchmarks.cells import repeat, run_parts
-from benchmarks.populations import REAL, Population, population
+from benchmarks.populations import REAL, margin_holding, shifted
 from benchmarks.report import print_table
 from coat_sklearn._agreement.designs import design_of
 from coat_sklearn._agreement.margin import within_margin
@@ -31,24 +30,6 @@ _KINDS = {
         *((name, 0, False) for name in _OTHER_LAWS),
     ],
 }
-
-
-@cache
-def shifted(name: str, bias: float, as_pairs: bool) -> Population:
-    """Add to a population's bias, in SDs as its quartiles give them."""
-    m1, m2, rows = population(name)
-    sd = np.ptp(np.quantile(m1 - m2, [0.25, 0.75])) / 1.349
-    return Population(m1 + bias * sd, m2, None if as_pairs else rows)
-
-
-@cache
-def margin_holding(kind: tuple, share: float, at_least: bool) -> tuple[float, float]:
-    """Give a margin that holds at least, or at most, a share of a population; and what it holds."""
-    m1, m2, _ = shifted(*kind)
-    sizes, counts = np.unique(np.abs(m1 - m2).round(9), return_counts=True)
-    shares = counts.cumsum() / counts.sum()
-    at = shares.searchsorted(share) if at_least else shares.searchsorted(share, "right") - 1
-    return float(sizes[at]), float(shares[at])
 
 
 def judged(rng: np.random.Generator, kind: tuple, n: int) -> list:
