@@ -9,16 +9,12 @@ from unittest import mock
 import numpy as np
 
 from benchmarks.cells import repeat, run_parts
-from benchmarks.populations import REAL, Population, population, true_measures
+from benchmarks.populations import REAL, population, shifted, sizes_of, true_measures
 from benchmarks.report import print_table
 from coat_sklearn import agreement_measures, bland_altman
 from coat_sklearn._agreement import measures
 
 _TITLES = ("MAE", "MAPE", "RMSD", "concordance", "ICC")
-
-
-def _units_of(name: str, units: str) -> Population:
-    return population(name) if units == "subjects" else population(name)._replace(rows=None)
 
 
 def _holds(rng: np.random.Generator, name: str, study: tuple) -> np.ndarray:
@@ -34,12 +30,12 @@ def _holds(rng: np.random.Generator, name: str, study: tuple) -> np.ndarray:
 
 def covered(rng: np.random.Generator, name: str, units: str, n: int) -> np.ndarray:
     """Tell whether each measure's interval holds its true value, in one drawn study."""
-    return _holds(rng, name, _units_of(name, units).draw(rng, n))
+    return _holds(rng, name, shifted(name, 0, as_pairs=units == "pairs").draw(rng, n))
 
 
 def covered_both_ways(rng: np.random.Generator, name: str, units: str, n: int) -> list:
     """Do as `covered`, and again for the same study with the bootstrap for the formula."""
-    study = _units_of(name, units).draw(rng, n)
+    study = shifted(name, 0, as_pairs=units == "pairs").draw(rng, n)
     by_formula = _holds(rng, name, study)
     with mock.patch.object(measures, "MOST_RESAMPLED", n):
         return [by_formula, _holds(rng, name, study)]
@@ -93,7 +89,7 @@ def quantiles(options: argparse.Namespace) -> None:
     """Print the lower of the two quantile limits' coverages."""
     rows = []
     for name in REAL:
-        for n in (60, 200) if population(name).rows is None else (15, 40):
+        for n in sizes_of(name):
             rate = repeat(options, quantiles_hold, 300, name, n).mean(axis=0).min()
             rows.append({"population": name, "n": str(n), "coverage": _percent(rate)})
     print_table("Quantile limits", rows)

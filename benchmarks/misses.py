@@ -77,7 +77,10 @@ def level(options: argparse.Namespace) -> None:
     rows = []
     for name in REAL:
         n = 200 if population(name).rows is None else 30
-        margins = [population(name).margin_for(1 - rate)[0] for rate in (0.02, 0.2)]
+        margins = [
+            population(name).margin_for(0.98, at_least=True)[0],
+            population(name).margin_for(0.8, at_least=False)[0],
+        ]
         found = [repeat(options, real_null, 1000, name, n, margin).mean() for margin in margins]
         rows.append(
             {

@@ -59,11 +59,11 @@ class Population(NamedTuple):
         rows = np.concatenate(drawn)
         return self.m1[rows], self.m2[rows], np.repeat(np.arange(n), list(map(len, drawn)))
 
-    def margin_for(self, share: float) -> tuple[float, float]:
-        """Give a margin and its share: at most `share` if that is below 95%, else at least."""
+    def margin_for(self, share: float, at_least: bool) -> tuple[float, float]:
+        """Give a margin that holds at least, or at most, a share of pairs; and what it holds."""
         sizes, counts = np.unique(np.abs(self.m1 - self.m2).round(9), return_counts=True)
         shares = counts.cumsum() / counts.sum()
-        at = shares.searchsorted(share, "right") - 1 if share < 0.95 else shares.searchsorted(share)
+        at = shares.searchsorted(share) if at_least else shares.searchsorted(share, "right") - 1
         return float(sizes[at]), float(shares[at])
 
 
@@ -106,12 +106,8 @@ def shifted(name: str, bias: float, as_pairs: bool) -> Population:
 
 @cache
 def margin_holding(kind: tuple, share: float, at_least: bool) -> tuple[float, float]:
-    """Give a margin that holds at least, or at most, a share of a population; and what it holds."""
-    m1, m2, _ = shifted(*kind)
-    sizes, counts = np.unique(np.abs(m1 - m2).round(9), return_counts=True)
-    shares = counts.cumsum() / counts.sum()
-    at = shares.searchsorted(share) if at_least else shares.searchsorted(share, "right") - 1
-    return float(sizes[at]), float(shares[at])
+    """Give `margin_for` of a shifted population, which every run of a cell asks for again."""
+    return shifted(*kind).margin_for(share, at_least)
 
 
 @cache
