@@ -31,12 +31,14 @@ QUANTITIES = ("bias", "loa_lower", "loa_upper")
 
 
 class Reporting(NamedTuple):
-    """What the user wants reported."""
+    """What the user wants reported. The readings' `unit` is for display alone."""
 
     scale: str
     coverage: float
     confidence: float
     margin: AnyMargin | None
+    ci_method: str = "auto"
+    unit: str | None = None
 
     @classmethod
     def read(cls, scale: str, coverage: Any, confidence: Any, margin: Any) -> "Reporting":
@@ -62,7 +64,7 @@ def agreement_row(
 
     `loa` replaces the normal limits, and ``loa_cis(coverage)`` their default intervals.
     """
-    scale, coverage, confidence, margin = reporting
+    scale, coverage, confidence, margin = reporting[:4]
     centre = np.full(1, estimate.lines.centre if estimate.lines else 0.0)
 
     def limits_for(level: float) -> FloatArray:

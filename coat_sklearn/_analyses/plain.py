@@ -113,7 +113,7 @@ def analyse_rows(
     limits_to_try: tuple[str, ...] = PLAIN_LIMITS,
 ) -> BlandAltmanResult:
     """Make the analysis of checked rows. A failed check may advise the `limits_to_try`."""
-    _, coverage, confidence, margin = reporting
+    _, coverage, confidence, margin = reporting[:4]
     design = design_of(data, limits)
     found = design.estimate()
     check_size(found.n, data)

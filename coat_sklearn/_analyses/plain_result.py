@@ -179,7 +179,7 @@ class BlandAltmanResult(Printable):
             Indexed by the mean, with the columns that `to_frame` has for these.
         """
         means, estimate = as_numbers(as_column(np.atleast_1d(mean), "mean"), "mean"), self.estimate
-        scale, coverage, confidence, _ = self.reporting
+        scale, coverage, confidence = self.reporting[:3]
         warn_of_extrapolation(is_beyond(estimate, means))
         if estimate.is_sloped:
             found = bands(estimate, means, coverage, confidence)

@@ -129,7 +129,7 @@ def assess_rows(
     single = placed.unweighted("assess")
     # The result holds the tree, and so must not hold labels that may be names.
     tree, data = placed.tree.without_unused_labels(), single.data
-    _, coverage, confidence, _ = reporting
+    coverage, confidence = reporting.coverage, reporting.confidence
     check_size(tree.nodes[0].estimate.n, data)
     refit = Refit.of(single).in_canonical_order(data)
     leaves, inner = refit.leaves(tree), list(tree.children())

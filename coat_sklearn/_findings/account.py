@@ -62,7 +62,10 @@ def file_settings(study: Study) -> dict[str, Any]:
 def reporting_settings(reporting: Reporting) -> dict[str, Any]:
     """Give the scale, the levels and the margin, with any share of its own."""
     share = own_share(reporting.margin)
-    return reporting._asdict() | ({} if share is None else {"margin_share": share})
+    levels = {
+        name: getattr(reporting, name) for name in ("scale", "coverage", "confidence", "margin")
+    }
+    return levels | ({} if share is None else {"margin_share": share})
 
 
 def versions() -> dict[str, str]:

@@ -48,7 +48,7 @@ class Forest:
         """Explain the marks."""
         from matplotlib.patches import Patch
 
-        _, coverage, confidence, margin = self.reporting
+        _, coverage, confidence, margin = self.reporting[:4]
         estimate = _MARK | _INTERVAL | {"linestyle": "-"}
         entries = [
             line_entry(estimate, f"estimate and {format_percent(confidence)} confidence interval"),

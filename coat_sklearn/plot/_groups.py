@@ -71,7 +71,9 @@ def plot_test(
     reporting = Reporting.read(scale, coverage, confidence, margin)
     data = read_grouped(m1, m2, conventions, subject, group)
     codes = read_groups(group, data)[0]
-    options |= conventions._asdict() | reporting._asdict()
+    options |= conventions._asdict() | {
+        name: getattr(reporting, name) for name in ("scale", "coverage", "confidence", "margin")
+    }
     result = bland_altman_test(m1, m2, group, subject=subject, **options)
     limits = options.get("limits", "normal")
     return draw_test(result, data, codes, reporting, limits, x_axis, fig, resize)

@@ -38,7 +38,10 @@ def figure_of(analysis: Analysis, x_axis: str, for_page: bool = False) -> "Figur
         limits=analysis.limits,
         x_axis=x_axis,
         ax=figure.add_subplot(),
-        **analysis.reporting._asdict(),
+        **{
+            name: getattr(analysis.reporting, name)
+            for name in ("scale", "coverage", "confidence", "margin")
+        },
     )
     return figure
 

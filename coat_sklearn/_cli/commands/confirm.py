@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> str:
     model = load_tree(arguments.tree)
     _, coverage, confidence, margin = study_flags.read_reporting(
         arguments, model.tree_.comparison.scale
-    )
+    )[:4]
     reporting = model.tree_.reporting(coverage, confidence, margin)
     with collected_warnings() as raised:
         study = load_new_study(arguments, model, with_readings=True)
