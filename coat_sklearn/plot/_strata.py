@@ -103,7 +103,7 @@ def plot_strata(
 
 
 def _columns(forest: Forest, labels: list[str]) -> list[Column]:
-    table, (scale, coverage, confidence, margin) = forest.table, forest.reporting
+    table, (scale, coverage, confidence, margin) = forest.table, forest.reporting[:4]
     prefix, write = "ratio_" if scale == "log" else "", formats_of(table, scale == "log")
     ends = (written(table[f"{prefix}loa_{end}"], write) for end in ("lower", "upper"))
     limits = [
