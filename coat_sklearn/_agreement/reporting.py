@@ -23,9 +23,10 @@ from coat_sklearn._agreement.verdict import (
     judge_limits,
 )
 from coat_sklearn._inputs.observations import Observations
-from coat_sklearn._inputs.parameters import check_share
+from coat_sklearn._inputs.parameters import check_choice, check_share
 from coat_sklearn._typing import FloatArray
 
+CI_METHODS = ("auto", "published", "exact", "approximate", "mover", "bootstrap")
 COEFFICIENTS = ("bias_intercept", "bias_slope", "sd_intercept", "sd_slope")
 QUANTITIES = ("bias", "loa_lower", "loa_upper")
 
@@ -41,11 +42,14 @@ class Reporting(NamedTuple):
     unit: str | None = None
 
     @classmethod
-    def read(cls, scale: str, coverage: Any, confidence: Any, margin: Any) -> "Reporting":
+    def read(
+        cls, scale: str, coverage: Any, confidence: Any, margin: Any, ci_method: Any = "auto"
+    ) -> "Reporting":
         """Check the parameters."""
         check_share("coverage", coverage)
         check_share("confidence", confidence)
-        return cls(scale, float(coverage), float(confidence), read_margin(margin, scale))
+        check_choice("ci_method", ci_method, CI_METHODS)
+        return cls(scale, float(coverage), float(confidence), read_margin(margin, scale), ci_method)
 
     @property
     def share(self) -> float:

@@ -40,6 +40,7 @@ def bland_altman_test(
     scale: str = "difference",
     coverage: float = 0.95,
     confidence: float = 0.95,
+    ci_method: str = "auto",
     margin: Any = None,
     nan_policy: str = "raise",
     subject: Any = None,
@@ -68,7 +69,7 @@ def bland_altman_test(
         The number of permutations.
     random_state : int, Generator, RandomState or None, default=0
         Their seed.
-    scale, coverage, confidence, margin, nan_policy, subject, replicates
+    scale, coverage, confidence, ci_method, margin, nan_policy, subject, replicates
         As in `bland_altman`; "omit" also leaves out rows without a group.
         If the groups vary within paired subjects, the three tests are
         sign-flip tests, which are this project's own, with `n_resamples` flips.
@@ -99,7 +100,7 @@ def bland_altman_test(
     check_choice("pvalue_method", pvalue_method, PVALUE_METHODS)
     draws = read_permutations(n_resamples, random_state)
     conventions = Conventions.read(scale, nan_policy, replicates)
-    reporting = Reporting.read(scale, coverage, confidence, margin)
+    reporting = Reporting.read(scale, coverage, confidence, margin, ci_method)
     data = read_grouped(m1, m2, conventions, subject, group)
     codes, labels = read_groups(group, data)
     return compare_groups(

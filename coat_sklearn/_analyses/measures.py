@@ -36,6 +36,7 @@ def agreement_measures(
     margin: Any = None,
     coverage: float = 0.95,
     confidence: float = 0.95,
+    ci_method: str = "auto",
     random_state: Any = 0,
     nan_policy: str = "raise",
 ) -> SubgroupTable:
@@ -50,7 +51,7 @@ def agreement_measures(
         for the groups in the same data.
     subject : array-like of shape (n_rows,), optional
         The subject of each pair. Every pair counts alike, and the intervals allow for subjects.
-    margin, coverage, confidence, nan_policy
+    margin, coverage, confidence, ci_method, nan_policy
         As in `bland_altman`.
     random_state : int, Generator, RandomState or None, default=0
         The seed of the bootstrap behind the intervals of MAE, MAPE and RMSD, up to 500 units.
@@ -74,7 +75,7 @@ def agreement_measures(
     """
     seed, reporting = (
         draw_seed(random_state),
-        Reporting.read("difference", coverage, confidence, margin),
+        Reporting.read("difference", coverage, confidence, margin, ci_method),
     )
     conventions = Conventions.read("difference", nan_policy, "paired")
     data = read_grouped(m1, m2, conventions, subject, groups, "groups")

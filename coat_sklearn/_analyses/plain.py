@@ -94,21 +94,19 @@ def bland_altman(
     (6.23, 'agrees')
     """
     check_choice("limits", limits, PLAIN_LIMITS)
-    check_choice("ci_method", ci_method, ("auto", "exact", "approximate", "mover", "bootstrap"))
     check_count("n_resamples", n_resamples, 99)
     seed = draw_seed(random_state)
     conventions = Conventions.read(scale, nan_policy, replicates)
-    reporting = Reporting.read(scale, coverage, confidence, margin)
+    reporting = Reporting.read(scale, coverage, confidence, margin, ci_method)
     data = read_observations(as_pair(m1, m2), conventions, subject=subject)
-    return analyse_rows(data, reporting, limits, ci_method, n_resamples, seed)
+    return analyse_rows(data, reporting, limits, n_resamples, seed)
 
 
 def analyse_rows(
     data: Observations,
     reporting: Reporting,
     limits: str = "normal",
-    ci_method: str = "auto",
-    n_resamples: int = 0,
+    n_resamples: int = 1999,
     seed: int = 0,
     limits_to_try: tuple[str, ...] = PLAIN_LIMITS,
 ) -> BlandAltmanResult:
@@ -118,7 +116,7 @@ def analyse_rows(
     found = design.estimate()
     check_size(found.n, data)
 
-    method, loa = _choose_method(found, data, limits, ci_method), None
+    method, loa = _choose_method(found, data, limits, reporting.ci_method), None
     intervals: Callable[[float], Any] | None = None
     if method == "order":
         differences = design.differences if found.is_repeated else design.outcome.differences
@@ -153,7 +151,7 @@ def check_size(n: float, data: Observations) -> None:
 
 
 def _choose_method(found: Estimate, data: Observations, limits: str, ci_method: str) -> str:
-    if limits != "normal" and ci_method != "auto":
+    if limits != "normal" and ci_method not in ("auto", "published"):
         raise ValueError(
             f"ci_method={ci_method!r} is for normal limits. limits={limits!r} has intervals "
             "of its own; leave ci_method='auto'."
@@ -179,7 +177,7 @@ def _choose_method(found: Estimate, data: Observations, limits: str, ci_method: 
             f"ci_method={ci_method!r} needs independent pairs, but subjects repeat. Use 'mover' "
             "or 'bootstrap'."
         )
-    return default_method(found) if ci_method == "auto" else ci_method
+    return default_method(found) if ci_method in ("auto", "published") else ci_method
 
 
 def _result_fields(row: dict[str, Any]) -> dict[str, Any]:

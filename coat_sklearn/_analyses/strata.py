@@ -45,6 +45,7 @@ def agreement_by_strata(
     scale: str = "difference",
     coverage: float = 0.95,
     confidence: float = 0.95,
+    ci_method: str = "auto",
     nan_policy: str = "raise",
     replicates: str = "paired",
     limits: str = "normal",
@@ -60,7 +61,7 @@ def agreement_by_strata(
     ----------
     X, y
         As in ``fit``. The covariates are taken one at a time.
-    subject, margin, scale, coverage, confidence, nan_policy, replicates
+    subject, margin, scale, coverage, confidence, ci_method, nan_policy, replicates
         As in `bland_altman`.
     cuts : dict, optional
         The upper ends of the bands of some covariates, in place of the thirds:
@@ -87,7 +88,7 @@ def agreement_by_strata(
     """
     check_choice("limits", limits, TREE_LIMITS)
     conventions = Conventions.read(scale, nan_policy, replicates)
-    reporting = Reporting.read(scale, coverage, confidence, margin)
+    reporting = Reporting.read(scale, coverage, confidence, margin, ci_method)
     data = read_observations(y, conventions, subject=subject, X=X)
     table = as_columns(np.empty((data.n_rows, 0)) if X is None else X, "X")
     if not table.names:

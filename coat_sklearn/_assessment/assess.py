@@ -64,6 +64,7 @@ def assess(
     sample_weight: Any = None,
     coverage: float = 0.95,
     confidence: float = 0.95,
+    ci_method: str = "auto",
     margin: Any = None,
     n_resamples: int = 200,
     random_state: Any = 0,
@@ -82,7 +83,7 @@ def assess(
         A fitted model.
     X, y, subject, sample_weight
         The data that it was fitted on; for other data use ``confirm``. Weights must be whole.
-    coverage, confidence, margin
+    coverage, confidence, ci_method, margin
         As in `bland_altman`. `MarginAgreement` has its own margin by default.
     n_resamples : int, default=200
         The number of bootstrap samples, of the study and of each inner node.
@@ -111,7 +112,7 @@ def assess(
     check_flag("progress", progress)
     seed, (fit, X) = draw_seed(random_state), fit_in(model, X)
     placed = place_fitted_rows(fit, X, y, sample_weight, subject)
-    reporting = placed.tree.reporting(coverage, confidence, margin)
+    reporting = placed.tree.reporting(coverage, confidence, margin, ci_method)
     cautions = examine_tree(placed, reporting).cautions
     return assess_rows(placed, reporting, cautions, progress, n_resamples, seed, n_jobs)
 

@@ -312,6 +312,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         subject: Any = None,
         coverage: float = 0.95,
         confidence: float = 0.95,
+        ci_method: str = "auto",
         margin: Any = None,
     ) -> SubgroupTable:
         """Re-estimate the subgroups on held-out rows, and test whether they differ.
@@ -320,7 +321,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         ----------
         X, y, sample_weight, subject
             As in `fit`, for rows (and subjects) that `fit` has not seen.
-        coverage, confidence, margin
+        coverage, confidence, ci_method, margin
             As in `bland_altman`.
 
         Returns
@@ -332,7 +333,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             units gets no estimates and stays out of the test; ``test`` is None unless two remain.
         """
         tree = self.tree_
-        reporting = tree.reporting(coverage, confidence, margin)
+        reporting = tree.reporting(coverage, confidence, margin, ci_method)
         if tree.replicates is not None and subject is None:
             raise ValueError(
                 "The tree was fitted with subject=, so confirm needs subject= too. If each new row "

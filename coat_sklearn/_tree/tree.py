@@ -70,10 +70,12 @@ class Tree(NamedTuple):
     schema: Schema | None = None
     margin: AnyMargin | None = None  # that of a tree on the misses, whose nodes are `counted`
 
-    def reporting(self, coverage: Any, confidence: Any, margin: Any) -> Reporting:
+    def reporting(
+        self, coverage: Any, confidence: Any, margin: Any, ci_method: Any = "auto"
+    ) -> Reporting:
         """Check what is to be reported. A tree on the misses has a margin by default."""
         margin = self.margin if margin is None else margin
-        return Reporting.read(self.comparison.scale, coverage, confidence, margin)
+        return Reporting.read(self.comparison.scale, coverage, confidence, margin, ci_method)
 
     @property
     def has_mean(self) -> bool:

@@ -49,7 +49,7 @@ def plot_test(
     x_axis, fig, resize
         As in `plot_tree`.
     scale, coverage, confidence, margin, nan_policy, subject, replicates, **options
-        As in `bland_altman_test`, which also takes `alpha`, `correction`,
+        As in `bland_altman_test`, which also takes `alpha`, `correction`, `ci_method`,
         `limits`, `pvalue_method`, `n_resamples` and `random_state`.
 
     Returns
@@ -68,7 +68,9 @@ def plot_test(
     'new - reference'
     """
     conventions = Conventions.read(scale, nan_policy, replicates)
-    reporting = Reporting.read(scale, coverage, confidence, margin)
+    reporting = Reporting.read(
+        scale, coverage, confidence, margin, options.get("ci_method", "auto")
+    )
     data = read_grouped(m1, m2, conventions, subject, group)
     codes = read_groups(group, data)[0]
     options |= conventions._asdict() | {

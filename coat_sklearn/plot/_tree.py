@@ -43,6 +43,7 @@ def plot_tree(
     sample_weight: Any = None,
     coverage: float = 0.95,
     confidence: float = 0.95,
+    ci_method: str = "auto",
     margin: Any = None,
     assessment: Assessment | None = None,
     x_axis: str = "mean",
@@ -62,8 +63,8 @@ def plot_tree(
     X, y, subject, sample_weight
         As in ``fit``; a fitted tree keeps no rows. The figure says so if they are not
         the data of the fit.
-    coverage, confidence, margin
-        As in ``summary``.
+    coverage, confidence, ci_method, margin
+        As in `bland_altman`.
     assessment : Assessment, optional
         What `assess` gave for this tree. The bands are then its calibrated intervals.
     x_axis : {"mean", "m1", "m2"}, default="mean"
@@ -93,7 +94,7 @@ def plot_tree(
     """
     fit, X = fit_in(tree, X)
     fitted = fit.tree
-    reporting = fitted.reporting(coverage, confidence, margin)
+    reporting = fitted.reporting(coverage, confidence, margin, ci_method)
     if fitted.replicates is not None and subject is None:
         raise ValueError("The tree was fitted with subject=, so plot_tree needs subject= too.")
     placed = place_new_rows(fit, X, y, sample_weight, subject, tree_in(tree).nan_policy)

@@ -71,6 +71,7 @@ def write_report(
     sample_weight: Any = None,
     coverage: float = 0.95,
     confidence: float = 0.95,
+    ci_method: str = "auto",
     cuts: Any = None,
     study: Study | None = None,
     assessment: Assessment | bool | None = None,
@@ -85,7 +86,7 @@ def write_report(
         A fitted model. It is not refitted.
     X, y, subject, sample_weight
         The data that it was fitted on.
-    margin, coverage, confidence
+    margin, coverage, confidence, ci_method
         As in `assess`.
     cuts : dict, optional
         As in `agreement_by_strata`.
@@ -110,7 +111,7 @@ def write_report(
     True
     """
     fit, X = fit_in(model, X)
-    reporting = fit.tree.reporting(coverage, confidence, margin)
+    reporting = fit.tree.reporting(coverage, confidence, margin, ci_method)
     placed = place_fitted_rows(fit, X, y, sample_weight, subject)
     analysis = analyse_tree(Source.of(study), placed, reporting, cuts)
     if analysis.is_quick_to_assess if assessment is None else assessment:
