@@ -275,6 +275,20 @@ def real_alarm_once(rng: np.random.Generator, name: str, n: int) -> list[bool]:
     return [bool(named_subjects(cautions, study)), any(c.kind == "drift" for c in cautions)]
 
 
+def subject_alarm_once(rng: np.random.Generator, law: str, n: int) -> bool:
+    """Tell whether one is named of `n` simulated subjects, with 10 pairs each."""
+    subject = np.arange(10 * n) // 10
+    if law == "wide range":
+        y = rng.lognormal(1.5, 1.2, (n, 1))[subject] * rng.normal([1.04, 1], 0.07, (10 * n, 2))
+    elif law == "t(5)":
+        y = heart_rates(rng, 10 * n, 0).y
+        y[:, 0] += rng.normal(0, 0.5, n)[subject] + rng.standard_t(5, 10 * n)
+    else:
+        y = np.column_stack(population(law).draw(rng, n)[:2])
+    study = Study(people(rng, 10 * n)[[]], y, subject)
+    return bool(named_subjects(study.cautions(), study))
+
+
 def lost_split_once(rng: np.random.Generator, n: int) -> bool:
     """Tell whether a plain effect of activity is said to vanish with one noisy subject."""
     subject, active = np.repeat(np.arange(n), 24), np.tile(np.repeat([0, 1], 12), n)
@@ -327,6 +341,10 @@ def print_guards(options: Namespace) -> None:
         rows.append({"study": name, "a subject is named": cells[0], "drift": cells[1]})
     print_table("Real studies of 10 and of 30 subjects", rows)
     cases = [
+        *(
+            (f"a subject is named: {law}", subject_alarm_once, (law,), (10, 30, 100))
+            for law in ("normal subjects", "t(5)", "wide range", "unequal SDs")
+        ),
         ("a real split is said to go with a subject", lost_split_once, (), (10, 11, 20)),
         ("sorted by site, with that column", sites_once, (True,), (60, 200, 1000)),
         ("sorted by site, without it", sites_once, (False,), (60, 200, 1000)),
@@ -373,6 +391,18 @@ def level_once(rng: np.random.Generator, n: int) -> list[bool]:
     return [moves_a_limit(study.y, y), names_most(cautions, rows)]
 
 
+def cluster_once(rng: np.random.Generator, place: str, n: int) -> list[bool]:
+    """Let 3% to 15% of the readings, at one end of a column, be 10 to 30 SDs too low."""
+    study = heart_rates(rng, n)
+    y, key = study.y.copy(), study.X["age"] if place == "youngest" else study.y[:, 1]
+    order = np.asarray(-key if place == "highest" else key).argsort(kind="stable")
+    # From ten on, the youngest are a subgroup, and no fault.
+    count = rng.integers(3, 10) if place == "youngest" else round(rng.uniform(0.03, 0.15) * n)
+    rows = order[:count]
+    y[rows, 0] -= np.round(2 * rng.uniform(10, 30) * rng.normal(1, 0.1, count), 1)
+    return [moves_a_limit(study.y, y), names_most(study._replace(y=y).cautions(), rows)]
+
+
 def print_catches(options: Namespace) -> None:
     """Print how often each kind of fault is caught, among the runs in which it moves a limit."""
     sizes, rows, codes = (40, 200, 1000), [], []
@@ -391,6 +421,8 @@ def print_catches(options: Namespace) -> None:
         for base in BASES:
             add(f"{fault}: {base}", errors_once, (fault, base), sizes)
     add("a typo in the more precise subgroup", typo_once, (), sizes)
+    for place in "lowest", "highest", "youngest":
+        add(f"a cluster among the {place}", cluster_once, (place,), sizes)
     add("a small site's bias", level_once, (), (40, 100, 200))
     for fault in "level", "spread", "failure for a fifth of the time":
         add(f"a subject's {fault}", subject_once, (fault, "watches"), (8, 15, 40))

@@ -9,6 +9,9 @@ import pandas as pd
 from scipy import special
 
 from coat_sklearn._agreement.outcome import Outcome
+from coat_sklearn._agreement.resistant import centre_and_sd
+from coat_sklearn._agreement.verdict import AGREES, DISAGREES
+from coat_sklearn._cautions.removal import Run
 from coat_sklearn._cautions.screening import Screen
 from coat_sklearn._fitted.covariates import read_table
 from coat_sklearn._inputs.alignment import check_lengths
@@ -26,6 +29,9 @@ _FIRM_CORRELATION = 0.5  # a design effect of 3
 _FIRM_SHARE = 0.2  # of the variance, between the values of a column without a telling name
 _LEAST_FOR_DRIFT = 10
 _WAVES = 4
+_FIFTHS = "first", "second", "third", "fourth", "last"
+_LEAST_CHANGE = 0.4  # SDs
+_WIDENING = 1.25  # of the limits, from which a drift matters
 
 
 class Identifier(NamedTuple):
@@ -58,7 +64,7 @@ class Dependence(NamedTuple):
 
 def find_dependence(screen: Screen, identifiers: Any, errors: IntArray) -> Dependence:
     """Examine the units in the order of the input, without the rows of gross `errors`."""
-    order, rows = units_in_order(screen)
+    order, rows = _units_in_order(screen)
     scores = screen.unit_scores(screen.leaves, errors)[order]
     drifts, correlation, blocks = False, 0.0, None
     # The order of a table that was sorted by its readings says nothing of time.
@@ -87,7 +93,38 @@ def find_dependence(screen: Screen, identifiers: Any, errors: IntArray) -> Depen
     return Dependence(drifts, correlation, blocks, max(filter(None, found), default=None))
 
 
-def units_in_order(screen: Screen) -> tuple[IntArray, IntArray]:
+class Drift(NamedTuple):
+    """The `change` of the bias between the fifths of the units that differ most."""
+
+    change: float
+    early: str
+    late: str
+    matters: bool
+
+
+def measure_drift(screen: Screen, run: Run, errors: IntArray) -> Drift | None:
+    """Measure a drift that was found, without the rows of gross `errors`; None if it is slight.
+
+    It matters if it widens the limits by a quarter, or if the verdicts on the whole study and on
+    those two fifths contradict each other.
+    """
+    data = screen.data
+    fifths = list(map(np.sort, np.array_split(_units_in_order(screen)[0], len(_FIFTHS))))
+    if data.subjects is not None:
+        fifths = list(map(data.subjects.rows_of, fifths))
+    biases = [centre_and_sd(screen.differences[rows], 0)[0] for rows in fifths]
+    early, late = sorted([int(np.argmin(biases)), int(np.argmax(biases))])
+    change = biases[late] - biases[early]
+    deviations = screen.deviations(screen.leaves, errors)
+    steady = np.concatenate([deviations[rows] - deviations[rows].mean() for rows in fifths])
+    verdicts = set(map(run.verdict, [data, data.take(fifths[early]), data.take(fifths[late])]))
+    matters = deviations.std() >= _WIDENING * steady.std() or {AGREES, DISAGREES} <= verdicts
+    if not matters and abs(change) < _LEAST_CHANGE * np.delete(screen.differences, errors).std():
+        return None
+    return Drift(change, _FIFTHS[early], _FIFTHS[late], bool(matters))
+
+
+def _units_in_order(screen: Screen) -> tuple[IntArray, IntArray]:
     """List the units as the input has them, and a row of each."""
     positions, subjects = screen.data.positions, screen.data.subjects
     if subjects is None:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from coat_sklearn._agreement.resistant import BULK, IN_THE_TAILS, centre_and_sd, far_from
-from coat_sklearn._cautions.screening import Screen
+from coat_sklearn._agreement.resistant import IN_THE_TAILS, centre_and_sd, far_from
+from coat_sklearn._cautions.screening import Screen, beyond_a_gap
 from coat_sklearn._inputs.subjects import Subjects
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
 
@@ -15,11 +15,9 @@ _CODE_FROM = 2.5, 5.0  # SDs: for many rows that share a reading, and for a few
 _CHANCE_OF_A_CODE = 0.001
 _ANY_VALUE_FROM = 5  # rows; in fewer, one wrong reference may serve several devices
 _NEARBY = 3.5  # steps of rounding
-_SUBJECT_FROM = 4.0  # SDs
-_REACH = 0.9  # the quantile of a subject's distances by which it is judged
 _CHANCE_OF_A_SUBJECT = 0.01
 _NOISY_SUBJECTS = 1.3  # subjects differ in their SD, so their rows must lie further out
-_GAP = 3  # times as far as the next row, or subject
+_GAP = 3  # times as far as the next row, for an error among heavy tails
 MOST_SINGLE = 5  # far rows; more may be heavy tails
 
 
@@ -73,18 +71,12 @@ def _far_rows(distances: FloatArray, df: int) -> tuple[IntArray, IntArray]:
     tails = tails[np.argsort(-distances[tails], kind="stable")]
     ordered = distances[tails]
     n_far = np.count_nonzero(ordered > far_from(n, df))
-    n_apart = _n_apart(ordered)
+    n_apart = np.count_nonzero(beyond_a_gap(ordered, _GAP))
     n_tails = len(tails) - n_apart
     by_chance = max(MOST_SINGLE, stats.binom.isf(1e-4, n, 0.002))
     if n_tails > by_chance and n_far - n_apart < 0.8 * n_tails:
         return tails[:n_apart], tails[n_apart:]
     return tails[:n_far], tails[:0]
-
-
-def _n_apart(descending: FloatArray) -> int:
-    """Count the values that lie beyond the last gap."""
-    gaps = np.flatnonzero(descending[:-1] > _GAP * descending[1:])
-    return int(gaps[-1]) + 1 if len(gaps) else 0
 
 
 def _codes(screen: Screen) -> list[Code]:
@@ -126,19 +118,21 @@ def _is_usual_code(value: float) -> bool:
 
 
 def _far_subjects(subjects: Subjects, distances: FloatArray) -> BoolArray:
-    """Flag the few subjects whose farthest tenth of rows a gap parts from that of all others.
+    """Flag the subjects whose mean square stands out: Cochran's C, stepwise after Rosner.
 
-    That is so for a subject's level, for its spread, and for a failure in part of its rows.
+    Each of the largest tenth is set against the smaller ones alone, so that none hides another.
+    One degree of freedom a subject allows for rows that all share one error.
     """
-    ordered = distances[np.lexsort((distances, subjects.codes))]
-    reaches = ordered[subjects.starts + (_REACH * (subjects.counts - 1)).astype(np.intp)]
-    most = min(max(int((1 - BULK) * len(subjects)), 1), int((reaches > _SUBJECT_FROM).sum()))
-    farthest = np.sort(reaches)[::-1][: most + 1]
-    least = farthest[: _n_apart(farthest)].min(initial=np.inf)
-    hits = np.bincount(subjects.codes, distances > max(IN_THE_TAILS, least / _GAP))
-    # Scattered errors meet in some subjects by chance.
-    gather = _chances(hits, subjects.counts) * len(subjects) < _CHANCE_OF_A_SUBJECT
-    return (reaches >= least) & gather & (subjects.counts > 1)
+    n, squares = len(subjects), subjects.sums(distances**2)
+    means = squares / subjects.counts
+    ascending = np.sort(means)
+    n_smaller = np.arange(n - max(n // 10, 1), n)
+    usual = np.maximum(ascending.cumsum()[n_smaller - 1] / n_smaller, 1e-12)
+    chances = (n_smaller + 1) * special.fdtrc(1, n_smaller, ascending[n_smaller] / usual)
+    least = ascending[n_smaller][chances < _CHANCE_OF_A_SUBJECT].min(initial=np.inf)
+    farthest = np.maximum.reduceat(distances, subjects.starts)
+    # Where one row makes half of the sum, that row is the finding.
+    return (means >= least) & (farthest > IN_THE_TAILS) & (2 * farthest**2 < squares)
 
 
 def _chances(hits: FloatArray, counts: IntArray) -> FloatArray:

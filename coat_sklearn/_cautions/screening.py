@@ -27,6 +27,7 @@ from coat_sklearn.strategies._statistics.scores import slices_of_the_normal
 _LEAST_LEAF = 10
 _MOST_GROWN = 20_000
 _MOST_OF_A_LEAF = 0.25  # a subject with more of its rows would excuse itself
+_GAP = 2  # times as far as the next row, for a cluster
 _CUT_ERROR = 0.05  # the share of the rows by which a cut may miss
 
 
@@ -43,8 +44,11 @@ class Screen:
             self.readings = _filled(data)
             self.differences = self.readings.differences()
         self.residuals = resistant_residuals(self.readings, self.differences)
-        # The tree also gets the size of the readings, for a bias that is no line.
+        self._apart = beyond_a_gap(self.residuals.distances, _GAP)
+        # The tree also gets the size of the readings, for a bias that is no line. That excuses
+        # no cluster beyond a gap: its own errors may have put it at one end of the range.
         size = _moderate_ranks(self.readings, self.residuals.distances < IN_THE_TAILS)
+        size[self._apart] = np.nan
         self._columns = dict(enumerate([*self.matrix, size]))
         self._kinds = [*(feature.tested_as for feature in self.features), "numeric"]
 
@@ -116,7 +120,11 @@ class Screen:
         moments = np.ones((2, leaves.max() + 1))
         least = float(self.residuals.least.min())
         for leaf in np.flatnonzero(np.bincount(leaves)):
-            moments[:, leaf] = centre_and_sd(self.residuals.values[leaves == leaf], least)
+            own = leaves == leaf
+            # A cluster that is too small for a leaf would rule the one that was filled up for it.
+            if np.count_nonzero(own & self._apart) < min(self.least_leaf, np.count_nonzero(own)):
+                own &= ~self._apart
+            moments[:, leaf] = centre_and_sd(self.residuals.values[own], least)
         return moments
 
     def _leaves_nearby(self) -> Iterator[IntArray]:
@@ -131,6 +139,13 @@ class Screen:
             for moved in known.take([ranks - step, ranks + step], mode="clip"):
                 columns[j] = np.where(np.isnan(values), np.nan, moved)
                 yield self.tree.apply(columns, len(values))
+
+
+def beyond_a_gap(distances: FloatArray, times: float) -> BoolArray:
+    """Flag the distances from the first in the tails that is so many `times` the one before."""
+    ascending = np.sort(distances)
+    is_gap = (ascending[1:] > times * ascending[:-1]) & (ascending[1:] > IN_THE_TAILS)
+    return distances >= ascending[1:][is_gap].min(initial=np.inf)
 
 
 def normal_scores(values: FloatArray) -> FloatArray:

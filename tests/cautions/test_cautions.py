@@ -242,6 +242,42 @@ def test_one_typo_or_scattered_errors_name_no_subject():
         assert [caution.rows for caution in check_data(None, d, subject=subject)] == [tuple(rows)]
 
 
+def test_two_far_subjects_do_not_hide_each_other():
+    rng, subject = np.random.default_rng(0), np.repeat(np.arange(30), 40)
+    # No gap parts the two from the noisiest of the others.
+    sds = np.append(np.geomspace(1, 8, 28) ** np.linspace(0, 1, 28), [22, 30])
+    d = rng.normal(0, sds[subject])
+    caution = check_data(None, d, subject=subject)[0]
+    assert caution.message.startswith("Subjects 28, 29 lie far out")
+    assert limits_said(caution)[:2] == approx(limits_of(d[subject < 28]), abs=0.02)
+
+
+def test_subjects_with_large_readings_and_errors_to_match_are_not_named():
+    rng, subject = np.random.default_rng(0), np.repeat(np.arange(30), 10)
+    true = np.append(rng.lognormal(1.5, 1, 29), 200)[subject, np.newaxis]
+    assert kinds(None, true * rng.normal(1, 0.07, (300, 2)), subject=subject) == []
+
+
+@pytest.mark.parametrize(("n", "count"), [(67, 6), (67, 10), (400, 30)])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_far_cluster_at_one_end_of_the_readings_is_named(n, count, sign):
+    y = heart_rates(n)
+    rows = np.sort(np.argsort(sign * y["old"].to_numpy(), kind="stable")[:count])
+    y.loc[rows, "new"] -= sign * np.random.default_rng(1).normal(30, 3, count)
+    [caution] = check_data(None, y)
+    assert caution.rows == tuple(rows)
+    d = y["new"] - y["old"]
+    assert limits_said(caution) == approx([*limits_of(d.drop(rows)), *limits_of(d)], abs=0.005)
+
+
+def test_a_cluster_that_a_covariate_marks_is_named_until_it_fills_a_subgroup():
+    age = np.random.default_rng(0).permutation(80)
+    X, noise = pd.DataFrame({"age": age}), np.random.default_rng(1).normal(size=80)
+    [caution] = check_data(X, noise + 20 * (age < 6))
+    assert caution.rows == tuple(np.flatnonzero(age < 6))
+    assert kinds(X, noise + 20 * (age < 12)) == []
+
+
 def with_a_noisy_subject(n, biking, worn=0):
     rng, subject = np.random.default_rng(0), np.repeat(np.arange(n), 24)
     X = pd.DataFrame({"bike": np.tile(np.repeat([0, 1], 12), n), "worn": subject % 2})
