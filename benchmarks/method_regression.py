@@ -9,7 +9,7 @@ import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import chain
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
@@ -184,6 +184,43 @@ def real_pair_rows(runs: int) -> Iterator[dict[str, str]]:
             yield {"study": name, "size": f"{n} pairs", **found}
 
 
+def relation_rows(runs: int) -> Iterator[dict[str, str]]:
+    """Count the bias that shuffled readings show, and the sound studies that are called unrelated.
+
+    With subjects, each gets the M1 of another, so that the pairs within it stay alike.
+    """
+    sources: dict[str, Callable[..., Sample]] = {
+        f"{name}, {unit}": partial(simulate, LAWS[name], unit=unit)
+        for name in ("one SD", "one CV", "one SD, heavy tails")
+        for unit in ("pairs", "subjects")
+    }
+    sources |= {name: read_real(name).draw for name in ("creatinine", "glucose", "Fitbit", "sbp")}
+    for (name, draw), n in product(sources.items(), (8, 20, 60)):
+        rng, found = np.random.default_rng(0), []
+        for _ in range(runs):
+            m1, m2, subject = draw(n=n, rng=rng)
+            other, _, whose = draw(n=n, rng=rng)
+            if subject is not None:
+                other = np.concatenate(
+                    [np.resize(other[whose == i], np.sum(subject == i)) for i in range(n)]
+                )
+            shuffled = [_finding(other, m2, method, subject) for method in METHODS[:2]]
+            is_doubted = _finding(m1, m2, "deming", subject) == "unrelated"
+            found.append([*(finding == "bias" for finding in shuffled), is_doubted])
+        names = "shuffled: Passing-Bablok", "shuffled: Deming", "sound: unrelated"
+        yield {"study": name, "units": str(n), **percentages(names, found)}
+
+
+def _finding(m1: np.ndarray, m2: np.ndarray, method: str, subject: np.ndarray | None) -> str:
+    try:
+        result = method_regression(m1, m2, method=method, subject=subject)
+    except ValueError:
+        return "unrelated"
+    if any(caution.kind == "unrelated" for caution in result.cautions):
+        return "unrelated"
+    return "bias" if "was shown" in result.conclusion else "none"
+
+
 def slope_from_all(m1: np.ndarray, m2: np.ndarray) -> float:
     """Take all slopes, and select their shifted median without sorting. There are no ties."""
     slopes = np.concatenate([(m1[i:] - m1[:-i]) / (m2[i:] - m2[:-i]) for i in range(1, len(m1))])
@@ -224,7 +261,7 @@ def main() -> None:
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=2000, help="runs a cell; a quarter if real")
-    names = "own", "few", "wrong", "published", "real", "pairs", "speed"
+    names = "own", "few", "wrong", "published", "real", "pairs", "relation", "speed"
     parser.add_argument("--only", choices=names)
     options = parser.parse_args()
     warnings.filterwarnings("ignore", "The bias at")
@@ -239,6 +276,7 @@ def main() -> None:
         "published": published_rows(runs),
         "real": real_rows(runs // 4),
         "pairs": real_pair_rows(runs // 4),
+        "relation": relation_rows(runs // 4),
         "speed": map(speed_row, (1000, 10_000, 100_000)),
     }
     print(f"{environment()}\n")

@@ -44,7 +44,7 @@ class Caution:
     ----------
     kind : str
         What was found: "outlier", "heavy_tails", "dependent_rows", "drift", "tracks_reading"
-        or "mixed_subgroup"; in a regression also "tied_reference" or "detection_floor".
+        or "mixed_subgroup"; for a line also "unrelated", "tied_reference" or "detection_floor".
     message : str
         What it does to the result, and the remedy.
     rows : tuple of int

@@ -122,7 +122,7 @@ class Screen:
         for leaf in np.flatnonzero(np.bincount(leaves)):
             own = leaves == leaf
             # A cluster that is too small for a leaf would rule the one that was filled up for it.
-            if np.count_nonzero(own & self._apart) < min(self.least_leaf, np.count_nonzero(own)):
+            if np.count_nonzero(own & self._apart) < self.least_leaf and not self._apart[own].all():
                 own &= ~self._apart
             moments[:, leaf] = centre_and_sd(self.residuals.values[own], least)
         return moments

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import stats
 
 from coat_sklearn._inputs.alignment import check_lengths
 from coat_sklearn._inputs.labels import plain_label, read_labels
@@ -14,10 +13,9 @@ from coat_sklearn._inputs.parameters import check_choice, check_share, is_finite
 from coat_sklearn._inputs.readings import as_pair
 from coat_sklearn._method_regression import cautions, checks
 from coat_sklearn._method_regression.deming import deming_lines, jackknife_fit, least_squares_fit
-from coat_sklearn._method_regression.fits import LEAST_UNITS, Fit, Pairs
+from coat_sklearn._method_regression.fits import BY_RANKS, LEAST_UNITS, Fit, Pairs
 from coat_sklearn._method_regression.passing_bablok import median_line, passing_bablok
 from coat_sklearn._method_regression.result import METHODS, MethodRegressionResult
-from coat_sklearn._method_regression.ties import find_levels
 from coat_sklearn._results.checks import Check
 
 GroupLines: TypeAlias = list[tuple[Any, MethodRegressionResult | str]]
@@ -95,16 +93,9 @@ class Settings(NamedTuple):
                 Message(name, f" must be a positive number, {meaning}; got {error_ratio!r}.")
             )
         if error_ratio != 1 and "deming" not in method:
-            raise ValueError(
-                Message(
-                    name,
-                    " has no effect on ",
-                    Setting("method", method),
-                    ". Leave it out, or use ",
-                    Setting("method", "deming"),
-                    ".",
-                )
-            )
+            unused = Message(name, " has no effect on ", Setting("method", method))
+            remedy = Message("Leave it out, or use ", Setting("method", "deming"))
+            raise ValueError(Message(unused, ". ", remedy, "."))
         return cls(method, float(error_ratio), float(confidence))
 
 
@@ -119,12 +110,15 @@ def read_pairs(m1: Any, m2: Any, subject: Any, nan_policy: str, **others: Any) -
 def regress(data: Observations, settings: Settings) -> MethodRegressionResult:
     """Fit the line to checked rows."""
     pairs = Pairs.of(data)
-    _require_a_relation(pairs, data, settings.method)
+    _check_readings(pairs, data, settings.method)
+    unrelated = cautions.relation_cautions(pairs, data)
     fit_by = _by_ranks if settings.method == "passing_bablok" else _by_moments
     fit, found, raised = fit_by(pairs, data, settings)
     if held := {row for c in raised if c.kind == "detection_floor" for row in c.rows}:
         found["linearity"] = checks.AT_A_LIMIT
         raised = [c for c in raised if c.kind != "outlier" or not held.issuperset(c.rows)]
+    if unrelated:  # what moves a line that means nothing is of no use, but a floor may be the cause
+        raised = [*unrelated, *(c for c in raised if c.kind == "detection_floor")]
     return MethodRegressionResult(
         **settings._asdict(),
         intercept=fit.intercept,
@@ -168,7 +162,7 @@ def regress_groups(data: Observations, group: Any, settings: Settings) -> GroupL
 
 def _by_ranks(pairs: Pairs, data: Observations, settings: Settings) -> _Found:
     fit = passing_bablok(pairs, settings.confidence)
-    levels = find_levels(pairs, pairs.heights(fit.intercept, fit.slope))
+    levels = checks.find_levels(pairs, pairs.heights(fit.intercept, fit.slope))
     residuals = checks.Residuals(pairs, fit.intercept, fit.slope, 1, levels)
     by_cusum = levels is None and residuals.suit_cusum
     ties = [
@@ -189,7 +183,7 @@ def _by_moments(pairs: Pairs, data: Observations, settings: Settings) -> _Found:
         ratio = 0
     fit_lines = partial(deming_lines, ratio=ratio, weighted=method == "weighted_deming")
     lines = fit_lines(pairs)
-    levels = find_levels(pairs, pairs.heights(lines.intercept, lines.slope))
+    levels = checks.find_levels(pairs, pairs.heights(lines.intercept, lines.slope))
     residuals = checks.Residuals(pairs, lines.intercept, lines.slope, ratio, levels)
     found = {"linearity": checks.check_linearity(residuals, by_cusum=False)}
     if method != "weighted_deming":
@@ -214,7 +208,7 @@ def _by_moments(pairs: Pairs, data: Observations, settings: Settings) -> _Found:
     return fit._replace(n_far=int(far.sum())), found, [*held, *outliers]
 
 
-def _require_a_relation(pairs: Pairs, data: Observations, method: str) -> None:
+def _check_readings(pairs: Pairs, data: Observations, method: str) -> None:
     if len(pairs.units) < LEAST_UNITS:
         units = "complete pairs" if data.subjects is None else "subjects"
         raise ValueError(
@@ -228,20 +222,6 @@ def _require_a_relation(pairs: Pairs, data: Observations, method: str) -> None:
                 "Bland-Altman analysis gives the bias at that one level."
             )
         if method == "weighted_deming" and (values <= 0).any():
-            raise ValueError(
-                Message(
-                    Setting("method", method),
-                    f" needs positive readings, but {quote(name)} is <= 0 in ",
-                    Rows(np.sort(data.positions[pairs.rows[values <= 0]])),
-                    ". Use ",
-                    Setting("method", "passing_bablok"),
-                    ".",
-                )
-            )
-    correlation = np.corrcoef(stats.rankdata(pairs.x), stats.rankdata(pairs.y))[0, 1]
-    if correlation < 1e-12:
-        raise ValueError(
-            f"{quote(m1)} does not rise with {quote(m2)} (rank correlation {correlation:.2f}), as "
-            "a method that measures the same thing must. Check the columns and their signs, and "
-            "that the readings span a range wider than their errors."
-        )
+            rows = Rows(np.sort(data.positions[pairs.rows[values <= 0]]))
+            fault = Message(f" needs positive readings, but {quote(name)} is <= 0 in ", rows)
+            raise ValueError(Message(Setting("method", method), fault, ". Use ", BY_RANKS, "."))

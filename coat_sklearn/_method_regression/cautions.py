@@ -1,28 +1,36 @@
-"""What in the data changes a line: ties, readings that are held at a limit, and outliers."""
+"""What undoes or changes a line: no relation, ties, readings held at a limit, and outliers."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import stats
 
 from coat_sklearn._agreement.limits import normal_quantile, t_quantile
+from coat_sklearn._agreement.lines import Regression
+from coat_sklearn._agreement.normality import CHECK_LEVEL
 from coat_sklearn._inputs.labels import plain_label
 from coat_sklearn._inputs.messages import Either, Message, Rows, Setting, in_words, quote
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.rounding import slack
+from coat_sklearn._method_regression.checks import Levels, find_limits
 from coat_sklearn._method_regression.deming import Lines
-from coat_sklearn._method_regression.fits import LEAST_UNITS, Fit, Pairs, jackknife_covariance
+from coat_sklearn._method_regression.fits import (
+    BY_RANKS,
+    LEAST_UNITS,
+    Fit,
+    Pairs,
+    jackknife_covariance,
+)
 from coat_sklearn._method_regression.passing_bablok import assumed_sd, median_line
-from coat_sklearn._method_regression.ties import Levels, find_limits
-from coat_sklearn._results.formatting import format_digits
+from coat_sklearn._results.formatting import format_digits, format_pvalue
 from coat_sklearn._typing import BoolArray, FloatArray
 
 _FAR = 6  # robust SDs
 _LEVEL = 0.99  # of the interval that the other pairs give, and that the line must leave
 _HARMFUL = 0.5  # standard errors: a 95% interval that is off by this much holds in 92%
 Line = tuple[float, float]  # the intercept and the slope
+_Fitted = TypeVar("_Fitted")
 
 
 class LineCaution(Message):
@@ -45,23 +53,43 @@ class LineCaution(Message):
         return self
 
 
+def relation_cautions(pairs: Pairs, data: Observations) -> list[LineCaution]:
+    """Say if the readings are not shown to rise together, and refuse them if they fall.
+
+    Unrelated readings give a line too, whose slope is only the ratio of their spreads.
+    """
+    x, y = stats.rankdata(pairs.x), stats.rankdata(pairs.y)
+    correlation, names = np.corrcoef(x, y)[0, 1], data.readings.comparison[:2]
+    m1, m2 = map(quote, names)
+    remedy = "Check the columns, and that the readings span a range wider than their errors."
+    if correlation < 1e-12:
+        raise ValueError(
+            f"{m1} does not rise with {m2} (rank correlation {correlation:.2f}), as a method that "
+            f"measures the same thing must. {remedy}"
+        )
+    pvalue = Regression(x, None, pairs.subjects).slope_pvalue(y)
+    if pvalue < CHECK_LEVEL:
+        return []
+    said = (
+        f"{m1} is not shown to rise with {m2} (rank correlation {correlation:.2f}, "
+        f"{format_pvalue(pvalue)}), so the line says nothing of a bias. {remedy}"
+    )
+    return [LineCaution.of("unrelated", said, columns=names)]
+
+
 def level_cautions(pairs: Pairs, levels: Levels | None, data: Observations) -> list[LineCaution]:
     """Say if ties tilt a median line: within a level, all slopes lie on one side of it."""
     n, n_units = len(pairs.x), len(pairs.units)
     if levels is None or levels.surplus < _HARMFUL * assumed_sd(n_units) * (n / n_units) ** 2:
         return []
     name = data.readings.comparison[levels.method]
-    return [
-        LineCaution.of(
-            "tied_reference",
-            f"{quote(name)} has only {levels.n_values} values in {n} pairs. Such ties tilt a "
-            "Passing-Bablok line, and feign a bias. If those are assigned levels, ",
-            "use " if levels.method else "swap the two methods and use ",
-            Setting("method", "least_squares"),
-            ".",
-            columns=[name],
-        )
-    ]
+    said = Message(
+        f"{quote(name)} has only {levels.n_values} values in {n} pairs. Such ties tilt a "
+        "Passing-Bablok line, and feign a bias. If those are assigned levels, ",
+        "use " if levels.method else "swap the two methods and use ",
+    )
+    remedy = Setting("method", "least_squares")
+    return [LineCaution.of("tied_reference", said, remedy, ".", columns=[name])]
 
 
 def limit_cautions(
@@ -82,24 +110,15 @@ def limit_cautions(
         names.append(name)
     if not found:
         return []
-    others = pairs.take(np.flatnonzero(~held))
     effect: Any = "The other pairs give no line."
-    with suppress(ValueError):
-        if len(others.units) >= LEAST_UNITS:
-            without = line_of(others)
-            if not _are_moved(fit, without, _HARMFUL, confidence, pairs).any():
-                return []
-            leave_out = Either("Leave them out", Message("Pass ", Setting("na", codes)))
-            effect = Message(_moved("those pairs", fit[:2], without), " ", leave_out, ".")
-    return [
-        LineCaution.of(
-            "detection_floor",
-            f"{in_words(found)}, as with a detection limit or a missing code. ",
-            effect,
-            rows=_rows(pairs, held, data).positions,
-            columns=dict.fromkeys(names),
-        )
-    ]
+    if (without := _without(pairs, held, line_of)) is not None:
+        if not _are_moved(fit, without, _HARMFUL, confidence, pairs).any():
+            return []
+        leave_out = Either("Leave them out", Message("Pass ", Setting("na", codes)))
+        effect = Message(_moved("those pairs", fit[:2], without), " ", leave_out, ".")
+    said = Message(f"{in_words(found)}, as with a detection limit or a missing code. ", effect)
+    rows = _rows(pairs, held, data).positions
+    return [LineCaution.of("detection_floor", said, rows=rows, columns=dict.fromkeys(names))]
 
 
 def stuck_cautions(pairs: Pairs, fit: Fit) -> list[LineCaution]:
@@ -107,30 +126,23 @@ def stuck_cautions(pairs: Pairs, fit: Fit) -> list[LineCaution]:
     is_stuck = np.isclose(fit.slope_ci, fit.slope, rtol=1e-9, atol=0).any()
     if not is_stuck or not pairs.heights(fit.intercept, fit.slope).any():
         return []
-    return [
-        LineCaution.of(
-            "tied_slopes",
-            f"Many slopes between pairs are exactly {format_digits(fit.slope)}, as with coarsely "
-            "rounded readings. The line sticks to that value, and its intervals may be too "
-            "narrow. Compare it with ",
-            Setting("method", "deming"),
-            ".",
-        )
-    ]
+    said = (
+        f"Many slopes between pairs are exactly {format_digits(fit.slope)}, as with coarsely "
+        "rounded readings. The line sticks to that value, and its intervals may be too narrow. "
+        "Compare it with "
+    )
+    return [LineCaution.of("tied_slopes", said, Setting("method", "deming"), ".")]
 
 
 def outlier_cautions(
     pairs: Pairs, far: BoolArray, lines: Lines, fit: Callable[[Pairs], Lines], data: Observations
 ) -> list[LineCaution]:
     """Name the far pairs, or else the one unit, without which the line is clearly another."""
-    others = pairs.take(np.flatnonzero(~far))
-    if far.any() and len(others.units) >= LEAST_UNITS:
-        with suppress(ValueError):  # no line without them
-            without = fit(others)
-            whole = np.array([lines.intercept + lines.slope * without.centre, lines.slope])
-            if _is_beyond(whole, without, pairs):
-                rows = _rows(pairs, far, data)
-                return [_say(rows, rows, lines, without)]
+    if (without := _without(pairs, far, fit)) is not None:
+        whole = np.array([lines.intercept + lines.slope * without.centre, lines.slope])
+        if _is_beyond(whole, without, pairs):
+            rows = _rows(pairs, far, data)
+            return [_say(rows, rows, lines, without)]
     for unit in np.abs(lines.left_out - lines.whole[:, np.newaxis]).argmax(axis=1)[::-1]:
         without = Lines(lines.centre, lines.left_out[:, unit], np.delete(lines.left_out, unit, 1))
         if _is_beyond(lines.whole, without, pairs):
@@ -146,16 +158,11 @@ def tilt_cautions(
 ) -> list[LineCaution]:
     """Name the far pairs if they move a median line by a standard error: many on one side do."""
     far = far_pairs(pairs, fit[:2])
-    others = pairs.take(np.flatnonzero(~far))
-    if far.any() and len(others.units) >= LEAST_UNITS:
-        with suppress(ValueError):  # no line without them
-            without = median_line(others)
-            if _are_moved(fit, without, 1, confidence, pairs).all():
-                rows = _rows(pairs, far, data)
-                advice = " Check those records for errors and missing codes."
-                moved = _moved(rows, fit[:2], without)
-                return [LineCaution.of("outlier", moved, advice, rows=rows.positions)]
-    return []
+    without = _without(pairs, far, median_line)
+    if without is None or not _are_moved(fit, without, 1, confidence, pairs).all():
+        return []
+    rows, advice = _rows(pairs, far, data), " Check those records for errors and missing codes."
+    return [LineCaution.of("outlier", _moved(rows, fit[:2], without), advice, rows=rows.positions)]
 
 
 def far_pairs(pairs: Pairs, line: Line | None = None) -> BoolArray:
@@ -170,6 +177,15 @@ def far_pairs(pairs: Pairs, line: Line | None = None) -> BoolArray:
         sd = stats.median_abs_deviation(values, scale="normal") or np.abs(values).mean()
         far &= np.abs(values) > _FAR * sd
     return far
+
+
+def _without(pairs: Pairs, flagged: BoolArray, fit: Callable[[Pairs], _Fitted]) -> _Fitted | None:
+    """Fit the pairs that are not flagged; None if that is all of them, or they give no line."""
+    others = pairs.take(np.flatnonzero(~flagged))
+    try:
+        return fit(others) if flagged.any() and len(others.units) >= LEAST_UNITS else None
+    except ValueError:
+        return None
 
 
 def _rows(pairs: Pairs, flagged: BoolArray, data: Observations) -> Rows:
@@ -191,7 +207,7 @@ def _is_beyond(line: FloatArray, without: Lines, pairs: Pairs) -> bool:
 
 def _say(what: Any, rows: Rows, lines: Lines, without: Lines) -> LineCaution:
     moved = _moved(what, (lines.intercept, lines.slope), (without.intercept, without.slope))
-    advice = Message(" Check the records, or use ", Setting("method", "passing_bablok"), ".")
+    advice = Message(" Check the records, or use ", BY_RANKS, ".")
     return LineCaution.of("outlier", moved, advice, rows=rows.positions)
 
 

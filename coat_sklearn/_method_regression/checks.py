@@ -1,6 +1,8 @@
-"""Checks of what a line assumes."""
+"""Checks of what a line assumes, and the readings that recur: at levels, or at a limit."""
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
@@ -11,11 +13,64 @@ from coat_sklearn._agreement.normality import CHECK_LEVEL, examine_normality
 from coat_sklearn._inputs.messages import Message
 from coat_sklearn._inputs.rounding import merge_rounding
 from coat_sklearn._method_regression.fits import Pairs
-from coat_sklearn._method_regression.ties import Levels
 from coat_sklearn._results.checks import Check
 from coat_sklearn._results.formatting import format_pvalue
+from coat_sklearn._typing import FloatArray
 
 AT_A_LIMIT = Check(math.nan, "Linearity was not checked: readings held at a limit bend any line.")
+_NEIGHBOURS = 5
+_BY_CHANCE = 0.01
+
+
+class Levels(NamedTuple):
+    """A `method` (0 is M1) with only `n_values`, and its `surplus` of ties over the other's."""
+
+    method: int
+    n_values: int
+    surplus: float
+
+
+class Limit(NamedTuple):
+    """A `method` (0 is M1) that is held at its "lowest" or "highest" `value`."""
+
+    method: int
+    end: str
+    value: float
+
+
+def find_levels(pairs: Pairs, heights: FloatArray) -> Levels | None:
+    """Find a method whose values are few, and lie further apart than the errors reach.
+
+    Rounding ties the readings of both methods, or leaves steps that are small beside the errors.
+    """
+    counted = [np.unique(values, return_counts=True) for values in (pairs.y, pairs.x)]
+    in_both = _ties(np.unique(pairs.x + 1j * pairs.y, return_counts=True)[1])
+    ties = [_ties(counts) - in_both for _, counts in counted]
+    method = int(ties[1] >= ties[0])
+    values, counts = counted[method]
+    are_few = np.median(counts) >= 2 and ties[method] > 2 * ties[1 - method]
+    if are_few and np.median(np.diff(values)) > stats.median_abs_deviation(heights, scale="normal"):
+        return Levels(method, len(values), ties[method] - ties[1 - method])
+    return None
+
+
+def find_limits(pairs: Pairs, levels: Levels | None) -> Iterator[Limit]:
+    """Yield each lowest or highest reading that recurs far more often than those next to it."""
+    for method, readings in enumerate((pairs.y, pairs.x)):
+        if levels is not None and levels.method == method:
+            continue
+        values, counts = np.unique(readings, return_counts=True)
+        for end, step in ("lowest", 1), ("highest", -1):
+            value, beside, opposite = values[::step][[0, 1, -1]]
+            if abs(value - beside) > abs(beside - opposite):  # a missing code, which is an outlier
+                continue
+            own, usual = counts[::step][0], counts[::step][1 : 1 + _NEIGHBOURS].mean()
+            if own > 2 * usual and stats.poisson.sf(own - 1, usual) < _BY_CHANCE:
+                yield Limit(method, end, float(value))
+
+
+def _ties(counts: FloatArray) -> float:
+    return float(counts @ (counts - 1.0) / 2)
 
 
 class Residuals:
@@ -84,9 +139,8 @@ def check_linearity(residuals: Residuals, by_cusum: bool) -> Check:
             pvalue, "Linearity could not be checked: too few levels, or pairs off the line."
         )
     found = f"{'cusum test' if by_cusum else 'test of curvature'}, {format_pvalue(pvalue)}"
-    check = Check(pvalue, f"There is no sign that the relation bends ({found}).")
-    if not check.violated:
-        return check
+    if pvalue >= CHECK_LEVEL:
+        return Check(pvalue, f"There is no sign that the relation bends ({found}).")
     return Check(
         pvalue,
         f"The relation bends ({found}), so the line may misstate the bias at a given level. "
@@ -100,7 +154,6 @@ def check_spread(residuals: Residuals, remedy: str) -> Check:
     if math.isnan(pvalue):
         return Check(pvalue, "The spread could not be checked: the residuals do not vary.")
     found = format_pvalue(pvalue)
-    check = Check(pvalue, f"There is no sign that the spread changes along the line ({found}).")
-    if not check.violated:
-        return check
+    if pvalue >= CHECK_LEVEL:
+        return Check(pvalue, f"There is no sign that the spread changes along the line ({found}).")
     return Check(pvalue, Message(f"The spread changes along the line ({found}). ", remedy))

@@ -8,8 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from coat_sklearn._agreement.limits import t_quantile
-from coat_sklearn._inputs.messages import Message, Setting
-from coat_sklearn._method_regression.fits import Fit, Pairs, jackknife_covariance, satterthwaite_df
+from coat_sklearn._inputs.messages import Message
+from coat_sklearn._method_regression.fits import (
+    BY_RANKS,
+    Fit,
+    Pairs,
+    jackknife_covariance,
+    satterthwaite_df,
+)
 from coat_sklearn._typing import FloatArray
 
 _MOST_ROUNDS = 200
@@ -71,14 +77,8 @@ def deming_lines(pairs: Pairs, ratio: float, weighted: bool) -> Lines:
             kept = pairs.units.codes != refitted[:, np.newaxis]
             left_out[:, refitted] = moments.line(moments.terms @ moments.settle(kept, weights).T)
     if not (np.isfinite(left_out).all() and whole[1, 0] > 0):
-        raise ValueError(
-            Message(
-                "No rising line fits these readings, or it rests on a single pair or subject. "
-                "Check for errors of entry, or use ",
-                Setting("method", "passing_bablok"),
-                ".",
-            )
-        )
+        fault = "No rising line fits these readings, or it rests on a single pair or subject."
+        raise ValueError(Message(fault, " Check for errors of entry, or use ", BY_RANKS, "."))
     return Lines(moments.centre, whole[:, 0], left_out)
 
 
@@ -151,11 +151,8 @@ class _Moments:
             true = x + ratio * y + residuals * (ratio * (slope - 1) / (1 + ratio * slope**2))
             weights = kept * (self.height / true) ** 2
             before = line
-        raise ValueError(
-            Message(
-                "The weights of weighted Deming regression do not settle, as happens with a gross "
-                "outlier, or where the error near 0 is not in proportion to the reading. Use ",
-                Setting("method", "passing_bablok"),
-                ".",
-            )
+        fault = (
+            "The weights of weighted Deming regression do not settle, as happens with a gross "
+            "outlier, or where the error near 0 is not in proportion to the reading."
         )
+        raise ValueError(Message(fault, " Use ", BY_RANKS, "."))

@@ -5,12 +5,14 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from coat_sklearn._agreement.limits import Interval, t_quantile
+from coat_sklearn._inputs.messages import Setting
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.rounding import common_error
 from coat_sklearn._inputs.subjects import Subjects
 from coat_sklearn._typing import FloatArray, IntArray
 
 LEAST_UNITS = 5  # with fewer, even the extreme slopes are no 95% interval
+BY_RANKS = Setting("method", "passing_bablok")  # the remedy where another method fails
 
 
 class Pairs(NamedTuple):

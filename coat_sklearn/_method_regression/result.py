@@ -10,12 +10,12 @@ import pandas as pd
 from coat_sklearn._agreement.limits import Interval, normal_quantile
 from coat_sklearn._inputs.columns import as_column
 from coat_sklearn._inputs.labels import plain_label
-from coat_sklearn._inputs.messages import Message, Setting, in_words, listing
+from coat_sklearn._inputs.messages import Message, in_words, listing
 from coat_sklearn._inputs.numbers import as_numbers
 from coat_sklearn._inputs.readings import Comparison
 from coat_sklearn._inputs.rounding import slack
 from coat_sklearn._method_regression.cautions import LineCaution
-from coat_sklearn._method_regression.fits import Fit, Pairs
+from coat_sklearn._method_regression.fits import BY_RANKS, Fit, Pairs
 from coat_sklearn._results.checks import Check
 from coat_sklearn._results.formatting import (
     Block,
@@ -33,11 +33,11 @@ METHODS = {
     "least_squares": "Least-squares",
 }
 NOT_ABSENT = '"Not shown" is not "absent": any bias within the interval is possible.'
-_DISTORTING = "tied_reference", "detection_floor"
+_DISTORTING = "unrelated", "tied_reference", "detection_floor"
 _GROSS_ERRORS = Message(
     "Some pairs lie far off the line. A study may lack the worst of such errors, so the intervals "
     "can be far too narrow; ",
-    Setting("method", "passing_bablok"),
+    BY_RANKS,
     " resists them.",
 )
 
@@ -63,7 +63,7 @@ class MethodRegressionResult(Printable):
         `violated` and `sentence`.
     cautions : list of str
         What in the data changes the answer. Each also has the `kind`, `rows` and `columns` of a
-        `Caution`: "tied_reference", "detection_floor", "tied_slopes" or "outlier".
+        `Caution`: "unrelated", "tied_reference", "detection_floor", "tied_slopes" or "outlier".
     method, error_ratio, confidence
         As they were passed.
 
@@ -95,7 +95,7 @@ class MethodRegressionResult(Printable):
 
     @property
     def is_distorted(self) -> bool:
-        """Whether ties or a detection limit distort the line, so that no bias is claimed."""
+        """Whether no bias is claimed: the readings may be unrelated, or ties distort the line."""
         # The cautions of older pickles have no kind.
         return any(getattr(caution, "kind", None) in _DISTORTING for caution in self.cautions)
 
@@ -139,7 +139,10 @@ class MethodRegressionResult(Printable):
     def conclusions(self, bias: pd.DataFrame | None = None) -> list[str]:
         """List the sentences of the conclusion, with regard to a table from `bias_at`."""
         if self.is_distorted:
-            return ["No bias is claimed, constant or proportional: see the caution."]
+            why = "see the caution"
+            if self.cautions[0].kind == "unrelated":
+                why = "the readings are not shown to rise together"
+            return [f"No bias is claimed, constant or proportional: {why}."]
         sentences = []
         for kind, shown, coefficient, value in (
             ("Constant", self.constant_bias, "intercept", 0),
@@ -160,6 +163,8 @@ class MethodRegressionResult(Printable):
 
         Without levels, the median reading stands in, near which the line is surest.
         """
+        if self.is_distorted:
+            return ""
         name = "{:.10g}"
         if bias is None or bias.empty:
             bias, name = self.bias_at(np.median(self._pairs.x)), "the median reading ({:.4g})"

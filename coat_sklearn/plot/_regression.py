@@ -131,7 +131,8 @@ def _entry(result: MethodRegressionResult | str, code: int, colouring: Colouring
     else:
         label = with_minus(f"y = {result.right_side} ({result.size})")
         if result.is_distorted:
-            label += ", distorted by tied readings"
+            is_tied = result.cautions[0].kind != "unrelated"
+            label += ", distorted by tied readings" if is_tied else ", no relation shown"
     if colouring.labels:
         style |= {"marker": _style.point_style(1, code)["marker"], "markersize": 4}
         label = f"{colouring.labels[code]}: {label}"

@@ -1,9 +1,10 @@
-"""Assigned levels and detection limits, on simulated readings."""
+"""Assigned levels, detection limits and unrelated methods, on simulated readings."""
 
 import pickle
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from coat_sklearn import method_regression
 from tests.method_regression import naive
@@ -84,3 +85,34 @@ def test_a_floor_that_moves_nothing_is_no_caution():
 def test_rounded_real_readings_are_not_taken_for_levels(file, m1, m2):
     table = read_shared(file, "real")
     assert not method_regression(table[m1], table[m2], nan_policy="omit").is_distorted
+
+
+def unrelated_study(n=60):
+    """Readings with unequal spreads, whose rank correlation is positive by chance."""
+    rng = np.random.default_rng(0)
+    while True:
+        y, x = rng.normal([[14], [12]], [[1], [1.7]], (2, n))
+        if 0.05 < stats.spearmanr(x, y).statistic < 0.2:
+            return y, x
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_unrelated_readings_show_no_bias(method):
+    y, x = unrelated_study()
+    result = method_regression(y, x, method=method)
+    assert kinds(result) == ["unrelated"]
+    assert f"p = {stats.spearmanr(x, y).pvalue:.3f}" in result.cautions[0]
+    assert (result.constant_bias, result.proportional_bias, result.biased_at()) == (
+        False,
+        False,
+        "",
+    )
+    assert result.conclusion.endswith("the readings are not shown to rise together.")
+    assert "was shown" not in repr(result)
+
+
+def test_repeats_of_unrelated_subjects_show_no_relation():
+    y, x = (np.random.default_rng(1).normal(v.repeat(20), 0.05) for v in unrelated_study())
+    assert "unrelated" not in kinds(method_regression(y, x, method="deming"))
+    subject = np.arange(60).repeat(20)
+    assert kinds(method_regression(y, x, method="deming", subject=subject)) == ["unrelated"]
