@@ -1,4 +1,4 @@
-"""How often the intervals of MAE, MAPE, RMSD, concordance, ICC and quantile limits hold.
+"""How often the intervals of MAE, MAPE, RMSD, concordance, ICC, r and quantile limits hold.
 
 Run ``python -m benchmarks.measures``. The real studies are read from ../shared.
 """
@@ -14,7 +14,7 @@ from benchmarks.report import print_table
 from coat_sklearn import agreement_measures, bland_altman
 from coat_sklearn._agreement import measures
 
-_TITLES = ("MAE", "MAPE", "RMSD", "concordance", "ICC")
+_TITLES = [measure.label for measure in measures.MEASURES.values()]
 
 
 def _holds(rng: np.random.Generator, name: str, study: tuple) -> np.ndarray:

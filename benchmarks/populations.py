@@ -112,10 +112,11 @@ def margin_holding(kind: tuple, share: float, at_least: bool) -> tuple[float, fl
 
 @cache
 def true_measures(name: str) -> np.ndarray:
-    """Give a population's MAE, MAPE, RMSD, concordance and ICC."""
+    """Give a population's MAE, MAPE, RMSD, concordance, ICC and Pearson's r."""
     m1, m2, _ = population(name)
     d = m1 - m2
     # In a population, the ICC for absolute agreement is the concordance.
     ccc = 1 - np.mean(d**2) / (m1.var() + m2.var() + d.mean() ** 2)
     mape = 100 * np.mean(np.abs(d / m2)) if m2.min() > 0 else np.nan
-    return np.array([np.abs(d).mean(), mape, np.sqrt(np.mean(d**2)), ccc, ccc])
+    r = np.corrcoef(m1, m2)[0, 1]
+    return np.array([np.abs(d).mean(), mape, np.sqrt(np.mean(d**2)), ccc, ccc, r])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -9,37 +10,61 @@ from scipy import special
 from coat_sklearn._agreement.designs import LEAST_UNITS, IndependentPairs
 from coat_sklearn._agreement.limits import UNKNOWN, Interval, normal_quantile, t_quantile
 from coat_sklearn._agreement.normality import CHECK_LEVEL, examine_normality
+from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.readings import Readings
 from coat_sklearn._typing import BoolArray, FloatArray
 
-MEASURES = ("mae", "mape", "rmsd", "ccc", "icc")
 N_RESAMPLES = 1999
 MOST_RESAMPLED = 500  # units. With more, Hall's formula holds as well as the bootstrap
 _DRAWS_AT_ONCE = 100
 _ENDS = ("", "_ci_lower", "_ci_upper")
 
 
-def measures_of(data: Observations, confidence: float, seed: int | None) -> dict[str, float]:
+class MeanError(NamedTuple):
+    """The mean of some `errors` of the differences and the readings, which are None if undefined.
+
+    Its interval is that of a mean. It is in the readings' unit, unless it has its own.
+    """
+
+    label: str
+    errors: Callable[[FloatArray, Readings], FloatArray | None]
+    finish: Callable[[FloatArray], FloatArray] = np.positive
+    unit: str | None = None
+
+
+class Correlation(NamedTuple):
+    """A function of the sums that `_correlations` lists, with its published interval."""
+
+    label: str
+    estimate: Callable[[FloatArray], FloatArray]
+    interval: Callable[[FloatArray, float], Interval]
+
+
+def measures_of(data: Observations, reporting: Reporting, seed: int | None) -> dict[str, float]:
     """Give the `MEASURES` of pairs, on the readings, with their intervals. NaN is undefined.
 
-    Without a `seed`, give only the three mean errors, and no interval.
+    Without a `seed`, give only the mean errors, and no interval.
     """
     first, second = data.readings[:2]
     differences = first if second is None else first - second
-    errors = {"mae": np.abs(differences), "rmsd": differences**2}
-    if second is not None and not zero_references(data.readings).any():
-        errors["mape"] = 100 * np.abs(differences / second)
-    means = _means(np.array(list(errors.values())), data, confidence, seed)
-    found = dict(zip(errors, means, strict=True))
-    found["rmsd"] = np.sqrt(found["rmsd"])
+    errors = {name: each.errors(differences, data.readings) for name, each in MEAN_ERRORS.items()}
+    defined = {name: values for name, values in errors.items() if values is not None}
+    means = _means(np.array(list(defined.values())), data, reporting.confidence, seed)
+    found = {name: MEAN_ERRORS[name].finish(own) for name, own in zip(defined, means, strict=True)}
     if seed is not None and second is not None and np.ptp(first + second) > 0:
-        found |= _correlations(first, second, data, confidence)
+        found |= _correlations(first, second, data, reporting)
     return {
         name + end: float(value)
         for name in MEASURES
         for end, value in zip(_ENDS, found.get(name, [math.nan] * 3), strict=True)
     }
+
+
+def _percent_errors(differences: FloatArray, readings: Readings) -> FloatArray | None:
+    if readings.second is None or zero_references(readings).any():
+        return None
+    return 100 * np.abs(differences / readings.second)
 
 
 def zero_references(readings: Readings) -> BoolArray:
@@ -126,21 +151,22 @@ def _mean_and_error(units: FloatArray, frequencies: FloatArray) -> tuple[FloatAr
 
 
 def _correlations(
-    first: FloatArray, second: FloatArray, data: Observations, confidence: float
+    first: FloatArray, second: FloatArray, data: Observations, reporting: Reporting
 ) -> dict[str, FloatArray]:
-    """Give Lin's concordance and the ICC.
+    """Give the measures that are correlations.
 
     Their published intervals are for independent pairs with normal differences. For any
     others, the intervals also span a jackknife's.
     """
     means, differences = (first + second) / 2, first - second
-    is_published = _are_normal_pairs(differences, data)
+    confidence = reporting.confidence
+    is_published = reporting.ci_method == "published" or _are_normal_pairs(differences, data)
     unit = np.ptp(means)
     means, differences = (means - means.mean()) / unit, differences / unit
     terms = np.array([means, differences, means**2, differences**2, means * differences])
     units, frequencies = _by_unit(terms, data)
     sums, found = units @ frequencies, {}
-    for name, measure, interval in ("ccc", _ccc, _ccc_interval), ("icc", _icc, _icc_interval):
+    for name, (_, measure, interval) in CORRELATIONS.items():
         value = float(measure(sums)) if sums[0] > 2 else math.nan
         ends = UNKNOWN
         if frequencies.sum() >= LEAST_UNITS and abs(value) < 1:
@@ -164,6 +190,26 @@ def _moments(sums: FloatArray) -> tuple[FloatArray, ...]:
     return sums[0], np.maximum(mean_square - mean**2, 0), np.maximum(square - bias**2, 0), bias
 
 
+def _spreads(sums: FloatArray) -> tuple[FloatArray, Any]:
+    """Give the mean of the two methods' variances, and their SDs' product or, if one is 0, NaN."""
+    n, of_means, of_differences, _ = _moments(sums)
+    both, average = (sums[5] - sums[1] * sums[2] / n) / n, of_means + of_differences / 4
+    sds = np.sqrt(np.maximum(average**2 - both**2, 0))
+    return average, np.where(sds > 1e-6 * average, sds, np.nan)[()]
+
+
+def _pearson(sums: FloatArray) -> FloatArray:
+    _, of_means, of_differences, _ = _moments(sums)
+    return np.clip((of_means - of_differences / 4) / _spreads(sums)[1], -1, 1)
+
+
+def _pearson_interval(sums: FloatArray, confidence: float) -> Interval:
+    """Give Fisher's interval."""
+    if sums[0] <= 3:
+        return -1, 1
+    return _around_z(_pearson(sums), normal_quantile(confidence) / math.sqrt(sums[0] - 3))
+
+
 def _ccc(sums: FloatArray) -> FloatArray:
     _, of_means, of_differences, bias = _moments(sums)
     return (2 * of_means - of_differences / 2) / (2 * of_means + of_differences / 2 + bias**2)
@@ -171,13 +217,10 @@ def _ccc(sums: FloatArray) -> FloatArray:
 
 def _ccc_interval(sums: FloatArray, confidence: float) -> Interval:
     """Give Lin's interval, on Fisher's z."""
-    n, of_means, of_differences, bias = _moments(sums)
-    both = (sums[5] - sums[1] * sums[2] / n) / n
-    average = of_means + of_differences / 4  # of the two methods' variances
-    sds = math.sqrt(max(average**2 - both**2, 0))  # their SDs' product
-    if not sds > 1e-6 * average:
+    (n, _, _, bias), (average, sds) = _moments(sums), _spreads(sums)
+    if np.isnan(sds):
         return UNKNOWN
-    ccc, r = _ccc(sums), (of_means - of_differences / 4) / sds
+    ccc, r = _ccc(sums), _pearson(sums)
     accuracy, shift, rest = 2 * sds / (2 * average + bias**2), bias**2 / sds, 1 - ccc**2
     variance = (
         (1 - r**2) * accuracy**2 / rest
@@ -242,3 +285,17 @@ def _jackknife(
 def _around_z(correlation: FloatArray, half_width: float) -> Interval:
     z = math.atanh(correlation)
     return math.tanh(z - half_width), math.tanh(z + half_width)
+
+
+# A measure is one entry. Every table takes its columns and their titles from here.
+MEAN_ERRORS = {
+    "mae": MeanError("MAE", lambda differences, _: np.abs(differences)),
+    "mape": MeanError("MAPE", _percent_errors, unit="%"),
+    "rmsd": MeanError("RMSD", lambda differences, _: differences**2, np.sqrt),
+}
+CORRELATIONS = {
+    "ccc": Correlation("concordance", _ccc, _ccc_interval),
+    "icc": Correlation("ICC", _icc, _icc_interval),
+    "r": Correlation("Pearson's r", _pearson, _pearson_interval),
+}
+MEASURES: dict[str, MeanError | Correlation] = {**MEAN_ERRORS, **CORRELATIONS}

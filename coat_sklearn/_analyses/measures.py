@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._agreement.measures import lacks_true_zero, measures_of, zero_references
+from coat_sklearn._agreement.measures import (
+    CORRELATIONS,
+    MEAN_ERRORS,
+    lacks_true_zero,
+    measures_of,
+    zero_references,
+)
 from coat_sklearn._agreement.reporting import Reporting, analysed_row
 from coat_sklearn._agreement.verdict import SHARE_COLUMNS
 from coat_sklearn._analyses.groups import members_of, read_grouped
@@ -16,14 +22,16 @@ from coat_sklearn._inputs.parameters import draw_seed
 from coat_sklearn._results.formatting import (
     format_digits,
     format_percent,
+    in_unit,
     row_formats,
 )
 from coat_sklearn._results.notes import criterion, describe_verdicts, source_of
-from coat_sklearn._results.table import ALL, SubgroupTable, with_intervals, written
+from coat_sklearn._results.table import ALL, SubgroupTable, Writer, with_intervals, written
 
 _VERDICT = ("agreement", "verdict_basis")
-_OF_THE_RANGE = "Concordance and ICC are lower where the readings span a narrow range."
+_OF_THE_RANGE = "Concordance, ICC and r are lower where the readings span a narrow range."
 _SKEWED_READINGS = "Their intervals can be too short if the readings are skewed."
+_NO_AGREEMENT = "Pearson's r is no measure of agreement: it is blind to any bias."
 _RARE_ERRORS = "All these intervals are too short if a study missed rare, large errors."
 
 
@@ -40,7 +48,7 @@ def agreement_measures(
     random_state: Any = 0,
     nan_policy: str = "raise",
 ) -> SubgroupTable:
-    """Give the share within a margin, MAE, MAPE, RMSD, concordance and ICC, with intervals.
+    """Give the share within a margin, MAE, MAPE, RMSD and correlations, with intervals.
 
     Parameters
     ----------
@@ -60,11 +68,11 @@ def agreement_measures(
     -------
     SubgroupTable
         A DataFrame with the row "all" and one for each group. It has ``n`` (with `subject`: the
-        subjects, and ``n_pairs``), and ``mae, mape, rmsd, ccc, icc``, each with ``_ci_lower``
+        subjects, and ``n_pairs``), and ``mae, mape, rmsd, ccc, icc, r``, each with ``_ci_lower``
         and ``_ci_upper``. A margin adds ``within_margin`` with its interval, ``agreement`` and
         ``verdict_basis``. Shares run from 0 to 1; ``mape`` is in percent, and NaN where a
-        reference is 0, or if the references have both signs. ``ccc`` is Lin's concordance, and
-        ``icc`` is ICC(A,1).
+        reference is 0, or if the references have both signs. ``ccc`` is Lin's concordance,
+        ``icc`` is ICC(A,1), and ``r`` is Pearson's, which is no measure of agreement.
 
     Examples
     --------
@@ -85,7 +93,7 @@ def agreement_measures(
         parts += [data.take(rows) for rows in _members(codes, labels)]
         index = pd.Index([ALL, *labels], object, name=labels.name, tupleize_cols=False)
     rows = [analysed_row(part, reporting, "normal") for part in parts]
-    table = measures_table(parts, rows, index, confidence, seed)
+    table = measures_table(parts, rows, index, reporting, seed)
     comparison, level = data.readings.comparison, format_percent(confidence)
     notes = [f"Errors are {source_of(comparison)}, with {level} confidence intervals."]
     if reporting.margin is not None:
@@ -104,7 +112,7 @@ def measures_table(
     parts: Sequence[Observations],
     rows: Sequence[dict[str, Any]],
     index: pd.Index,
-    confidence: float,
+    reporting: Reporting,
     seed: int | None,
 ) -> SubgroupTable:
     """Measure parts of a study, the first being the whole. Sizes and verdicts are in `rows`.
@@ -114,7 +122,7 @@ def measures_table(
     records = [
         {
             **{name: row[name] for name in ("n", "n_pairs", *SHARE_COLUMNS) if name in row},
-            **measures_of(part, confidence, seed),
+            **measures_of(part, reporting, seed),
             **{name: row[name] for name in _VERDICT if name in row},
         }
         for part, row in zip(parts, rows, strict=True)
@@ -130,46 +138,35 @@ def measures_table(
             pairs = "1 pair" if count == 1 else f"{count} pairs"
             notes.append(f"MAPE is undefined where {reference} is 0 ({pairs}).")
     if table["ccc"].notna().any():
-        notes += [_OF_THE_RANGE, _SKEWED_READINGS]
+        notes += [_OF_THE_RANGE, _SKEWED_READINGS, _NO_AGREEMENT]
     if table["mae_ci_upper"].notna().any():
         notes.append(_RARE_ERRORS)
     table.attrs["notes"] = notes
     return table
 
 
-def readable_errors(table: pd.DataFrame) -> pd.DataFrame:
-    """Give the three mean errors alone, rounded for reading."""
-    write = row_formats(table["rmsd"], np.nan)
-    columns = {
-        "MAE": written(table["mae"], write),
-        "MAPE %": table["mape"].map(_format_mape),
-        "RMSD": written(table["rmsd"], write),
-    }
-    if table["mape"].isna().all():
-        del columns["MAPE %"]
-    errors = pd.DataFrame(columns)
-    return errors if len(errors) > 1 else errors.set_axis([ALL])
-
-
-def readable_measures(table: pd.DataFrame) -> pd.DataFrame:
+def readable_measures(table: pd.DataFrame, unit: str | None) -> pd.DataFrame:
     """Round the measures for reading, and leave out those that are undefined throughout."""
-    reaches = table["mae_ci_upper"] - table["mae"]
-    digits = row_formats(table["rmsd"], reaches)
-    formats: dict[str, tuple[str, Any]] = {
-        "mae": ("MAE", digits),
-        "mape": ("MAPE %", _format_mape),
-        "rmsd": ("RMSD", digits),
-        "ccc": ("concordance", _format_correlation),
-        "icc": ("ICC", _format_correlation),
-    }
+    digits = row_formats(table["rmsd"], table["mae_ci_upper"] - table["mae"])
     columns: dict[str, Any] = {}
-    for name, (title, write) in formats.items():
-        if table[name].notna().any():
+    for name, title in measure_titles(unit).items():
+        write: Writer = _format_correlation
+        if name in MEAN_ERRORS:
+            write = _format_percentage if MEAN_ERRORS[name].unit else digits
+        if table[f"{name}_ci_lower"].notna().any():
             columns |= with_intervals(table, "", write, {name: title})
+        elif table[name].notna().any():
+            columns[title] = written(table[name], write)
     return pd.DataFrame(columns, index=table.index)
 
 
-def _format_mape(value: float) -> str:
+def measure_titles(unit: str | None) -> dict[str, str]:
+    """Give each measure's header."""
+    errors = {name: in_unit(each.label, each.unit or unit) for name, each in MEAN_ERRORS.items()}
+    return errors | {name: each.label for name, each in CORRELATIONS.items()}
+
+
+def _format_percentage(value: float) -> str:
     return f"{value:.1f}" if value >= 1 else format_digits(value, 2)
 
 

@@ -27,10 +27,11 @@ from coat_sklearn._results.formatting import (
     ratio_format,
 )
 from coat_sklearn._results.notes import (
-    OfMethod,
+    Note,
     describe_reporting,
     describe_rows,
     describe_verdicts,
+    without,
 )
 from coat_sklearn._results.table import (
     ALL,
@@ -203,7 +204,7 @@ class BlandAltmanResult(Printable):
             self._heading(),
             self._estimates(),
             *line_tables(self.to_frame().rename_axis(None).set_axis([ALL])),
-            [note for note in self.notes if not isinstance(note, OfMethod)],
+            without(self.notes, "method"),
         ]
 
     def _heading(self) -> str:
@@ -242,7 +243,7 @@ class BlandAltmanResult(Printable):
         kind = "sample quantiles" if self.ci_method == "order" else "bias -/+ z SD"
         method = f"The limits are {kind}; their intervals are {_INTERVALS[self.ci_method]}."
         is_default = self.ci_method in ("exact", "mover", "regression")
-        notes = [OfMethod(method) if is_default else method]
+        notes = [Note.of("method", method) if is_default else method]
         n_pairs = self.n_pairs or self.n
         reach = (n_pairs - 1) / (n_pairs + 1)
         if self.ci_method == "order" and reach < self.reporting.coverage - 1e-12:

@@ -178,7 +178,7 @@ def _further_columns(data: Observations, members: IntArray) -> dict[str, float]:
         return columns
     part = data.take(members)
     if part.replicates != "unpaired":
-        measures = measures_of(part, 0.95, None)
+        measures = measures_of(part, Reporting("difference", 0.95, 0.95, None), None)
         columns |= {name: measures[name] for name in _ERRORS}
     readings = part.subject_readings() if part.replicates == "unpaired" else part.readings
     if readings.second is not None:

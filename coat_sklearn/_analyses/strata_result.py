@@ -21,7 +21,7 @@ from coat_sklearn._results.formatting import (
     format_percent,
     format_share,
 )
-from coat_sklearn._results.notes import OfMethod, describe_reporting, describe_rows
+from coat_sklearn._results.notes import describe_reporting, describe_rows, without
 from coat_sklearn._results.table import (
     ALL,
     SubgroupTable,
@@ -155,7 +155,7 @@ class StrataResult(Printable):
         if with_all:
             rows, labels = [self.overall, *rows], [ALL, *labels]
         table = qualified(SubgroupTable(rows, index=pd.Index(labels, name="stratum")), qualifier)
-        notes = [note for note in notes if note not in said and not isinstance(note, OfMethod)]
+        notes = without(notes, "method", *said)
         return [self._readable(table), notes]
 
     def _readable(self, table: pd.DataFrame) -> pd.DataFrame:

@@ -15,7 +15,7 @@ import pandas as pd
 
 from coat_sklearn._agreement.margin import Margin
 from coat_sklearn._agreement.verdict import VERDICT_COLUMNS
-from coat_sklearn._analyses.measures import readable_errors
+from coat_sklearn._analyses.measures import readable_measures
 from coat_sklearn._analyses.strata_result import MOST_PRINTED, StrataResult
 from coat_sklearn._cautions.cautions import Caution
 from coat_sklearn._cli.labelled_rows import labelled_csv
@@ -27,6 +27,7 @@ from coat_sklearn._findings.devices import Devices
 from coat_sklearn._findings.sentences import finding
 from coat_sklearn._inputs.messages import Message, Terms, joined
 from coat_sklearn._results.formatting import Block, blocks_as_text
+from coat_sklearn._results.notes import GENERAL
 from coat_sklearn._results.table import SubgroupTable, labelled
 from coat_sklearn._tree.rules import rule_column
 from coat_sklearn._tree.tables import tests_table
@@ -117,9 +118,7 @@ def _blocks(study: Study, analysis: Analysis, with_sureness: bool) -> list[Block
     blocks += [joined(finding(analysis)), *numbers]
     strata, devices = analysis.strata, analysis.devices.blocks(analysis.table)
     if strata is not None and (len(analysis.table) == 1 or "cuts" in analysis.settings):
-        blocks += strata.table_blocks(
-            said=analysis.table.attrs["notes"], qualifier=analysis.qualifier
-        )
+        blocks += strata.table_blocks(said=GENERAL, qualifier=analysis.qualifier)
         if len(strata.table) <= MOST_PRINTED:  # each device is among them
             devices = []
     blocks += devices
@@ -130,7 +129,7 @@ def _blocks(study: Study, analysis: Analysis, with_sureness: bool) -> list[Block
 
 def error_blocks(measures: SubgroupTable) -> list[Block]:
     """List the mean errors, with their notes."""
-    return [labelled(readable_errors(measures)), measures.attrs["notes"]]
+    return [labelled(readable_measures(measures, None)), measures.attrs["notes"]]
 
 
 def _record(study: Study, analysis: Analysis, ordinary: SubgroupTable) -> dict[str, Any]:

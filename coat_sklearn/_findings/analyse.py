@@ -167,7 +167,7 @@ def _measures(
             return None
         parts, rows = list(map(data.take, members)), table.to_dict("records")
         seed = 0 if with_intervals else None
-        return measures_table(parts, rows, table.index, reporting.confidence, seed)
+        return measures_table(parts, rows, table.index, reporting, seed)
 
     return measure
 

@@ -197,8 +197,8 @@ def _lines(row: pd.Series) -> str:
     return (
         f"That is at the average pair mean. With each step of {format_digits(step)} in the mean, "
         f"the bias {bias} and the SD {sd} "
-        f"(bias = {format_line(row['bias_intercept'], row['bias_slope'])}; SD = "
-        f"{format_line(row['sd_intercept'], row['sd_slope'])}; "
+        f"(bias = {format_line(row['bias_intercept'], row['bias_slope'], 0, 0)}; SD = "
+        f"{format_line(row['sd_intercept'], row['sd_slope'], 0, 0)}; "
         f"for means of {format_range(row['mean_min'], row['mean_max'])})."
     )
 

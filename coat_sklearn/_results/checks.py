@@ -100,7 +100,10 @@ def _trend_check(design: Design, which: int, found: Slope, adviser: "_Adviser | 
     elif which == 0:
         topic, suspicion = "Proportional bias", "the bias changes with the measurement's size"
         claim = "The bias changes with the size of the measurement"
-        details = f"difference = {format_line(found.intercept, found.slope)}, {details}"
+        # Where the line has the mean difference, the readings have their mean.
+        bias, sd = design.outcome.mean, math.sqrt(design.outcome.variance)
+        mean = (bias - found.intercept) / (found.slope or math.nan)
+        details = f"difference = {format_line(found.intercept, found.slope, mean, sd)}, {details}"
     else:
         topic, suspicion = "The spread", "the spread changes with the mean"
         change = "grows with the mean" if found.slope > 0 else "shrinks as the mean grows"

@@ -78,11 +78,31 @@ def format_range(low: float, high: float) -> str:
     )
 
 
-def format_line(intercept: float, slope: float) -> str:
-    """Write "0.079 - 0.0283 x mean"."""
-    return (
-        f"{format_digits(intercept)} {'-' if slope < 0 else '+'} {format_digits(abs(slope))} x mean"
-    )
+def line_digits(slope: float, mean: float, sd: float) -> int:
+    """Give a line's coefficients the digits that its value at a `mean` needs beside the `sd`.
+
+    Far from 0, as for pH, the intercept and the slope's part all but cancel.
+    """
+    ratio = abs(slope * mean) / sd if sd > 0 else 1
+    return 3 + min(round(math.log10(ratio)), 7) if 1 < ratio < math.inf else 3
+
+
+def format_line(intercept: float, slope: float, mean: float, sd: float) -> str:
+    """Write "0.079 - 0.0283 x mean", with the `line_digits`."""
+    a, b = (format_digits(each, line_digits(slope, mean, sd)) for each in (intercept, abs(slope)))
+    return f"{a} {'-' if slope < 0 else '+'} {b} x mean"
+
+
+def after_number(unit: str | None) -> str:
+    """Give a unit as it follows a number."""
+    if not unit:
+        return ""
+    return unit if unit == "%" else f" {unit}"
+
+
+def in_unit(title: str, unit: str | None) -> str:
+    """Put a unit in a header."""
+    return f"{title}, {unit}" if unit else title
 
 
 def format_df(df: float) -> str:
@@ -149,10 +169,14 @@ def _wrapped(text: str, first: str, later: str) -> str:
     )
 
 
+def _one_line(cell: Any) -> str:
+    return " ".join(str(cell).expandtabs(1).splitlines())
+
+
 def _table_as_text(table: pd.DataFrame) -> str:
     """Lay out a table within `WIDTH`: long names get lines of their own, and columns overflow."""
-    columns = [[str(table.index.name or ""), *map(str, table.index)]]
-    columns += [[str(name), *map(str, column)] for name, column in table.items()]
+    given = [(table.index.name or "", table.index), *table.items()]
+    columns = [[_one_line(cell) for cell in (name, *cells)] for name, cells in given]
     widths = [max(map(len, cells)) for cells in columns]
     named = 1 if len(columns) > 1 and columns[1][0] in _NAMES else 0
     if (excess := sum(widths) + 2 * len(widths) - 2 - WIDTH) > 0:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from itertools import repeat
 from typing import Any, ClassVar, TypeAlias
 
@@ -9,9 +10,7 @@ import numpy as np
 import pandas as pd
 
 from coat_sklearn._agreement.reporting import COEFFICIENTS, QUANTITIES, Reporting
-from coat_sklearn._agreement.verdict import (
-    AGREES,
-)
+from coat_sklearn._agreement.verdict import AGREES
 from coat_sklearn._inputs.readings import Comparison
 from coat_sklearn._results.formatting import (
     Block,
@@ -22,9 +21,17 @@ from coat_sklearn._results.formatting import (
     format_percent,
     format_range,
     format_share,
+    in_unit,
+    line_digits,
     row_formats,
 )
-from coat_sklearn._results.notes import OfMethod, OfVerdicts, describe_reporting, describe_rows
+from coat_sklearn._results.notes import (
+    OF_VERDICTS,
+    describe_reporting,
+    describe_rows,
+    kind_of,
+    without,
+)
 
 ALL = "all"
 Writer: TypeAlias = Callable[..., str] | Sequence[Callable[..., str]]  # one, or one a row
@@ -95,6 +102,7 @@ def noted_table(
     """Make a table with its notes, which name the rows by their `labels` or by the index."""
     table = SubgroupTable(rows, index=index)
     table.attrs["coverage"] = reporting.coverage
+    table.attrs["unit"] = reporting.unit if reporting.scale == "difference" else None
     table.attrs["notes"] = [
         *describe_reporting(comparison, reporting),
         *describe_rows(rows, reporting, index if labels is None else labels),
@@ -102,10 +110,10 @@ def noted_table(
     return table
 
 
-def limit_titles(coverage: float) -> dict[str, str]:
+def limit_titles(coverage: float, unit: str | None = None) -> dict[str, str]:
     """Give the `TITLES`, with the limits' level if it is not the usual one."""
     level = "limit" if coverage == 0.95 else f"{format_percent(coverage)} limit"
-    return {name: title.replace("limit", level) for name, title in TITLES.items()}
+    return {name: in_unit(title.replace("limit", level), unit) for name, title in TITLES.items()}
 
 
 def labelled(table: pd.DataFrame, name: str = "subgroup") -> pd.DataFrame:
@@ -118,16 +126,15 @@ def labelled(table: pd.DataFrame, name: str = "subgroup") -> pd.DataFrame:
     return table.rename(index={0: ALL}).rename_axis(name if any(table.index) else None)
 
 
-def readable_blocks(table: pd.DataFrame, comparison: Comparison) -> list[Block]:
-    """Round a subgroup table for reading: verdicts, then estimates, each with its own notes."""
-    write, titles = formats_of(table), limit_titles(table.attrs.get("coverage", 0.95))
+def readable_blocks(
+    table: pd.DataFrame, comparison: Comparison, said: Iterable[str] = ()
+) -> list[Block]:
+    """Round a table for reading: verdicts, then estimates, with the kinds of notes not `said`."""
+    write, unit = formats_of(table), table.attrs.get("unit")
+    titles = limit_titles(table.attrs.get("coverage", 0.95), unit)
     first = {name: table[name] for name in ("rule",) if name in table} | counts(table, comparison)
-    estimates = with_intervals(table, "", write, titles)
-    estimates = {
-        "bias (CI)": estimates.pop("bias (CI)"),
-        "SD": written(table["sd"], write),
-        **estimates,
-    }
+    bias, *limits = with_intervals(table, "", write, titles).items()
+    estimates = dict([bias, (in_unit("SD", unit), written(table["sd"], write)), *limits])
     if "within_limits" in table:
         estimates["within limits"] = table["within_limits"].map("{:.0%}".format)
     first |= verdicts(table)
@@ -139,12 +146,12 @@ def readable_blocks(table: pd.DataFrame, comparison: Comparison) -> list[Block]:
         ratios = with_intervals(table, "ratio_", formats_of(table, as_ratios=True), titles)
         parts.append({f"ratio: {title}": column for title, column in ratios.items()})
     tables = [*(pd.DataFrame(columns, index=table.index) for columns in parts), *line_tables(table)]
-    notes = [note for note in table.attrs.get("notes", ()) if not isinstance(note, OfMethod)]
+    notes = without(table.attrs.get("notes", ()), "method", *said)
     return [
         labelled(tables[0]),
-        [note for note in notes if isinstance(note, OfVerdicts)],
+        [note for note in notes if kind_of(note) in OF_VERDICTS],
         *map(labelled, tables[1:]),
-        [note for note in notes if not isinstance(note, OfVerdicts)],
+        without(notes, *OF_VERDICTS),
     ]
 
 
@@ -184,8 +191,12 @@ def line_tables(table: pd.DataFrame) -> list[pd.DataFrame]:
     """Lay out the coefficients of regression limits, if the table has any."""
     if "bias_slope" not in table:
         return []
-    titles = {name: name.replace("_", " ").replace("sd", "SD") for name in COEFFICIENTS}
-    columns = with_intervals(table, "", format_digits, titles)
+    columns: dict[str, Any] = {}
+    for name in COEFFICIENTS:
+        lines = table[[name.replace("intercept", "slope"), "mean_max", "sd"]].to_numpy(float)
+        write = [partial(format_digits, digits=line_digits(*line)) for line in lines]
+        title = name.replace("_", " ").replace("sd", "SD")
+        columns |= with_intervals(table, "", write, {name: title})
     columns["pair means"] = [
         format_range(*ends) for ends in table[["mean_min", "mean_max"]].to_numpy()
     ]

@@ -22,7 +22,7 @@ from coat_sklearn._results.formatting import (
     format_share,
     number_format,
 )
-from coat_sklearn._results.notes import OfMethod
+from coat_sklearn._results.notes import Note
 from coat_sklearn._results.table import SubgroupTable, noted_table
 from coat_sklearn._tree.rules import edge_conditions, path_rules
 from coat_sklearn._tree.samples import TOO_FEW_SUBJECTS
@@ -39,9 +39,10 @@ UNCOUNTED = (
     "These verdicts hold only if the differences are normal, which a tree without its rows cannot "
     "check. For sound ones, pass the rows and the margin to assess or confirm."
 )
-SIGN_FLIPS = OfMethod(
+SIGN_FLIPS = Note.of(
+    "method",
     "Covariates that vary within subjects got a sign-flip test, which is coat-sklearn's own and is "
-    "not peer reviewed. A subject can be in several subgroups."
+    "not peer reviewed. A subject can be in several subgroups.",
 )
 _TOO_FEW = (TOO_FEW_SUBJECTS, "smaller than min_samples_split")
 _LEADING = ("rule", "n", *SHARE_COLUMNS, "agreement")
@@ -113,7 +114,8 @@ def tree_notes(tree: Tree) -> list[str]:
 
 def too_few_subjects(n: float) -> Message:
     """Explain why nothing was tested."""
-    return Message(
+    return Note.of(
+        "untested",
         f"With {n:.0f} subjects, there are too few to look for subgroups, which says nothing "
         f"about whether there are any. Lower ",
         Parameter("min_samples_leaf"),
@@ -182,7 +184,8 @@ def _estimates_text(
 
 def _lines_text(estimate: Estimate) -> str:
     a, b, c, d = (value for value, _ in coefficients(estimate, 0.95).values())
-    return f"bias {format_line(a, b)}, SD {format_line(c, d)}"
+    at = estimate.lines.high if estimate.lines else 0, estimate.sd
+    return f"bias {format_line(a, b, *at)}, SD {format_line(c, d, *at)}"
 
 
 def stop_in_words(node: TreeNode) -> str:

@@ -190,8 +190,9 @@ def _verdicts(analysis: Analysis) -> list[str]:
     share, interval = format_percent(reporting.share), "Clopper and Pearson's"
     if analysis.overall.estimate.is_repeated:
         interval = "adapted for subjects from Korn and Graubard (1998) and Fay and Feuer (1997)"
+    margin = margin_text(reporting.margin, comparison, reporting.unit)
     sentences = [
-        f"The acceptable difference was {margin_text(reporting.margin, comparison)}.",
+        f"The acceptable difference was {margin}.",
         f"The methods were taken to agree if the interval for the share of pairs within it "
         f"({interval}) lay at or above {share}, and not to agree if it lay below.",
     ]

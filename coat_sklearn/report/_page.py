@@ -203,7 +203,7 @@ def _measures(analysis: Analysis, terms: Terms) -> str:
         notes = measures.attrs["notes"]
         if len(analysis.subgroups) > 1:
             notes = [*notes, "These intervals do not allow for the search for subgroups."]
-        blocks += [labelled(readable_measures(measures)), notes]
+        blocks += [labelled(readable_measures(measures, None)), notes]
     if isinstance(analysis, TreeAnalysis):
         blocks += component_tables(analysis.table, analysis.tree.comparison)
     elif isinstance(analysis, GroupAnalysis):

@@ -1,4 +1,4 @@
-"""MAE, MAPE, RMSD, concordance and ICC."""
+"""MAE, MAPE, RMSD, concordance, ICC and Pearson's r."""
 
 import numpy as np
 import pandas as pd
@@ -59,6 +59,32 @@ def test_concordance_and_icc_with_a_bias_are_those_of_r():
     assert "range" in repr(table)
 
 
+def test_pearsons_r_has_fishers_interval_unless_the_differences_forbid_it():
+    new, reference = simulated()
+    new[:4] += 40
+    expected = stats.pearsonr(new, reference)
+    low, high = expected.confidence_interval(0.95)
+    published = agreement_measures(new, reference, ci_method="published")
+    assert with_interval(published, "r") == pytest.approx([expected.statistic, low, high])
+    _, wider_low, wider_high = with_interval(agreement_measures(new, reference), "r")
+    assert wider_low < low < high < wider_high
+    assert "no measure of agreement" in repr(published)
+    assert np.isnan(agreement_measures([1, 2, 4, 3], [2, 2, 2, 2]).loc["all", "r"])
+
+
+def test_published_concordance_is_lins_whatever_the_differences_are():
+    new, reference = simulated()
+    new[:4] += 40
+    r, (s1, s2) = stats.pearsonr(new, reference).statistic, (new.std(), reference.std())
+    u = (new.mean() - reference.mean()) / np.sqrt(s1 * s2)
+    c = 2 * r / (s1 / s2 + s2 / s1 + u**2)
+    variance = (1 - r**2) * c**2 / ((1 - c**2) * r**2)
+    variance += (2 * c**3 * (1 - c) * u**2 / r - c**4 * u**4 / (2 * r**2)) / (1 - c**2) ** 2
+    ends = np.tanh(np.arctanh(c) + stats.norm.ppf([0.025, 0.975]) * np.sqrt(variance / 118))
+    table = agreement_measures(new, reference, ci_method="published")
+    assert with_interval(table, "ccc") == pytest.approx([c, *ends])
+
+
 def test_the_interval_of_the_mae_is_a_bootstrap_t():
     new, reference = simulated()
     errors = np.abs(new - reference)
@@ -76,7 +102,7 @@ def test_copies_of_a_subjects_pair_add_no_certainty():
     copied = agreement_measures(new.repeat(9), reference.repeat(9), subject=np.arange(40).repeat(9))
     for name in "mae", "mape", "rmsd":
         assert with_interval(copied, name) == pytest.approx(with_interval(once, name))
-    for name in "ccc", "icc":
+    for name in "ccc", "icc", "r":
         assert np.ptp(with_interval(copied, name)) > 0.8 * np.ptp(with_interval(once, name))
 
 

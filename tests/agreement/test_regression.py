@@ -1,5 +1,7 @@
 """Regression limits. The data is simulated, but for the milk."""
 
+import re
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -203,3 +205,16 @@ def test_flat_limits_where_no_line_can_be_fitted(means):
 def test_unpaired_replicates_are_refused():
     with pytest.raises(ValueError, match="has no pairs"):
         analyse(*study(), subject=np.arange(200) // 2, replicates="unpaired")
+
+
+def test_a_printed_line_of_ph_gives_the_bias_back():
+    rng = np.random.default_rng(0)
+    reference = rng.uniform(7.2, 7.6, 200)
+    new = reference + 0.1234 * (reference - 7.4) + rng.normal(0, 0.004, 200)
+    printed = repr(bland_altman(new, reference, limits="regression"))
+    intercept, slope = map(float, re.search(r"all +(\S+) \(.*?\) +(\S+) ", printed).groups())
+    sentence = bland_altman(new, reference).checks["proportional_bias"].sentence
+    in_words = map(float, re.search(r"= (\S+) \+ (\S+) x", sentence).groups())
+    expected = np.polyval(np.polyfit((new + reference) / 2, new - reference, 1), 7.6)
+    assert intercept + slope * 7.6 == pytest.approx(expected, abs=1e-4)
+    assert np.polyval(list(in_words)[::-1], 7.6) == pytest.approx(expected, abs=1e-4)

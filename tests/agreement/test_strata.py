@@ -3,6 +3,7 @@
 import datetime
 import itertools
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -259,3 +260,8 @@ def test_a_small_stratum_settles_the_verdict_over_all_by_its_count_alone(n, over
     row = strata.to_frame().loc["site", "site = b"]
     assert (row["agreement"], row["verdict_basis"]) == ("does not agree", "limits")
     assert strata.agreement == overall
+
+
+def test_a_line_break_in_a_level_leaves_the_table_whole():
+    strata = with_misses(**{"north\nwing": (100, 5), "south": (100, 10)})
+    assert re.search(r"site = north wing +100 ", repr(strata))
