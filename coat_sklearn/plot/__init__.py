@@ -1,11 +1,10 @@
 """Figures for a tree, its assessment, one comparison, groups, strata, and a regression."""
 
 from coat_sklearn.plot._assessment import plot_assessment
-from coat_sklearn.plot._grid import MAX_PANELS
-from coat_sklearn.plot._groups import plot_test
+from coat_sklearn.plot._comparisons import plot_bland_altman, plot_test
+from coat_sklearn.plot._forest import plot_strata
+from coat_sklearn.plot._points import MAX_PANELS
 from coat_sklearn.plot._regression import plot_regression
-from coat_sklearn.plot._single import plot_bland_altman
-from coat_sklearn.plot._strata import plot_strata
 from coat_sklearn.plot._tree import plot_tree
 
 __all__ = [

@@ -7,11 +7,12 @@ import numpy as np
 from coat_sklearn._agreement.reporting import QUANTITIES
 from coat_sklearn._assessment.result import Assessment
 from coat_sklearn._results.formatting import format_percent
-from coat_sklearn.plot import _style
-from coat_sklearn.plot._panel import row_bands
+from coat_sklearn.plot._panel import MARGIN_STRETCH, row_bands
+from coat_sklearn.plot._points import difference_name
 from coat_sklearn.plot._scales import Scale
-from coat_sklearn.plot._sheet import Sheet
-from coat_sklearn.plot._text import INK, LINE_HEIGHT, PAD, PLAIN, height_of, width_of, wrap
+from coat_sklearn.plot._sheet import Block, Sheet
+from coat_sklearn.plot._style import INK, MARGIN, ZERO, Style, colour
+from coat_sklearn.plot._text import LINE_HEIGHT, PAD, PLAIN, height_of, width_of, wrap
 from coat_sklearn.plot._tree import check_size_of_tree
 
 if TYPE_CHECKING:
@@ -20,11 +21,16 @@ if TYPE_CHECKING:
 
 _WIDTH, _LABEL_WIDTH = 330, 190
 _MOST_COVARIATES = 12
-_BLUE, _LIGHT = "#0072B2", "#A6CEE8"
+_STRETCH = 0.5  # of the axis, at either end, for the sake of an interval
+_FULL, _PALE = Style(color="C0"), Style(color="C0", alpha=0.35)
 
 
 def plot_assessment(
-    assessment: Assessment, *, fig: "Figure | None" = None, resize: bool = False
+    assessment: Assessment,
+    *,
+    fig: "Figure | None" = None,
+    resize: bool = False,
+    unit: str | None = None,
 ) -> "Figure":
     """Draw each subgroup's calibrated intervals, and how often each covariate is used.
 
@@ -32,7 +38,7 @@ def plot_assessment(
     ----------
     assessment : Assessment
         What `assess` gave, for a tree of at most `MAX_PANELS` (40) subgroups.
-    fig, resize
+    fig, resize, unit
         As in `plot_tree`.
 
     Returns
@@ -52,64 +58,62 @@ def plot_assessment(
     2
     """
     check_size_of_tree(assessment.tree)
-    covariates = assessment.covariates.sort_values("used", ascending=False, kind="stable")[
-        :_MOST_COVARIATES
-    ]
+    covariates = assessment.covariates.sort_values("used", ascending=False, kind="stable")
+    covariates = covariates[:_MOST_COVARIATES]
     labels = [
         [wrap(name, _LABEL_WIDTH) for name in names]
         for names in (assessment.rules(), covariates.index)
     ]
     left = width_of(*labels[0], *labels[1]) + 3 * PAD
     heights = [len(own) * (height_of(*own) + 2 * PAD) for own in labels]
-    gap, footnote = 6 * LINE_HEIGHT, wrap(assessment.conclusion, left + _WIDTH)
-    bottom = sum(heights) + 2 * gap
-    sheet = Sheet.open(fig, resize, left + _WIDTH + 3 * PAD, bottom + height_of(footnote))
+    gap = 6 * LINE_HEIGHT
     confidence = format_percent(assessment.reporting.confidence)
     coverage = format_percent(assessment.reporting.coverage)
     titles = (
         f"Bias and {coverage} limits of agreement, with calibrated {confidence} intervals",
-        "Share of resampled trees that use a covariate (dark: for their first split)",
+        "Share of resampled trees that use a covariate (solid: for their first split)",
     )
-    axes = []
-    for top, height, own, title in zip((0, heights[0] + gap), heights, labels, titles, strict=True):
-        sheet.write(left, top, title, ha="left", va="top")
-        axes.append(ax := sheet.add_axes(left, top + 1.5 * LINE_HEIGHT, _WIDTH, height))
-        ax.set_yticks(range(len(own)), own, **PLAIN)
-        ax.set_ylim(len(own) - 0.5, -0.5)
-        ax.spines[["top", "right"]].set_visible(False)
-    _draw_subgroups(axes[0], assessment)
-    for name, colour in ("used", _LIGHT), ("first", _BLUE):
-        axes[1].barh(range(len(covariates)), 100 * covariates[name], color=colour, gid=name)
-    axes[1].set_xlim(0, 100)
-    Scale(0, 100).across(_WIDTH).set_ticks(axes[1].xaxis)
-    axes[1].set_xlabel("%", **PLAIN)
-    sheet.write(0, bottom, footnote, ha="left", va="top", gid="notes")
-    return sheet.figure
+
+    def draw(sheet: Sheet) -> None:
+        for height, own, title in zip(heights, labels, titles, strict=True):
+            sheet.write(left, 0, title, ha="left", va="top")
+            ax = sheet.add_axes(left, 1.5 * LINE_HEIGHT, _WIDTH, height)
+            ax.set_yticks(range(len(own)), own, **PLAIN)
+            ax.set_ylim(len(own) - 0.5, -0.5)
+            sheet = sheet.moved(0, height + gap)
+        _draw_subgroups(sheet.figure.axes[0], assessment, unit or assessment.reporting.unit)
+        for name, style in ("used", _PALE), ("first", _FULL):
+            ax.barh(range(len(covariates)), 100 * covariates[name], gid=name, **style)
+        ax.set_xlim(0, 100)
+        Scale(0, 100).across(_WIDTH).set_ticks(ax.xaxis)
+        ax.set_xlabel("%", **PLAIN)
+
+    size = left + _WIDTH + 3 * PAD, sum(heights) + 2 * gap
+    return Block(*size, draw, notes=[assessment.conclusion]).on(fig, resize)
 
 
-def _draw_subgroups(ax: "Axes", assessment: Assessment) -> None:
+def _draw_subgroups(ax: "Axes", assessment: Assessment, unit: str | None) -> None:
     table, margin = assessment.subgroups, assessment.reporting.margin
-    places = np.arange(len(table))
-    ax.hlines(
-        places, table["loa_lower"], table["loa_upper"], color=_style.ZERO["color"], linewidth=0.7
-    )
-    for name, marker in zip(QUANTITIES, "o||", strict=True):
-        ends = table[f"{name}_ci_lower"], table[f"{name}_ci_upper"]
-        ax.hlines(places, *ends, color=_LIGHT, linewidth=5, gid=f"{name}_ci")
-        ax.plot(
-            table[name], places, marker, color=INK, markersize=4 if marker == "o" else 9, gid=name
-        )
+    places, drawn = np.arange(len(table)), np.array([row_bands(r) for _, r in table.iterrows()])
     # A wedge has no place on an axis of differences alone.
-    ends_of_margin = np.array(margin if isinstance(margin, tuple) else ())
-    for end in ends_of_margin:
-        ax.axvline(end, gid="margin", **_style.MARGIN)
-    drawn = [row_bands(row) for row in table.to_dict("records")]
-    scale = Scale.around(np.append(drawn, ends_of_margin)).across(_WIDTH)
-    ax.set_xlim(scale.low, scale.high)
-    scale.set_ticks(ax.xaxis)
-    label = assessment.tree.comparison.spoken.direction
+    levels = np.array(margin if isinstance(margin, tuple) else ())
+    scale = Scale.around(drawn[..., 0]).stretched((levels, MARGIN_STRETCH), (drawn, _STRETCH))
+    ax.hlines(places, table["loa_lower"], table["loa_upper"], color=ZERO["color"], linewidth=0.7)
+    for name, marker, size in zip(QUANTITIES, "o||", (4, 9, 9), strict=True):
+        low, high = table[f"{name}_ci_lower"], table[f"{name}_ci_upper"]
+        ax.hlines(places, low, high, linewidth=5, gid=f"{name}_ci", **_PALE)
+        ax.plot(table[name], places, marker, color=colour(INK), markersize=size, gid=name)
+        for off, edge, head in (low < scale.low, scale.low, 4), (high > scale.high, scale.high, 5):
+            ax.plot([edge] * off.sum(), places[off], ls="", marker=head, gid="overrun", **_FULL)
+    for level in levels:
+        ax.axvline(level, gid="margin", **MARGIN)
+    ax.set_xlim(scale[:2])
+    scale.across(_WIDTH).set_ticks(ax.xaxis)
+    label = difference_name(assessment.tree.comparison, unit)
     if "bias_slope" in table:
         label += " at the average pair mean"
-    if len(ends_of_margin):
-        label += " (dotted: the margin)"
+    if len(levels):
+        label += (
+            " (the margin is off the axis)" if scale.excludes(levels) else " (dotted: the margin)"
+        )
     ax.set_xlabel(wrap(label, _WIDTH), **PLAIN)

@@ -1,7 +1,7 @@
 """Panels, on shared axes where that hides none: a few side by side, more below each other."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,47 +12,33 @@ from coat_sklearn._agreement.verdict import AGREES
 from coat_sklearn._results.formatting import format_digits
 from coat_sklearn._results.table import formats_of
 from coat_sklearn._typing import IntArray
-from coat_sklearn.plot import _style
-from coat_sklearn.plot._key import Key, agreement_entries
-from coat_sklearn.plot._margin import margin_lines
-from coat_sklearn.plot._panel import (
-    BAR_ROOM,
-    MARGIN_OFF,
-    SLOPED,
-    Lines,
-    Row,
-    describe_share,
-    describe_size,
-    difference_scale,
-    draw_lines,
-    draw_points,
-    label_lines,
-    line_labels,
-    widest,
-)
-from coat_sklearn.plot._points import Points
-from coat_sklearn.plot._scales import TICK_ROOM, Scale
-from coat_sklearn.plot._sheet import PAGE_WIDTH, Sheet
+from coat_sklearn.plot import _panel
+from coat_sklearn.plot._panel import BAR_ROOM, MARGIN_OFF, SLOPED, Lines, Row
+from coat_sklearn.plot._points import Points, margin_lines
+from coat_sklearn.plot._scales import TICK_ROOM, USUAL_LABEL, Scale
+from coat_sklearn.plot._sheet import PAGE_WIDTH, Block, Sheet
+from coat_sklearn.plot._style import Style, colour
 from coat_sklearn.plot._text import LINE_HEIGHT, PAD, PLAIN, height_of, width_of, wrap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MAX_PANELS = 40
 _MOST_SIDE_BY_SIDE = 4
 _GAP = 10
 _STACKED_WIDTHS = 140, 260  # of a panel: the least, and the most where the page has room
 _STRETCH = 0.1  # of an axis, at either end, for the sake of a band
 _HIDDEN_WIDTH = 12  # limits that are closer, in points, merge with the bias into one line
 _LEAST_ZOOM = 3  # less is not worth the loss of a common axis
-_TITLE_BOX = {"boxstyle": "square,pad=0.35", "facecolor": "#eeeeee", "edgecolor": "none"}
+_TITLE_BOX = Style(boxstyle="square,pad=0.35", facecolor=0.08, linewidth=0)
+_OWN_AXIS, _OWN_PANEL = "#882255", (0.9, 0.62, 0, 0.1)
 
 
 class Grid:
     """A titled panel for each row of a table. `codes` gives each observation's panel.
 
     A panel and its labels take `pitch` points along the row or column of panels. `own` has the
-    scales of those that the `shared` one would hide.
+    scales of those that the `shared` one would hide. One panel can be given its `shape`, and then
+    has no title.
     """
 
     panel_width: float
@@ -62,24 +48,27 @@ class Grid:
     def __init__(
         self,
         table: pd.DataFrame,
-        estimates: Sequence[Estimate],
+        estimates: Sequence[Estimate | None],
         names: list[str],
         points: Points,
         codes: IntArray,
         reporting: Reporting,
+        shape: tuple[float, float] | None = None,
     ) -> None:
         self.rows: list[Row] = table.to_dict("records")
         self.names, self.points, self.reporting = names, points, reporting
-        codes = codes[points.rows]
-        self.members = [np.flatnonzero(codes == panel) for panel in range(len(names))]
-        self._formats = formats_of(table)
+        self.codes, self._shape = codes[points.rows], shape
         self.lines = [Lines.of(*each, reporting) for each in zip(self.rows, estimates, strict=True)]
+        self.labels = [
+            _panel.line_labels(lines, reporting.coverage, write)
+            for lines, write in zip(self.lines, formats_of(table), strict=True)
+        ]
+        self.gutter = PAD + _panel.widest(*self.labels)
         means = [lines.means for lines in self.lines if lines.means is not None]
-        self.is_sloped = bool(means)
         self.as_bars = any(lines.overlap for lines in self.lines)
         self.x_scale = Scale.around(np.concatenate([points.x, *means]))
         self.margin = margin_lines(reporting.margin, points)
-        self.shared = difference_scale(points.y, self.lines, self.margin.heights, _STRETCH)
+        self.shared = _panel.difference_scale(points.y, self.lines, self.margin.heights, _STRETCH)
         self._lay_out(stacked=len(names) > _MOST_SIDE_BY_SIDE)
         if not self.stacked and len(names) > 1 and self.size[0] > PAGE_WIDTH:
             self._lay_out(stacked=True)
@@ -107,28 +96,31 @@ class Grid:
             return self.title_depth / 2, y + self.panel_height / 2
         return x + self.panel_width / 2, self.title_depth / 2
 
-    def draw(self, fig: Any, resize: bool, left: float, top: float, notes: list[str]) -> Sheet:
-        """Draw the panels with room to their left and above, then the legend and the notes."""
-        width, bottom = left + self.size[0], top + self.size[1] + _GAP
+    def block(self, are_quantiles: bool = False) -> Block:
+        """Give the panels, with what their legend and their notes must say."""
         scales = [self.own.get(panel, self.shared) for panel in range(len(self.rows))]
-        runs_off = any(
-            scale.excludes(lines.band_ends) for scale, lines in zip(scales, self.lines, strict=True)
-        )
-        comparison = self.points.readings.comparison
-        key = Key.within(width, agreement_entries(self.reporting, comparison, runs_off))
-        footnote = wrap(" ".join([*self._notes(), *notes]), width)
-        height = bottom + key.height + (PAD + height_of(footnote) if footnote else 0)
-        sheet = Sheet.open(fig, resize, width, height)
-        axes = self._add_axes(sheet, left, top)
+        runs_off = any(s.excludes(own.band_ends) for s, own in zip(scales, self.lines, strict=True))
+        comparison, notes = self.points.readings.comparison, list(self.points.notes)
+        entries = _panel.agreement_entries(self.reporting, comparison, runs_off, are_quantiles)
+        if any(lines.means is not None for lines in self.lines):
+            notes.append(SLOPED)
+        if any(map(self.margin.is_off, scales)):
+            notes.append(MARGIN_OFF)
+        width, height = self.size
+        return Block(width, height + PAD, self._draw, entries + self.points.entries(), notes)
+
+    def _draw(self, sheet: Sheet) -> None:
+        axes = self._add_axes(sheet)
         for panel, ax in enumerate(axes):
-            self._fill(ax, panel)
-            x, y = self.title_centre(panel)
-            sheet.write(left + x, top + y, self.titles[panel], bbox=_TITLE_BOX, gid="title")
-        self._name_axes(sheet, axes, left, top)
-        key.draw(sheet.figure, sheet.at(0, bottom))
-        if footnote:
-            sheet.write(0, bottom + key.height + PAD, footnote, ha="left", va="top", gid="notes")
-        return sheet
+            self.points.draw(ax, self.codes == panel)
+            _panel.draw_lines(ax, self.lines[panel], self.as_bars)
+            self.margin.draw(ax)
+            if panel in self.own:
+                self._mark_own_axis(ax, self.own[panel])
+            _panel.label_lines(ax, self.labels[panel], self.panel_height)
+            if title := self.titles[panel]:
+                sheet.write(*self.title_centre(panel), title, bbox={**_TITLE_BOX}, gid="title")
+        self._name_axes(sheet, axes)
 
     @property
     def _bar_room(self) -> float:
@@ -136,25 +128,23 @@ class Grid:
 
     def _lay_out(self, stacked: bool) -> None:
         count, self.stacked = len(self.rows), stacked
-        width, height = {1: (280, 190), 2: (150, 150)}.get(count, (100, 140))
+        width, height = self._shape or {1: (280, 190), 2: (150, 150)}.get(count, (100, 140))
         if stacked:
             width, height = _STACKED_WIDTHS[0], max(70, 440 // max(count, 4) - _GAP)
         self.panel_width = max(width, self.x_scale.least_width() + self._bar_room)
         self.panel_height = height
         self.own = self._own_scales()
-        self.labels = [
-            line_labels(lines, self.reporting.coverage, write)
-            for lines, write in zip(self.lines, self._formats, strict=True)
-        ]
-        self.gutter = PAD + widest(*self.labels)
         self.text_width = 100 if stacked else self.panel_width + 30
         self.titles = [
             wrap(_title(name, row), self.text_width)
             for name, row in zip(self.names, self.rows, strict=True)
         ]
         self.title_depth = 2 * PAD + (width_of if stacked else height_of)(*self.titles)
+        if self._shape:
+            self.titles, self.title_depth = [""], 0
         scales = [scale.upwards(height) for scale in (self.shared, *self.own.values())]
-        self.tick_width = TICK_ROOM + max(scale.label_width() for scale in scales) + PAD
+        least = USUAL_LABEL if self._shape else 0
+        self.tick_width = TICK_ROOM + max(*(s.label_width() for s in scales), least) + PAD
         if stacked:
             self.pitch = _GAP + max(height, height_of(*self.titles))
         else:
@@ -164,25 +154,19 @@ class Grid:
 
     def _own_scales(self) -> dict[int, Scale]:
         """Find the panels that another's spread would flatten, and enlarge them."""
-        values = [self.points.y[inside] for inside in self.members]
-        tight = [
-            Scale.around(np.append(y, lines.heights))
-            for y, lines in zip(values, self.lines, strict=True)
-        ]
-        largest, own = max(scale.span for scale in tight), {}
+        tight = {
+            panel: Scale.around(np.append(self.points.y[self.codes == panel], lines.heights))
+            for panel, lines in enumerate(self.lines)
+            if panel in self.codes
+        }
+        largest, own = max(scale.span for scale in tight.values()), {}
         for panel, lines in enumerate(self.lines):
             drawn = self.panel_height * lines.width / self.shared.span
             if 1e-9 < drawn < _HIDDEN_WIDTH and _LEAST_ZOOM * tight[panel].span < largest:
-                scale = tight[panel].stretched(np.append(0, self.margin.heights), 0.4)
-                scale = scale.stretched(lines.band_ends, _STRETCH)
+                marks = np.append(0, self.margin.heights)
+                scale = tight[panel].stretched((marks, 0.4), (lines.band_ends, _STRETCH))
                 own[panel] = scale.with_strip((LINE_HEIGHT + 1) / self.panel_height)
         return own
-
-    def _notes(self) -> list[str]:
-        notes = [*self.points.notes, *([SLOPED] if self.is_sloped else [])]
-        if any(map(self.margin.is_off, [self.shared, *self.own.values()])):
-            notes.append(MARGIN_OFF)
-        return notes
 
     def _corner(self, panel: int) -> tuple[float, float]:
         x, along = height_of(self.y_label) + self.tick_width, panel * self.pitch
@@ -190,22 +174,14 @@ class Grid:
             return self.title_depth + PAD + x, along + (self.pitch - self.panel_height) / 2
         return x + along, self.title_depth + PAD
 
-    def _add_axes(self, sheet: Sheet, left: float, top: float) -> list["Axes"]:
+    def _add_axes(self, sheet: Sheet) -> list["Axes"]:
         axes: list[Axes] = []
         sharing = None
-        x_scale = self.x_scale.with_strip(self._bar_room / self.panel_width).across(
-            self.panel_width
-        )
+        width, height = self.panel_width, self.panel_height
+        x_scale = self.x_scale.with_strip(self._bar_room / width).across(width)
         for panel in range(len(self.rows)):
-            x, y = self._corner(panel)
-            ax = sheet.add_axes(
-                left + x,
-                top + y,
-                self.panel_width,
-                self.panel_height,
-                sharex=axes[0] if axes else None,
-                sharey=None if panel in self.own else sharing,
-            )
+            x_with, y_with = axes[0] if axes else None, None if panel in self.own else sharing
+            ax = sheet.add_axes(*self._corner(panel), width, height, sharex=x_with, sharey=y_with)
             y_scale = self.own.get(panel, self.shared)
             ax.set_xlim(x_scale[:2], emit=False)
             ax.set_ylim(y_scale[:2], emit=False)
@@ -215,42 +191,24 @@ class Grid:
                 ax.tick_params(labelleft=False)
             # Ticks are a third of the cost of a figure, so panels in a stack have one set.
             ax.xaxis.set_visible(not self.stacked or panel == len(self.rows) - 1)
-            ax.spines[["top", "right"]].set_visible(False)
             if panel not in self.own:
                 sharing = ax
             axes.append(ax)
         return axes
 
-    def _fill(self, ax: "Axes", panel: int) -> None:
-        inside, style = self.members[panel], _style.point_style(len(self.points.y))
-        draw_points(ax, self.points.x[inside], self.points.y[inside], style)
-        draw_lines(ax, self.lines[panel], self.as_bars)
-        self.margin.draw(ax)
-        if panel in self.own:
-            self._mark_own_axis(ax, self.own[panel])
-        label_lines(ax, self.labels[panel], self.panel_height)
-
     def _mark_own_axis(self, ax: "Axes", scale: Scale) -> None:
         """Tint the panel, and say in a strip above its content how much it is enlarged."""
-        ax.set_facecolor(_style.OWN_PANEL)
-        ax.spines["left"].set(color=_style.OWN_AXIS, linewidth=1.6)
-        ax.tick_params(axis="y", colors=_style.OWN_AXIS)
+        ax.set_facecolor(_OWN_PANEL)
+        ax.spines["left"].set(color=colour(_OWN_AXIS), linewidth=1.6)
+        ax.tick_params(axis="y", colors=colour(_OWN_AXIS))
         zoom = format_digits(self.shared.span / scale.span, 2)
-        ax.annotate(
-            f"own axis, zoom {zoom}\N{MULTIPLICATION SIGN}",
-            (0, 1),
-            xycoords="axes fraction",
-            xytext=(PAD, -1),
-            textcoords="offset points",
-            va="top",
-            gid="own_axis",
-            **PLAIN,
-        ).set_color(_style.OWN_AXIS)
+        text, style = f"own axis, zoom {zoom}\N{MULTIPLICATION SIGN}", PLAIN | {"color": _OWN_AXIS}
+        place = (0, 1), (PAD, -1), "axes fraction", "offset points"
+        ax.annotate(text, *place, va="top", gid="own_axis", **style)
 
-    def _name_axes(self, sheet: Sheet, axes: list["Axes"], left: float, top: float) -> None:
+    def _name_axes(self, sheet: Sheet, axes: list["Axes"]) -> None:
         """Name each direction once, at the middle of all panels."""
-        x0, y0 = np.add(self._corner(0), (left, top))
-        x1, y1 = np.add(self._corner(len(axes) - 1), (left, top))
+        (x0, y0), (x1, y1) = self._corner(0), self._corner(len(axes) - 1)
         x1, y1 = x1 + self.panel_width, y1 + self.panel_height
         below = y1 + TICK_ROOM + LINE_HEIGHT + PAD
         for ax in axes:  # fixed places spare matplotlib the measuring of every tick for them
@@ -262,7 +220,7 @@ class Grid:
 
 
 def _title(name: str, row: Row) -> str:
-    lines = [name, describe_size(row), *describe_share(row)]
+    lines = [name, _panel.describe_size(row), *_panel.describe_share(row)]
     if row.get("agreement"):
         lines.append(row["agreement"])
     if row.get("qualifier") and row["agreement"] == AGREES:

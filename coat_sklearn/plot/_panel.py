@@ -1,4 +1,4 @@
-"""What one Bland-Altman panel holds: points, lines, bands and the lines' values."""
+"""What one Bland-Altman panel holds: lines, bands, the lines' values and their legend."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -8,13 +8,16 @@ import numpy as np
 
 from coat_sklearn._agreement.estimates import Estimate
 from coat_sklearn._agreement.lines import bands
+from coat_sklearn._agreement.margin import AnyMargin, Margin
 from coat_sklearn._agreement.reporting import QUANTITIES, Reporting
 from coat_sklearn._inputs.messages import Message, Setting
+from coat_sklearn._inputs.readings import Comparison
 from coat_sklearn._results.formatting import format_count, format_percent, format_share
+from coat_sklearn._results.notes import margin_text
 from coat_sklearn._typing import FloatArray
 from coat_sklearn.plot import _style
 from coat_sklearn.plot._scales import Scale
-from coat_sklearn.plot._sheet import axes_size
+from coat_sklearn.plot._sheet import Entry, axes_size, band_entry, line_entry
 from coat_sklearn.plot._text import LINE_HEIGHT, PAD, PLAIN, width_of, with_minus
 
 if TYPE_CHECKING:
@@ -26,11 +29,13 @@ Labels: TypeAlias = dict[str, tuple[str, float]]  # each line's text, and the he
 SLOPED = (
     "Sloped lines span the observed pair means, and are labelled with their values at both ends."
 )
+LIMITS, RUNS_OFF = "limits of agreement", "interval runs off the axis"
 MARGIN_OFF = "Where the margin is not drawn, it lies off the axis."
 USUAL_COVERAGE = 0.95
 MARGIN_STRETCH = 1.5  # of an axis, at either end: more would flatten the rest
 _CURVE_POINTS = 101
 _BAR_WIDTH, _BAR_PITCH = 4.5, 6
+_BAR = _style.BAND | {"alpha": 0.27}
 BAR_ROOM = 3 * _BAR_PITCH
 
 
@@ -41,9 +46,9 @@ class Lines(NamedTuple):
     means: FloatArray | None
 
     @classmethod
-    def of(cls, row: Row, estimate: Estimate, reporting: Reporting) -> "Lines":
+    def of(cls, row: Row, estimate: Estimate | None, reporting: Reporting) -> "Lines":
         """Read flat lines from their row, or trace sloped ones over the observed means."""
-        if estimate.lines is None or not estimate.is_sloped:
+        if estimate is None or estimate.lines is None or not estimate.is_sloped:
             return cls(row_bands(row)[..., np.newaxis], None)
         means = np.linspace(estimate.lines.low, estimate.lines.high, _CURVE_POINTS)
         return cls(bands(estimate, means, reporting.coverage, reporting.confidence), means)
@@ -87,7 +92,7 @@ def difference_scale(
     """
     scale = Scale.around(np.concatenate([values, *(lines.heights for lines in panels)]))
     ends = np.concatenate([lines.band_ends for lines in panels])
-    return scale.stretched(marks, MARGIN_STRETCH).stretched(ends, stretch)
+    return scale.stretched((marks, MARGIN_STRETCH), (ends, stretch))
 
 
 def describe_size(row: Row) -> str:
@@ -100,9 +105,14 @@ def describe_size(row: Row) -> str:
 
 def describe_share(row: Row) -> list[str]:
     """Write the share within the margin, if it is known."""
-    if "within_margin" not in row:
+    if math.isnan(row.get("within_margin", math.nan)):
         return []
     return [f"{format_share(row['within_margin'])} within margin"]
+
+
+def describe_row(row: Row) -> str:
+    """Write the size and the share on one line."""
+    return ", ".join([*describe_size(row).split("\n"), *describe_share(row)])
 
 
 def line_labels(lines: Lines, coverage: float, write: Callable[[float], str]) -> Labels:
@@ -121,11 +131,6 @@ def line_labels(lines: Lines, coverage: float, write: Callable[[float], str]) ->
 def widest(*labels: Labels) -> float:
     """Give the width of the longest label."""
     return width_of(*(text for panel in labels for text, _ in panel.values()))
-
-
-def draw_points(ax: "Axes", x: FloatArray, y: FloatArray, style: dict[str, Any]) -> None:
-    """Draw every point. One line of markers is many times faster than a scatter."""
-    ax.plot(x, y, gid="points", scalex=False, scaley=False, **style)
 
 
 def check_axis(limits: str, x_axis: str) -> None:
@@ -163,7 +168,7 @@ def draw_lines(ax: "Axes", lines: Lines, as_bars: bool, reach: float = 1) -> Non
             start = reach - (BAR_ROOM - place * _BAR_PITCH) * point
             bar = np.array([start, start + _BAR_WIDTH * point])
             if low[0] < high[0]:
-                sides, look = (bar, _style.BAR) if as_bars else ((0, reach), _style.BAND)
+                sides, look = (bar, _BAR) if as_bars else ((0, reach), _style.BAND)
                 ax.axhspan(low[0], high[0], *sides, gid=f"{name}_ci", **look)
             _mark_overrun(ax, name, band, np.interp([bar.mean()], (0, 1), ax.get_xlim()))
 
@@ -208,3 +213,26 @@ def _spread(wanted: FloatArray, height: float) -> FloatArray:
     steps = LINE_HEIGHT * (np.arange(len(wanted)) + 0.5)
     room = height - LINE_HEIGHT * len(wanted)
     return np.clip(isotonic_regression(wanted - steps).x, 0, room) + steps
+
+
+def agreement_entries(
+    reporting: Reporting, comparison: Comparison, runs_off: bool, are_quantiles: bool = False
+) -> list[Entry]:
+    """Explain the lines and bands of a panel, and the arrow of a band that `runs_off`."""
+    limits = "limits (quantiles)" if are_quantiles else LIMITS
+    entries = [
+        line_entry(_style.BIAS, "bias"),
+        line_entry(_style.LIMIT, f"{format_percent(reporting.coverage)} {limits}"),
+        band_entry(f"{format_percent(reporting.confidence)} confidence intervals"),
+    ]
+    if runs_off:
+        entries.append(line_entry(_style.ARROW | {"marker": "^", "linestyle": "none"}, RUNS_OFF))
+    if reporting.margin is not None:
+        entries.append(line_entry(_style.MARGIN, margin_name(reporting.margin, comparison)))
+    return entries
+
+
+def margin_name(margin: AnyMargin, comparison: Comparison) -> str:
+    """Say what the dotted lines are."""
+    text = margin_text(margin, comparison)
+    return f"margin, {text if isinstance(margin, Margin) else with_minus(text)}"

@@ -5,32 +5,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from coat_sklearn._agreement.margin import AnyMargin
 from coat_sklearn._inputs.observations import Observations
-from coat_sklearn._method_regression.analysis import (
-    GroupLines,
-    Settings,
-    read_pairs,
-    regress_groups,
-)
+from coat_sklearn._method_regression import analysis
 from coat_sklearn._method_regression.result import MethodRegressionResult
 from coat_sklearn._results.formatting import format_percent
-from coat_sklearn._typing import FloatArray
-from coat_sklearn.plot import _style
-from coat_sklearn.plot._colouring import Colouring, read_colouring
-from coat_sklearn.plot._key import Entry, Key, line_entry
-from coat_sklearn.plot._points import read_points
-from coat_sklearn.plot._scales import Scale
-from coat_sklearn.plot._sheet import POINTS_PER_INCH, axes_size, check_axes, new_figure
-from coat_sklearn.plot._text import PAD, PLAIN, with_minus, wrap
+from coat_sklearn.plot import _sheet
+from coat_sklearn.plot._points import Points, margin_of_readings, read_points
+from coat_sklearn.plot._scales import TICK_ROOM, USUAL_LABEL, Scale
+from coat_sklearn.plot._sheet import Block, Key, Sheet, axes_size, band_entry, line_entry, stack
+from coat_sklearn.plot._style import BAND, BIAS, Style, point_style
+from coat_sklearn.plot._text import LINE_HEIGHT, PAD, choose_fonts, height_of, with_minus, wrap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_SIDE, _LABELS = 340, 60  # points: the axes, and the room for their ticks and names
+_SIDE = 340  # points
 _CORNER = 0.7  # the share of a user's axes that the legend may span
 _CURVE_POINTS = 101
-_IDENTITY: dict[str, Any] = _style.LIMIT | {"color": "#777777"}
+_IDENTITY = Style(color=0.55, linestyle="-", linewidth=0.8, zorder=3)
 
 
 def plot_regression(
@@ -44,6 +38,7 @@ def plot_regression(
     subject: Any = None,
     confidence: float = 0.95,
     nan_policy: str = "raise",
+    unit: str | None = None,
 ) -> "Axes":
     """Draw one method against the other, with the line of identity, the fitted line and its band.
 
@@ -57,6 +52,8 @@ def plot_regression(
         The axes to draw on. By default pyplot creates a figure.
     method, error_ratio, subject, confidence, nan_policy
         As in `method_regression`.
+    unit : str, optional
+        The readings' unit, for the names of the axes.
 
     Returns
     -------
@@ -73,84 +70,78 @@ def plot_regression(
     >>> ax.get_xlabel(), ax.get_xlim() == ax.get_ylim()
     ('reference', True)
     """
-    settings = Settings.read(method, error_ratio, confidence)
-    data = read_pairs(m1, m2, subject, nan_policy, group=group)
-    where = new_figure if ax is None else check_axes(ax)
-    return draw_regression(data, group, regress_groups(data, group, settings), where)
+    settings = analysis.Settings.read(method, error_ratio, confidence)
+    data = analysis.read_pairs(m1, m2, subject, nan_policy, group=group)
+    where = _sheet.new_figure if ax is None else _sheet.check_axes(ax)
+    return draw_regression(data, group, analysis.regress_groups(data, group, settings), where, unit)
 
 
 def draw_regression(
-    data: Observations, group: Any, lines: GroupLines, where: "Axes | Callable[..., Figure]"
+    data: Observations,
+    group: Any,
+    lines: analysis.GroupLines,
+    where: "Axes | Callable[[], Figure]" = _sheet.free_figure,
+    unit: str | None = None,
 ) -> "Axes":
     """Draw rows and their lines on given axes, or on a new figure with room for the legend."""
-    points = read_points(data, "m2")
-    points = points._replace(y=data.readings.first[points.rows])
-    colouring = read_colouring(group, data, points)
+    points = read_points(data, "m2", unit)._replace(notes=[]).grouped(group, data).as_readings(unit)
     fitted = {code: line for code, (_, line) in enumerate(lines) if not isinstance(line, str)}
     first = next(iter(fitted.values()))
-    entries = [_entry(line, code, colouring) for code, (_, line) in enumerate(lines)]
-    entries += _fixed_entries(first.confidence)
-    title = " ".join([f"{first.title}.", *colouring.notes])
-    ax = _new_axes(where, Key.within(_SIDE, entries, title)) if callable(where) else where
+    entries = [line_entry(*_explain(line, code, points)) for code, (_, line) in enumerate(lines)]
+    entries.append(band_entry(f"{format_percent(first.confidence)} confidence band, pointwise"))
+    square, title = identity_block(points, _SIDE), " ".join([f"{first.title}.", *points.notes])
+    entries += square.entries
+    if callable(where):
+        key = Key.within(_SIDE, entries, title)
+        room = Block(0, key.height, lambda _: None)
+        (ax,) = stack([room, square], 0)._replace(entries=()).on(where(), resize=True).axes
+        key.draw(ax, (0, 1 + key.height / _SIDE))
+    else:  # the corner that methods which agree leave empty
+        _draw_square(ax := where, points, None)
+        side = axes_size(ax)[0]
+        Key.within(_CORNER * side, entries, title).draw(ax, (PAD / side, 1 - PAD / side))
+    for code, result in fitted.items():  # each over the readings that it was fitted on
+        x, colour = points.x[points.codes == code], _explain(result, code, points)[0]["color"]
+        levels = np.linspace(x.min(), x.max(), _CURVE_POINTS)
+        line, low, high = result.bias_at(levels).to_numpy().T + levels
+        ax.fill_between(levels, low, high, gid="band", **{**BAND, "facecolor": colour})
+        ax.plot(levels, line, gid="line", **{**BIAS, "color": colour})
+    choose_fonts(ax)
+    return ax
 
-    colouring.draw(ax, points)
-    for code, result in fitted.items():
-        _draw_line(ax, result, points.x[colouring.codes == code], _colour(code, colouring))
+
+def identity_block(points: Points, side: float, margin: AnyMargin | None = None) -> Block:
+    """Lay out readings in a square, with the line of identity and the margin."""
+    ticks = max(Scale.around(np.append(points.x, points.y)).across(side).label_width(), USUAL_LABEL)
+    left = height_of(wrap(points.y_label, side)) + ticks + TICK_ROOM + 2 * PAD
+    below = TICK_ROOM + LINE_HEIGHT + PAD + height_of(wrap(points.x_label, side))
+
+    def draw(sheet: Sheet) -> None:
+        _draw_square(sheet.add_axes(left, PAD, side, side), points, margin)
+
+    entries = [line_entry(_IDENTITY, "line of identity")]
+    return Block(left + side + ticks / 2, PAD + side + below, draw, entries)
+
+
+def _draw_square(ax: "Axes", points: Points, margin: AnyMargin | None) -> None:
     scale = Scale.around(np.append(points.x, points.y))
     ax.plot(scale[:2], scale[:2], gid="identity", **_IDENTITY)
     ax.set(xlim=scale[:2], ylim=scale[:2], aspect="equal")
     ax.apply_aspect()
-    side = axes_size(ax)[0]
-    for axis, label in (ax.xaxis, points.x_label), (ax.yaxis, data.readings.comparison.m1):
-        scale.across(side).set_ticks(axis)
-        axis.set_label_text(wrap(label, side), **PLAIN)
-    ax.spines[["top", "right"]].set_visible(False)
-    if callable(where):
-        key = Key.within(_SIDE, entries, title)
-        key.draw(ax, (0, 1 + key.height / side))
-    else:  # the corner that methods which agree leave empty
-        Key.within(_CORNER * side, entries, title).draw(ax, (PAD / side, 1 - PAD / side))
-    return ax
+    margin_of_readings(margin, points.readings.comparison.scale, scale).draw(ax)
+    points.fill(ax)
+    scale.across(axes_size(ax)[0]).set_ticks(ax.yaxis)  # the same on both
 
 
-def _new_axes(make_figure: "Callable[..., Figure]", key: Key) -> "Axes":
-    width, height = _SIDE + 1.25 * _LABELS, _SIDE + _LABELS + key.height + 2 * PAD
-    figure = make_figure(figsize=(width / POINTS_PER_INCH, height / POINTS_PER_INCH), layout="none")
-    return figure.add_axes((_LABELS / width, _LABELS / height, _SIDE / width, _SIDE / height))
-
-
-def _colour(code: int, colouring: Colouring) -> str:
-    return (_style.point_style(1, code) if colouring.labels else _style.BIAS)["color"]
-
-
-def _entry(result: MethodRegressionResult | str, code: int, colouring: Colouring) -> Entry:
-    style = _style.BIAS | {"color": _colour(code, colouring)}
-    if isinstance(result, str):
-        style["linestyle"] = "none"
-        label = "no line"
-    else:
-        label = with_minus(f"y = {result.right_side} ({result.size})")
+def _explain(result: MethodRegressionResult | str, code: int, points: Points) -> tuple[Style, str]:
+    """Give the style of a group's line, and its label."""
+    style, label = BIAS | {"linestyle": "none"}, "no line"
+    if not isinstance(result, str):
+        style, label = BIAS, with_minus(f"y = {result.right_side} ({result.size})")
         if result.is_distorted:
             is_tied = result.cautions[0].kind != "unrelated"
             label += ", distorted by tied readings" if is_tied else ", no relation shown"
-    if colouring.labels:
-        style |= {"marker": _style.point_style(1, code)["marker"], "markersize": 4}
-        label = f"{colouring.labels[code]}: {label}"
-    return line_entry(style, label)
-
-
-def _draw_line(ax: "Axes", result: MethodRegressionResult, x: FloatArray, colour: Any) -> None:
-    """Draw the line and its band over the readings that it was fitted on."""
-    levels = np.linspace(x.min(), x.max(), _CURVE_POINTS)
-    line, low, high = result.bias_at(levels).to_numpy().T + levels
-    ax.fill_between(levels, low, high, gid="band", **_style.BAND | {"facecolor": colour})
-    ax.plot(levels, line, gid="line", **_style.BIAS | {"color": colour})
-
-
-def _fixed_entries(confidence: float) -> list[Entry]:
-    from matplotlib.patches import Patch
-
-    return [
-        (Patch(**_style.BAND), f"{format_percent(confidence)} confidence band, pointwise"),
-        line_entry(_IDENTITY, "line of identity"),
-    ]
+    if not points.labels:
+        return style, label
+    own = {"color": f"C{code}", "marker": point_style(1, code)["marker"], "markersize": 4}
+    return style | own, f"{points.labels[code]}: {label}"

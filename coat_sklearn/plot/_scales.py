@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from coat_sklearn._typing import FloatArray
+from coat_sklearn.plot._style import INK, colour
 from coat_sklearn.plot._text import FONT_SIZE, LINE_HEIGHT, PAD, width_of, with_minus
 
 if TYPE_CHECKING:
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.ticker import MaxNLocator
 
 TICK_ROOM = 6  # a tick, and the gap to its label
+USUAL_LABEL = 25  # with this much room for any label, the axes of several rows line up
 _MOST_BINS = 8
 _RATIO_STEPS = (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3)
 
@@ -42,15 +44,15 @@ class Scale(NamedTuple):
         """The length of the range."""
         return self.high - self.low
 
-    def stretched(self, values: FloatArray, most: float) -> "Scale":
-        """Take in those of the values that lengthen an end by at most this share of the axis."""
-        reach = most * self.span
-        near = values[(self.low - reach <= values) & (values <= self.high + reach)]
+    def stretched(self, *wishes: tuple[FloatArray, float]) -> "Scale":
+        """Take in the values that lengthen an end by at most their share of the present axis."""
+        near = np.empty(0)
+        for values, most in wishes:
+            beyond = np.maximum(self.low - values, values - self.high)
+            near = np.append(near, values[beyond <= most * self.span])
         room = np.ptp(np.append(near, self[:2])) / 40
-        return Scale(
-            float(np.min(near - room, initial=self.low)),
-            float(np.max(near + room, initial=self.high)),
-        )
+        ends = np.concatenate([self[:2], near - room, near + room])
+        return Scale(float(ends.min()), float(ends.max()))
 
     def with_strip(self, share: float) -> "Scale":
         """Lengthen the axis, so that this share of it at the high end stays free."""
@@ -79,13 +81,14 @@ class Scale(NamedTuple):
         return self._thinned(height, lambda _: 1.3 * LINE_HEIGHT)
 
     def set_ticks(self, axis: "Axis") -> None:
-        """Give an axis these ticks."""
+        """Give an axis these ticks. They keep the present style, though they are made later."""
         locator, ticks = self._locator(), self.ticks()
         if ticks[0] < self.low and self.high < ticks[-1]:
             locator.set_params(prune="both")  # ticks are dear to make, even those off the axis
         axis.set_major_locator(locator)
         axis.set_major_formatter(partial(_tick_text, self.span))
-        axis.set_tick_params(labelsize=FONT_SIZE, length=TICK_ROOM / 2, pad=TICK_ROOM / 2)
+        half = TICK_ROOM / 2
+        axis.set_tick_params(labelsize=FONT_SIZE, length=half, pad=half, colors=colour(INK))
 
     def set_ratio_ticks(self, axis: "Axis", width: float) -> None:
         """Label an axis of logarithms at round ratios: as many as fit side by side."""

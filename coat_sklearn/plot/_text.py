@@ -1,22 +1,31 @@
-"""Text that is measured before it is placed. Lengths are in points."""
+"""Text that is measured before it is placed, in a font that has it. Lengths are in points."""
 
 import re
+import warnings
 from collections.abc import Callable
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from contextlib import suppress
+from functools import cache, lru_cache
+from typing import TYPE_CHECKING
+
+from coat_sklearn.plot._style import INK, Style
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.font_manager import FontProperties
 
 FONT_SIZE = 8
 LINE_HEIGHT = 1.3 * FONT_SIZE
 PAD = 4
-INK = "#1a1a1a"
 # A "$" in a user's label is a dollar sign.
-PLAIN: dict[str, Any] = {"fontsize": FONT_SIZE, "color": INK, "parse_math": False, "usetex": False}
+PLAIN = Style(fontsize=FONT_SIZE, color=INK, parse_math=False, usetex=False)
 # No font draws these, and XML, and so SVG, forbids most of them.
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _HINTING = 1.08  # glyphs that snap to pixels can be wider than their outlines
+_BOXES = "Last Resort High-Efficiency"  # from matplotlib 3.11: a box for every character
+_NO_FONT = (
+    "No installed font has all the characters of the labels, so some are drawn as boxes; an SVG "
+    "file keeps them as text. Install a font that has them, such as Noto Sans CJK."
+)
 
 
 def width_of(*texts: str) -> float:
@@ -58,7 +67,10 @@ def _printable(text: str) -> str:
 def _line_width(line: str, font: "FontProperties") -> float:
     from matplotlib.textpath import text_to_path
 
-    return text_to_path.get_text_width_height_descent(line, font, ismath=False)[0]
+    font, (families, lacking) = font.copy(), _fonts_for(line, font)
+    font.set_family(families)
+    drawn = "".join("\N{EM DASH}" if letter in lacking else letter for letter in line)
+    return text_to_path.get_text_width_height_descent(drawn, font, ismath=False)[0]
 
 
 def _fill(parts: list[str], width: float, divide: Callable[[str, float], list[str]]) -> list[str]:
@@ -88,3 +100,61 @@ def _break_letters(word: str, width: float) -> list[str]:
             pieces[-1:] = [head + joint, tail] if head else [pieces[-1], ""]
         pieces[-1] += letter
     return pieces
+
+
+def choose_fonts(drawing: "Artist") -> None:
+    """Give each text the fonts that it needs, and warn once if there are none."""
+    from matplotlib.font_manager import get_font_names
+    from matplotlib.text import Text
+
+    is_lacking = False
+    for text in drawing.findobj(Text):
+        families, lacking = _fonts_for(text.get_text(), text.get_fontproperties())
+        if lacking and _BOXES in get_font_names():  # named, it draws them without warnings
+            families.append(_BOXES)
+        if families != text.get_fontfamily():
+            text.set(fontfamily=families, fontweight="normal")  # few of them have a bold face
+        is_lacking |= bool(lacking)
+    if is_lacking:
+        warnings.warn(_NO_FONT, stacklevel=1)
+
+
+def _fonts_for(text: str, font: "FontProperties") -> tuple[list[str], set[str]]:
+    """Add installed families to a font's until they cover the text. Give what none has, too."""
+    families, lacking = list(font.get_family()), {each for each in text if not each.isascii()}
+    for family in families if lacking else ():
+        lacking -= _characters(family)
+    while lacking:
+        best = max(_installed(), key=lambda family: len(lacking & _characters(family)))
+        if lacking.isdisjoint(_characters(best)):
+            break
+        families.append(best)
+        lacking -= _characters(best)
+    return families, lacking
+
+
+@cache
+def _installed() -> list[str]:
+    """List the upright families. TrueType comes first, since a PDF embeds it best."""
+    from matplotlib.font_manager import findSystemFonts, fontManager
+
+    # matplotlib's own list dates from its first use.
+    for path in set(findSystemFonts()) - {font.fname for font in fontManager.ttflist}:
+        with suppress(OSError, RuntimeError, ValueError):
+            fontManager.addfont(path)
+    fonts = [font for font in fontManager.ttflist if font.style == "normal" and font.name != _BOXES]
+    fonts.sort(key=lambda font: (font.weight != 400, not font.fname.endswith(".ttf"), font.name))
+    return list(dict.fromkeys(font.name for font in fonts))
+
+
+def _characters(family: str) -> frozenset[str]:
+    from matplotlib.font_manager import FontProperties, findfont
+
+    return _characters_in(findfont(FontProperties(family=[family])))
+
+
+@cache
+def _characters_in(path: str) -> frozenset[str]:
+    from matplotlib.font_manager import get_font
+
+    return frozenset(map(chr, get_font(path).get_charmap()))

@@ -2,25 +2,29 @@
 
 import math
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._assessment.result import Assessment, calibrated_tree
 from coat_sklearn._estimators.lookup import fit_in, tree_in
 from coat_sklearn._fitted.placed import place_new_rows
 from coat_sklearn._inputs.messages import Either, Message, Setting
+from coat_sklearn._results.formatting import format_pvalue
 from coat_sklearn._results.table import qualified
 from coat_sklearn._tree.gains import best_nodes, prune
-from coat_sklearn._tree.tables import SIGN_FLIPS, UNCOUNTED, lacks_subjects, summary_table
+from coat_sklearn._tree.rules import Condition, edge_conditions
+from coat_sklearn._tree.tables import SIGN_FLIPS, UNCOUNTED, lacks_subjects, node_row, summary_table
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import IntArray
-from coat_sklearn.plot._branches import Branches
-from coat_sklearn.plot._grid import MAX_PANELS, Grid
+from coat_sklearn.plot._grid import Grid
 from coat_sklearn.plot._panel import check_axis
-from coat_sklearn.plot._points import Points, read_points
-from coat_sklearn.plot._sheet import PAGE_WIDTH
+from coat_sklearn.plot._points import MAX_PANELS, Points, read_points
+from coat_sklearn.plot._sheet import PAGE_WIDTH, Block, Sheet
+from coat_sklearn.plot._style import INK, PAPER, Style
+from coat_sklearn.plot._text import PAD, height_of, width_of, with_minus, wrap, wrap_list
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,6 +36,11 @@ _EXPLORATORY = (
 _CALIBRATED = "The intervals are widened to allow for the search."
 _ADJUSTED = "The p-values are adjusted for the number of covariates."
 _OTHER_ROWS = "The points are not the data of the fit, which the lines and counts describe."
+_MOST_LEVELS = 30
+_STUB = 6  # the bare line on each side of an edge's label
+_LABEL_WIDTHS = 130, 110, 90, 75, 60, 45  # sideways, the first that fits the page is taken
+_NODE_BOX = Style(boxstyle="round,pad=0.4", facecolor=PAPER, edgecolor=INK, linewidth=0.8)
+_EDGE_BOX = Style(boxstyle="square,pad=0.15", facecolor=PAPER, linewidth=0)
 
 
 def plot_tree(
@@ -49,6 +58,7 @@ def plot_tree(
     x_axis: str = "mean",
     fig: "Figure | None" = None,
     resize: bool = False,
+    unit: str | None = None,
 ) -> "Figure":
     """Draw a tree with a Bland-Altman panel for each subgroup.
 
@@ -75,6 +85,8 @@ def plot_tree(
     resize : bool, default=False
         Fit `fig` to the content. Otherwise it keeps its size, and grows only where the
         labels would not fit.
+    unit : str, optional
+        The readings' unit, for the names of the axes.
 
     Returns
     -------
@@ -99,79 +111,70 @@ def plot_tree(
         raise ValueError("The tree was fitted with subject=, so plot_tree needs subject= too.")
     placed = place_new_rows(fit, X, y, sample_weight, subject, tree_in(tree).nan_policy)
     shown = fitted if assessment is None else calibrated_tree(assessment, fitted, reporting)
-    notes = []
-    if placed.is_data_of_fit():
-        shown = placed.shown(shown, reporting)
-    else:
-        notes.append(_OTHER_ROWS)
-    drawing = TreeDrawing(shown, read_points(placed.data, x_axis), placed.leaves, reporting)
-    return drawing.whole(notes, fig, resize)
+    is_own, points = placed.is_data_of_fit(), read_points(placed.data, x_axis, unit)
+    shown = placed.shown(shown, reporting) if is_own else shown
+    block = tree_block(shown, points, placed.leaves, reporting)
+    notes = [*block.notes, *([] if is_own else [_OTHER_ROWS]), *tree_notes(shown, reporting)]
+    return block._replace(notes=notes).on(fig, resize)
 
 
-class TreeDrawing(NamedTuple):
-    """A tree with its points and their `leaves`. The `qualifier` goes beside each "agrees"."""
+def tree_block(
+    tree: Tree,
+    points: Points,
+    leaves: IntArray,
+    reporting: Reporting,
+    qualifier: str = "",
+    most: int | None = None,
+) -> Block:
+    """Lay out the `most` leaves of the best splits. The `qualifier` goes beside each "agrees"."""
+    cut_back, table = best_subgroups(tree, reporting, qualifier, most)
+    check_size_of_tree(cut_back)
+    check_axis(tree.limits, points.x_axis)
+    names = []
+    for node, end in pairwise([*table.index, len(tree.nodes)]):
+        pooled = sum(node <= leaf < end for leaf in tree.leaves)
+        names.append(f"Node {node}\npools {pooled} subgroups" if pooled > 1 else f"Subgroup {node}")
+    if len(table) == 1:
+        names = ["Not tested" if lacks_subjects(tree) else "No subgroups found"]
+    # Depth first, a leaf's panel is the last that is not numbered after it.
+    codes = np.searchsorted(table.index, leaves, side="right") - 1
+    estimates = [tree.nodes[i].estimate for i in table.index]
+    grid = Grid(table, estimates, names, points, codes, reporting)
+    branches = Branches(cut_back, grid)
+    if grid.stacked:
+        grid.fill(PAGE_WIDTH - branches.depth, branches.least_pitch)
+    left, top = branches.turn(0, branches.depth)
+    panels = grid.block()
 
-    tree: Tree
-    points: Points
-    leaves: IntArray
-    reporting: Reporting
-    qualifier: str = ""
+    def draw(sheet: Sheet) -> None:
+        panels.draw(sheet.moved(left, top))
+        branches.draw(sheet)
 
-    def whole(self, notes: list[str], fig: Any, resize: bool) -> "Figure":
-        """Draw the tree with all the notes that a figure on its own needs."""
-        grid = self._grid(None)
-        return _with_branches(self.tree, grid, [*notes, *_notes(self.tree, grid)], fig, resize)
-
-    def for_page(self, most_leaves: int, fig: "Figure") -> "Figure":
-        """Draw the best splits for a page that has the notes."""
-        return _with_branches(prune(self.tree, most_leaves), self._grid(most_leaves), [], fig, True)
-
-    def _grid(self, most_leaves: int | None) -> Grid:
-        """Lay out the leaves of the best splits, under their own ids."""
-        tree, kept = prune(self.tree, most_leaves), best_nodes(self.tree, most_leaves)
-        check_size_of_tree(tree)
-        check_axis(tree.limits, self.points.x_axis)
-        ids = [kept[leaf] for leaf in tree.leaves]
-        table = summary_table(tree, self.reporting, with_inner_nodes=False)
-        table = qualified(table, self.qualifier)
-        if "agreement" in table:  # a panel that pools subgroups has no verdict
-            table.loc[[self.tree.nodes[i].split is not None for i in ids], "agreement"] = ""
-        if len(ids) == 1:
-            names = ["Not tested" if lacks_subjects(tree) else "No subgroups found"]
-        else:
-            names = [self._name(i, end) for i, end in pairwise([*ids, len(self.tree.nodes)])]
-        # Depth first, a leaf's panel is the last that is not numbered after it.
-        codes = np.searchsorted(ids, self.leaves, side="right") - 1
-        estimates = [tree.nodes[i].estimate for i in tree.leaves]
-        return Grid(table, estimates, names, self.points, codes, self.reporting)
-
-    def _name(self, node: int, next_panel: int) -> str:
-        pooled = sum(node <= leaf < next_panel for leaf in self.tree.leaves)
-        return f"Subgroup {node}" if pooled == 1 else f"Node {node}\npools {pooled} subgroups"
+    return panels._replace(width=left + panels.width, height=top + panels.height, draw=draw)
 
 
-def _notes(tree: Tree, grid: Grid) -> list[str]:
-    notes = []
-    if "agreement" in grid.rows[0] and "within_margin" not in grid.rows[0]:
-        notes.append(UNCOUNTED)
+def best_subgroups(
+    tree: Tree, reporting: Reporting, qualifier: str, most: int | None
+) -> tuple[Tree, pd.DataFrame]:
+    """Cut a tree back to `most` leaves, and give their table under the ids that they had."""
+    cut_back, kept = prune(tree, most), best_nodes(tree, most)
+    table = qualified(summary_table(cut_back, reporting, with_inner_nodes=False), qualifier)
+    table.index = [kept[leaf] for leaf in cut_back.leaves]
+    if "agreement" in table:  # a row that pools subgroups has no verdict
+        table.loc[~table.index.isin(tree.leaves), "agreement"] = ""
+    return cut_back, table
+
+
+def tree_notes(tree: Tree, reporting: Reporting, with_tests: bool = True) -> list[str]:
+    """List what a figure of a tree must say if it stands on its own."""
+    root = node_row(tree.nodes[0], reporting)
+    notes = [UNCOUNTED] if "agreement" in root and "within_margin" not in root else []
     if len(tree.nodes) > 1:
-        tests = [test for node in tree.nodes for test in node.tests]
+        tests = [test for node in tree.nodes for test in node.tests if with_tests]
         if any(not math.isclose(test.pvalue, test.pvalue_adjusted or 0) for test in tests):
             notes.append(_ADJUSTED)
         notes.append(_CALIBRATED if tree.is_calibrated else _EXPLORATORY)
-    if tree.has_flips:
-        notes.append(SIGN_FLIPS)
-    return notes
-
-
-def _with_branches(tree: Tree, grid: Grid, notes: list[str], fig: Any, resize: bool) -> "Figure":
-    branches = Branches(tree, grid)
-    if grid.stacked:
-        grid.fill(PAGE_WIDTH - branches.depth, branches.least_pitch)
-    left, top = (branches.depth, 0.0) if grid.stacked else (0.0, branches.depth)
-    sheet = grid.draw(fig, resize, left, top, notes)
-    branches.draw(sheet)
-    return sheet.figure
+    return [*notes, SIGN_FLIPS] if tree.has_flips and with_tests else notes
 
 
 def check_size_of_tree(tree: Tree) -> None:
@@ -189,3 +192,109 @@ def check_size_of_tree(tree: Tree) -> None:
                 ".",
             )
         )
+
+
+class Branches:
+    """The boxes of the inner nodes and the labelled edges, which take `depth` points in all.
+
+    Upright, a node lies midway between its children, on the level of its depth. Sideways, it lies
+    in the gap between its two subtrees, where nothing else is, so that its box can reach to the
+    right and an edge need be no longer than its label.
+    """
+
+    def __init__(self, tree: Tree, grid: Grid) -> None:
+        self.tree, self.grid = tree, grid
+        self.nodes = {
+            i: wrap(
+                f"{tree.features[node.split.feature].name}\n{format_pvalue(node.pvalue_adjusted)}",
+                grid.text_width if grid.stacked else 0.85 * grid.text_width,
+            )
+            for i, node in enumerate(tree.nodes)
+            if node.split is not None
+        }
+        texts = {i: _edge_text(condition) for i, condition in edge_conditions(tree).items()}
+        if grid.stacked:
+            self._place_sideways(texts)
+        else:
+            self._place_upright(texts)
+
+    @property
+    def least_pitch(self) -> float:
+        """The height of a row in which, sideways, a label passes the boxes next to it."""
+        box = height_of(*self.nodes.values()) + 3 * PAD
+        # An inner node lies a whole row from its parent, a leaf only half a row.
+        rows = {i: 2 if i in self.nodes else 1 for i in self.edges}
+        return max((box + height_of(text)) / rows[i] for i, text in self.edges.items())
+
+    def draw(self, sheet: Sheet) -> None:
+        """Draw the tree up to the titles of the panels."""
+        places = self._place_nodes()
+        for i, text in self.nodes.items():
+            align = "left" if self.grid.stacked else "center"
+            sheet.write(*self.turn(*places[i]), text, ha=align, bbox={**_NODE_BOX}, gid="node")
+        for i, text in self.edges.items():
+            parent = self.tree.nodes[i].parent
+            across, bend = places[i][0], places[parent][1]
+            sheet.connect([self.turn(*p) for p in (places[parent], (across, bend), places[i])])
+            sheet.write(*self.turn(across, self.lanes[i]), text, bbox={**_EDGE_BOX}, gid="edge")
+
+    def turn(self, across: float, down: float) -> tuple[float, float]:
+        """Swap the directions if the tree lies on its side."""
+        return (down, across) if self.grid.stacked else (across, down)
+
+    def _place_upright(self, texts: dict[int, str]) -> None:
+        """Give each node its level, and each edge the lane of its label."""
+        self.edges = {i: wrap_list(text, self.grid.text_width) for i, text in texts.items()}
+        self.levels: dict[int, float] = {}
+        self.lanes: dict[int, float] = {}
+        self.depth = 0.0
+        for depth in range(max(node.depth for node in self.tree.nodes)):
+            nodes = [i for i in self.nodes if self.tree.nodes[i].depth == depth]
+            edges = [i for i in self.edges if self.tree.nodes[i].depth == depth + 1]
+            box = height_of(*(self.nodes[i] for i in nodes)) + 2 * PAD
+            lane = height_of(*(self.edges[i] for i in edges)) + 2 * _STUB
+            self.levels |= dict.fromkeys(nodes, self.depth + box / 2)
+            self.lanes |= dict.fromkeys(edges, self.depth + box + lane / 2)
+            self.depth += box + lane
+
+    def _place_sideways(self, texts: dict[int, str]) -> None:
+        """Wrap the labels ever more narrowly, but keep levels whole, until the page holds all."""
+        for width in _LABEL_WIDTHS:
+            self.edges, self.levels, self.lanes = {}, {0: PAD}, {}
+            for i, text in sorted(texts.items()):
+                item = min(width_of(*(f"{part}," for part in text.split(", "))), _LABEL_WIDTHS[1])
+                self.edges[i] = wrap_list(text, max(width, item))
+                start, length = self.levels[self.tree.nodes[i].parent], width_of(self.edges[i])
+                self.lanes[i] = start + _STUB + length / 2
+                self.levels[i] = start + length + 2 * _STUB + PAD / 2
+            boxes = [self.levels[i] + width_of(text) + 2 * PAD for i, text in self.nodes.items()]
+            self.depth = max(*self.levels.values(), *boxes)
+            if self.depth + self.grid.size[0] <= PAGE_WIDTH:
+                break
+
+    def _place_nodes(self) -> dict[int, tuple[float, float]]:
+        places, spans = {}, {}
+        for panel, leaf in enumerate(self.tree.leaves):
+            across, down = self.turn(*self.grid.title_centre(panel))
+            places[leaf], spans[leaf] = (across, self.depth + down), (across, across)
+        for i, (left, right) in sorted(self.tree.children().items(), reverse=True):
+            spans[i] = spans[left][0], spans[right][1]
+            between = places[left][0], places[right][0]
+            if self.grid.stacked:
+                between = spans[left][1], spans[right][0]
+            places[i] = sum(between) / 2, self.levels[i]
+        return places
+
+
+def _edge_text(condition: Condition) -> str:
+    """Write a condition without the variable, which the node above it names."""
+    levels, nameless = condition.levels, condition.feature._replace(name="")
+    text = condition._replace(feature=nameless, levels=levels[:_MOST_LEVELS]).text().strip()
+    if len(levels) > 1:
+        listed, _, missing = text.removeprefix("in {").rpartition("}")
+        more = f" and {len(levels) - _MOST_LEVELS} more" if len(levels) > _MOST_LEVELS else ""
+        return listed + more + missing
+    if levels:
+        return text.removeprefix("= ")
+    text = text.replace("<=", "\N{LESS-THAN OR EQUAL TO}", 1)
+    return with_minus(text) if nameless.kind == "numeric" else text

@@ -1,0 +1,291 @@
+"""The classic Bland-Altman plot, and the figure of a test between groups."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from coat_sklearn._agreement.designs import design_of
+from coat_sklearn._agreement.reporting import Reporting
+from coat_sklearn._analyses.group_result import BlandAltmanTestResult
+from coat_sklearn._analyses.group_test import bland_altman_test, read_groups
+from coat_sklearn._analyses.groups import read_grouped
+from coat_sklearn._analyses.plain import bland_altman
+from coat_sklearn._analyses.plain_result import BlandAltmanResult
+from coat_sklearn._inputs.labels import plain_label
+from coat_sklearn._inputs.messages import Either, Message
+from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
+from coat_sklearn._inputs.parameters import check_flag
+from coat_sklearn._inputs.readings import as_pair
+from coat_sklearn._results.checks import Check
+from coat_sklearn._results.formatting import format_df, format_pvalue, number_format
+from coat_sklearn._results.table import verdict_of
+from coat_sklearn._typing import FloatArray, IntArray
+from coat_sklearn.plot import _panel, _sheet
+from coat_sklearn.plot._grid import Grid
+from coat_sklearn.plot._panel import BAR_ROOM, MARGIN_OFF, SLOPED, Labels, Lines
+from coat_sklearn.plot._points import MAX_PANELS, MarginLines, Points, margin_lines, read_points
+from coat_sklearn.plot._scales import Scale
+from coat_sklearn.plot._sheet import Block, Entry, Key, axes_size, line_entry, paragraph, stack
+from coat_sklearn.plot._style import Style
+from coat_sklearn.plot._text import LINE_HEIGHT, PAD, choose_fonts, with_minus
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_WIDTH, _HEIGHT = 6.4, 4.0  # inches, without the legend
+_STRETCH = 0.4  # the classic plot has the height for the bands of a small study
+_MOST_FOR_TEXT = 0.7  # the share of small axes that legend or labels may take
+_TREND = Style(color="#882255", linestyle="-.", linewidth=1.3, zorder=3)
+
+
+def plot_bland_altman(
+    m1: Any,
+    m2: Any,
+    *,
+    group: Any = None,
+    trend: bool = False,
+    x_axis: str = "mean",
+    ax: "Axes | None" = None,
+    scale: str = "difference",
+    nan_policy: str = "raise",
+    subject: Any = None,
+    replicates: str = "paired",
+    unit: str | None = None,
+    **options: Any,
+) -> "Axes":
+    """Draw the differences of two methods, with the bias and the limits of agreement.
+
+    Parameters
+    ----------
+    m1, m2 : array-like of shape (n_rows,)
+        The two methods' readings. The names of series appear on the axes. With
+        ``m2=None``, `m1` holds ready differences, which are drawn in their order.
+    group : array-like of shape (n_rows,), optional
+        Gives the points of up to 40 groups their own colour and marker. The lines
+        describe all points; `plot_test` draws each group's own.
+    trend : bool, default=False
+        Add the regression line of the check for proportional bias. Regression limits have it.
+    x_axis : {"mean", "m1", "m2"}, default="mean"
+        What the differences are drawn against. `trend` needs the mean.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default pyplot creates a figure.
+    unit : str, optional
+        The readings' unit, for the names of the axes.
+    scale, nan_policy, subject, replicates, **options
+        As in `bland_altman`, which also takes `coverage`, `confidence`, `limits`,
+        `ci_method`, `margin`, `n_resamples` and `random_state`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The legend and the lines' values lie inside, clear of the points.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from coat_sklearn.datasets import make_activity_study
+    >>> from coat_sklearn.plot import plot_bland_altman
+    >>> _, y, _ = make_activity_study(random_state=0)
+    >>> ax = plot_bland_altman(y["new"], y["reference"], margin=300, ax=Figure().subplots())
+    >>> ax.get_xlabel()
+    'Mean of new and reference'
+    """
+    conventions = Conventions.read(scale, nan_policy, replicates)
+    data = read_observations(as_pair(m1, m2), conventions, subject=subject, group=group)
+    points = read_points(data, x_axis, unit).grouped(group, data)
+    _check_trend(trend, x_axis)
+    result = bland_altman(m1, m2, subject=subject, **conventions._asdict(), **options)
+    _panel.check_axis(options.get("limits", "normal"), x_axis)
+    line = result.checks["proportional_bias"] if trend and not result.estimate.is_sloped else None
+    ax = None if ax is None else _sheet.check_axes(ax)
+    lines = Lines.of(result.row, result.estimate, result.reporting)
+    margin = margin_lines(result.reporting.margin, points)
+    ends = np.array([points.x.min(), points.x.max()])
+    fitted = np.empty(0) if line is None else line.intercept + line.slope * ends
+    other_x, other_y = _already_drawn(ax)
+    x = Scale.around(np.append(ends, other_x))
+    heights = np.concatenate([points.y, fitted, other_y])
+    y = _panel.difference_scale(heights, [lines], margin.heights, _STRETCH)
+    entries = _line_entries(result, points, line, y.excludes(lines.band_ends))
+    entries += points.entries()
+    title = _heading(result, points)
+    if margin.is_off(y):
+        title += f" {MARGIN_OFF}"
+    ax = _new_axes(entries, title) if ax is None else ax
+    key = Key.within(axes_size(ax)[0] - 2 * PAD, entries, title)
+    labels = _panel.line_labels(lines, result.reporting.coverage, number_format([result.sd]))
+    ax.set(xlim=x[:2], ylim=y[:2])
+    _draw(ax, lines, margin, labels, key)
+    if np.isfinite(fitted).any():
+        ax.plot(ends, fitted, gid="trend", **_TREND)
+    points.fill(ax)
+    choose_fonts(ax)
+    return ax
+
+
+def _draw(ax: "Axes", lines: Lines, margin: MarginLines, labels: Labels, key: Key) -> None:
+    """Add a strip at the top for the legend, and one on the right for the lines' values."""
+    width, height = axes_size(ax)
+    reach = 1 - min((_panel.widest(labels) + 2 * PAD) / width, _MOST_FOR_TEXT)
+    bars = min(BAR_ROOM / width, reach / 2) if lines.overlap else 0
+    x, y = Scale(*ax.get_xlim()), Scale(*ax.get_ylim())
+    ax.set_xlim(x.with_strip(1 - reach + bars)[:2])
+    # Before the strip is added, so that bands which run off stop below the legend.
+    _panel.draw_lines(ax, lines, lines.overlap, reach)
+    margin.draw(ax, reach)
+    ax.set_ylim(y.with_strip(min((key.height + 2 * PAD) / height, _MOST_FOR_TEXT))[:2])
+    _panel.label_lines(ax, labels, height, reach)
+    key.draw(ax, (PAD / width, 1 - PAD / height))
+
+
+def _already_drawn(ax: "Axes | None") -> tuple[FloatArray, FloatArray]:
+    """Give the ends of what these and shared axes hold, which new limits must not hide."""
+    if ax is None:
+        return np.empty(0), np.empty(0)
+    x = [other.dataLim.intervalx for other in ax.get_shared_x_axes().get_siblings(ax)]
+    y = [other.dataLim.intervaly for other in ax.get_shared_y_axes().get_siblings(ax)]
+    return np.ravel(x), np.ravel(y)
+
+
+def _heading(result: BlandAltmanResult, points: Points) -> str:
+    sentences = [f"{_panel.describe_row(result.row)}.", *points.notes]
+    if result.estimate.is_sloped:
+        sentences.append(SLOPED)
+    if result.agreement:
+        sentences.append(f"Against the margin: {verdict_of(result.row)}.")
+    return " ".join(sentences)
+
+
+def _line_entries(
+    result: BlandAltmanResult, points: Points, trend: Check | None, runs_off: bool
+) -> list[Entry]:
+    comparison, are_quantiles = points.readings.comparison, result.ci_method == "order"
+    entries = _panel.agreement_entries(result.reporting, comparison, runs_off, are_quantiles)
+    if trend is None:
+        return entries
+    if math.isnan(trend.slope):
+        return [*entries, line_entry(Style(linestyle="none"), "no trend: the values do not vary")]
+    slope = with_minus(f"{trend.slope:.3g}")
+    return [*entries, line_entry(_TREND, f"slope {slope}, {format_pvalue(trend.pvalue)}")]
+
+
+def _check_trend(trend: bool, x_axis: str) -> None:
+    check_flag("trend", trend)
+    if trend and x_axis != "mean":
+        raise ValueError(
+            f"trend=True draws the regression on the mean, so it needs x_axis='mean'; got "
+            f"{x_axis!r}. Against one method's readings, its error alone would make a trend."
+        )
+
+
+def _new_axes(entries: list[Entry], title: str) -> "Axes":
+    figure = _sheet.new_figure(figsize=(_WIDTH, _HEIGHT), layout="constrained")
+    ax = figure.add_subplot()
+    width, height = axes_size(ax)
+    growth = 1 + Key.within(width - 2 * PAD, entries, title).height / height
+    figure.set_size_inches(_WIDTH, _HEIGHT * growth)
+    return ax
+
+
+def plot_test(
+    m1: Any,
+    m2: Any,
+    group: Any,
+    *,
+    x_axis: str = "mean",
+    fig: "Figure | None" = None,
+    resize: bool = False,
+    scale: str = "difference",
+    coverage: float = 0.95,
+    confidence: float = 0.95,
+    margin: Any = None,
+    nan_policy: str = "raise",
+    subject: Any = None,
+    replicates: str = "paired",
+    unit: str | None = None,
+    **options: Any,
+) -> "Figure":
+    """Draw a Bland-Altman panel for each group, under the three tests between them.
+
+    Parameters
+    ----------
+    m1, m2, group
+        As in `bland_altman_test`, with at most `MAX_PANELS` (40) groups.
+    x_axis, fig, resize, unit
+        As in `plot_tree`.
+    scale, coverage, confidence, margin, nan_policy, subject, replicates, **options
+        As in `bland_altman_test`, which also takes `alpha`, `correction`, `ci_method`,
+        `limits`, `pvalue_method`, `n_resamples` and `random_state`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Its ``axes`` are the panels, in the order of the test's ``groups``.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from coat_sklearn.datasets import make_activity_study
+    >>> from coat_sklearn.plot import plot_test
+    >>> X, y, _ = make_activity_study(random_state=0)
+    >>> fig = plot_test(y["new"], y["reference"], X["worn_at"], fig=Figure(), resize=True)
+    >>> fig.axes[0].get_ylabel()
+    'new - reference'
+    """
+    conventions = Conventions.read(scale, nan_policy, replicates)
+    ci_method = options.get("ci_method", "auto")
+    reporting = Reporting.read(scale, coverage, confidence, margin, ci_method)
+    data = read_grouped(m1, m2, conventions, subject, group)
+    options |= conventions._asdict() | {"coverage": coverage, "confidence": confidence}
+    result = bland_altman_test(m1, m2, group, subject=subject, margin=margin, **options)
+    points, codes = read_points(data, x_axis, unit), read_groups(group, data)[0]
+    block = groups_block(result, data, points, codes, reporting, options.get("limits", "normal"))
+    return block.on(fig, resize)
+
+
+def groups_block(
+    result: BlandAltmanTestResult,
+    data: Observations,
+    points: Points,
+    codes: IntArray,
+    reporting: Reporting,
+    limits: str,
+) -> Block:
+    """Lay out a test's result with its rows, whose groups are `codes`. A group may have none."""
+    labels = result.groups.index
+    if len(labels) > MAX_PANELS:
+        raise ValueError(
+            Message(
+                f"group has {len(labels)} groups, but a legible figure holds at most {MAX_PANELS}. "
+                "Merge some, or ",
+                Either("read the table of bland_altman_test", "leave out --plot"),
+                ".",
+            )
+        )
+    names = [str(plain_label(label)) for label in labels]
+    _panel.check_axis(limits, points.x_axis)
+    design = design_of(data, limits)
+    estimates = [
+        None if math.isnan(bias) else design.take(np.flatnonzero(codes == code)).estimate()
+        for code, bias in enumerate(result.groups["bias"])
+    ]
+    panels = Grid(result.groups, estimates, names, points, codes, reporting).block()
+    method = str(result.test_blocks()[-1])  # the paragraph that follows the tests in print
+    heading = paragraph(describe_tests(result), panels.width, gid="tests")
+    return stack([heading, panels._replace(notes=[*panels.notes, method])], LINE_HEIGHT)
+
+
+def describe_tests(result: BlandAltmanTestResult) -> str:
+    """Write a heading, and a line for each test."""
+    lines = [f"Bland-Altman test by {result.groups.index.name}"]
+    for name, test in result.to_frame().iterrows():
+        statistic = f"\N{GREEK SMALL LETTER CHI}\N{SUPERSCRIPT TWO} = {test['statistic']:.2f}"
+        statistic += f", df = {format_df(test['df'])}"
+        if result.pvalue_method == "sign-flip":
+            statistic = "sign-flip test"
+        line = f"{name.capitalize()}: {statistic}, {format_pvalue(test['pvalue'])}"
+        adjusted = format_pvalue(test["pvalue_adjusted"])
+        lines.append(line if result.correction == "none" else f"{line} (adjusted {adjusted})")
+    return "\n".join(lines)

@@ -1,0 +1,174 @@
+"""The figure of a whole study, with one outcome or several. It is made without pyplot."""
+
+import io
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from coat_sklearn._agreement.reporting import Reporting, devices_differ
+from coat_sklearn._agreement.verdict import DEVICES_DIFFER, withhold
+from coat_sklearn._analyses.group_result import BlandAltmanTestResult
+from coat_sklearn._analyses.plain import analyse_rows
+from coat_sklearn._analyses.strata_result import StrataResult
+from coat_sklearn._inputs.labels import plain_label
+from coat_sklearn._inputs.observations import Observations
+from coat_sklearn._results.table import SubgroupTable, qualified, verdict_of
+from coat_sklearn._tree.tables import lacks_subjects, node_row
+from coat_sklearn._tree.tree import Tree
+from coat_sklearn._typing import IntArray
+from coat_sklearn.plot._comparisons import describe_tests, groups_block
+from coat_sklearn.plot._forest import small_forest, strata_block, strata_notes
+from coat_sklearn.plot._grid import Grid
+from coat_sklearn.plot._panel import Row, check_axis, describe_row
+from coat_sklearn.plot._points import MAX_PANELS, Points, read_points
+from coat_sklearn.plot._regression import identity_block
+from coat_sklearn.plot._sheet import Block, Entry, free_figure, paragraph, stack
+from coat_sklearn.plot._text import PAD
+from coat_sklearn.plot._tree import best_subgroups, tree_block, tree_notes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ALONE, _IN_A_ROW = (280, 190), (150, 115)  # the size of the Bland-Altman panel, in points
+_MOST_STRATA = 7  # beside one outcome of several
+_GAP = 14
+
+
+class Shown(NamedTuple):
+    """One outcome's analysis, to draw. The `title` is its name, where there are several.
+
+    The `tree` is as `PlacedRows.shown` gives it, and may have no split. `groups` has each row's
+    leaf or, with a `test`, its place among the test's groups. With several `devices`, pass the
+    name of each input row's, as in `Study.device`: they get their own markers.
+    """
+
+    data: Observations
+    reporting: Reporting
+    limits: str
+    title: str = ""
+    tree: Tree | None = None
+    groups: IntArray | None = None
+    test: BlandAltmanTestResult | None = None
+    strata: StrataResult | None = None
+    qualifier: str = ""
+    devices: Any = None
+
+
+def study_figure(
+    outcomes: Sequence[Shown], x_axis: str = "mean", most: int | None = None
+) -> "Figure":
+    """Draw one outcome in full, or a row for each. A page can cut trees back to `most` leaves."""
+    if len(outcomes) == 1:
+        return _alone(outcomes[0], x_axis, most).on(free_figure(), resize=True)
+    return _in_rows(outcomes, x_axis, most or MAX_PANELS).on(free_figure(), resize=True)
+
+
+def strata_figure(strata: StrataResult) -> "Figure":
+    """Draw the forest plot of the strata."""
+    return strata_block(strata).on(free_figure(), resize=True)
+
+
+def image_file(figure: "Figure", suffix: str) -> bytes:
+    """Give the content of an image file with this ending."""
+    content = io.BytesIO()
+    figure.savefig(content, format=suffix.lower().removeprefix("."), dpi=200)
+    return content.getvalue()
+
+
+def _alone(shown: Shown, x_axis: str, most: int | None) -> Block:
+    data, reporting, limits, _, tree, groups, test, strata, qualifier, _ = shown
+    points = _points(shown, x_axis)
+    if test is not None and groups is not None:
+        return groups_block(test, data, points, groups, reporting, limits)
+    if tree is not None and groups is not None and len(tree.nodes) > 1:
+        block = tree_block(tree, points, groups, reporting, qualifier, most)
+        # A page has the notes in its text.
+        return block if most else block._replace(notes=[*block.notes, *tree_notes(tree, reporting)])
+    whole = _whole(shown, points, _ALONE)[0]
+    if strata is None:
+        return whole
+    forest = strata_block(strata, unit=reporting.unit, qualifier=qualifier)
+    return stack([whole._replace(width=max(whole.width, forest.width)).explained(), forest], _GAP)
+
+
+def _in_rows(outcomes: Sequence[Shown], x_axis: str, most: int) -> Block:
+    """Give each outcome a row, with its parts in a forest plot. What all share is said once."""
+    wholes = [_whole(shown, _points(shown, x_axis), _IN_A_ROW) for shown in outcomes]
+    left, rows, keys = max(block.width for block, _ in wholes), [], dict[str, Entry]()
+    for shown, (block, whole) in zip(outcomes, wholes, strict=True):
+        if (forest := _parts(shown, whole, most)) is not None:
+            keys |= {entry[1]: entry for entry in forest.entries}
+            block = stack([block._replace(width=left), forest._replace(entries=())], _GAP, True)
+        rows.append(block)
+    shared = set.intersection(*({*row.notes, *(text for _, text in row.entries)} for row in rows))
+    width, own = max(row.width for row in rows), []
+    for row in rows:
+        entries = [entry for entry in row.entries if entry[1] not in shared]
+        notes = [note for note in row.notes if note not in shared]
+        own.append(row._replace(width=width, entries=entries, notes=notes).explained())
+    entries = [*(entry for entry in rows[0].entries if entry[1] in shared), *keys.values()]
+    notes = [note for note in rows[0].notes if note in shared]
+    return stack([*own, Block(0, 0, lambda _: None, entries, notes)], _GAP)
+
+
+def _points(shown: Shown, x_axis: str) -> Points:
+    check_axis(shown.limits, x_axis)
+    return read_points(shown.data, x_axis, shown.reporting.unit).grouped(shown.devices, shown.data)
+
+
+def _whole(shown: Shown, points: Points, shape: tuple[float, float]) -> tuple[Block, Row]:
+    """Lay out one method against the other and the Bland-Altman plot, under their verdict."""
+    data, reporting, limits, tree = shown.data, shown.reporting, shown.limits, shown.tree
+    if tree is not None:
+        row, estimate = node_row(tree.nodes[0], reporting), tree.nodes[0].estimate
+    else:
+        result = analyse_rows(data, reporting, limits)
+        row, estimate = result.row, result.estimate
+        if points.labels:
+            devices = data.groups(shown.devices, "device")[0].astype(float)
+            if devices_differ(row.get("agreement"), data, devices, reporting, limits):
+                row = withhold(row, DEVICES_DIFFER)
+    table = qualified(SubgroupTable([row]), shown.qualifier)
+    row, codes = table.to_dict("records")[0], np.zeros(len(data.differences), dtype=np.intp)
+    grid = Grid(table, [estimate], [""], points, codes, reporting, shape)
+    panels = [grid.block(are_quantiles=limits == "quantile")]
+    if data.readings.second is not None:
+        panels.insert(
+            0, identity_block(points.as_readings(reporting.unit), shape[1], reporting.margin)
+        )
+    block = stack(panels, _GAP, across=True)
+    said = describe_row(row) + (f": {verdict_of(row)}." if row.get("agreement") else ".")
+    if tree is not None and len(tree.nodes) == 1:
+        said += (
+            " Too few subjects to look for subgroups."
+            if lacks_subjects(tree)
+            else " No subgroups found."
+        )
+    lines = [paragraph(said, block.width, gid="title")]
+    if shown.title:
+        lines.insert(0, paragraph(shown.title, 0.8 * block.width, gid="outcome", weight="bold"))
+    return stack([*lines, block], PAD / 2), row
+
+
+def _parts(shown: Shown, whole: Row, most: int) -> Block | None:
+    """Lay out an outcome's groups, its subgroups, or else its strata."""
+    _, reporting, _, _, tree, _, test, strata, qualifier, _ = shown
+    if test is not None:
+        title, table = str(test.groups.index.name), test.groups
+        labels = [str(plain_label(label)) for label in table.index]
+        notes = [describe_tests(test).replace("\n", ". ") + "."]
+    elif tree is not None and len(tree.nodes) > 1:
+        title, table = "Subgroup", best_subgroups(tree, reporting, qualifier, most)[1]
+        labels, notes = list(table["rule"]), tree_notes(tree, reporting, with_tests=False)
+        if len(table) < len(tree.leaves):
+            notes.append(f"The {len(tree.leaves)} subgroups are pooled into {len(table)}.")
+    elif strata is not None:
+        title, table = "Stratum", qualified(strata.shown(_MOST_STRATA), qualifier)
+        labels, notes = [label for _, label in table.index], strata_notes(strata, len(table))
+    else:
+        return None
+    rows = pd.DataFrame([whole, *table.to_dict("records")])
+    block = small_forest(title, rows, labels, reporting, shown.data.readings.comparison)
+    return block._replace(notes=[*notes, *block.notes])
