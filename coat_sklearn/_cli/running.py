@@ -1,22 +1,44 @@
 """Choose a command, run it, and turn its outcome into text and an exit status."""
 
 import argparse
+import errno
 import gc
 import os
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import TextIO
 
 from coat_sklearn._cli.parser import PROGRAM, FlagError, build_parser
+from coat_sklearn._parallel import orderly_exit
 
 _USER_ERROR, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
+_DISK_FULL = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``coat-sklearn`` with these arguments, and give its exit status."""
+    try:
+        with orderly_exit():
+            return _answer(argv)
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        _drop_unwritten()
+        return _PIPE_CLOSED
+    except OSError as error:
+        if error.errno not in _DISK_FULL:
+            raise
+        with suppress(OSError):  # the message may be bound for the same disk
+            _complain("error", f"Cannot write the output: {error.strerror}; free some disk space")
+        _drop_unwritten()
+        return _USER_ERROR
+
+
+def _answer(argv: Sequence[str] | None) -> int:
     try:
         return _run(build_parser().parse_args(argv), is_program=argv is None)
     except FlagError as error:
@@ -27,12 +49,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         error.__traceback__ = error.__cause__ = error.__context__ = None
         _complain("error", "Out of memory; use fewer rows or columns, or a computer with more")
         return _USER_ERROR
-    except KeyboardInterrupt:
-        return _INTERRUPTED
-    except BrokenPipeError:
-        # Python flushes once more on exit, and would complain then.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _PIPE_CLOSED
+    finally:
+        print(end="", flush=True)  # --help and --version leave their text in the buffer
 
 
 def _run(arguments: argparse.Namespace, is_program: bool) -> int:
@@ -70,6 +88,15 @@ def _spare_address_space() -> None:
 
         if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
             os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+
+
+def _drop_unwritten() -> None:
+    """Python flushes once more on exit, and would complain then."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _complain(kind: str, message: str) -> None:

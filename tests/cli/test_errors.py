@@ -82,3 +82,15 @@ def test_a_closed_pipe(study):
     done = run_module(stdout=writer)
     os.close(writer)
     assert (done.returncode, done.stderr) == (141, b"")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+@pytest.mark.parametrize("line", [FIT, "--version"])
+def test_a_full_disk_behind_standard_output(study, line):
+    command = [sys.executable, "-m", "coat_sklearn", *line.split()]
+    buffered = os.environ | {"PYTHONUNBUFFERED": ""}
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, env=buffered)
+    [message] = done.stderr.decode().splitlines()
+    assert done.returncode == 2
+    assert "Cannot write the output: No space left on device" in message

@@ -1,5 +1,6 @@
 import errno
 import os
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +43,17 @@ def test_a_full_disk_leaves_the_older_file(study, fails, monkeypatch):
     assert "Cannot write out.csv: No space left" in fails(f"{FIT} --labels out.csv")
     assert Path("out.csv").read_text() == "older"
     assert sorted(os.listdir()) == ["out.csv", "study.csv"]
+
+
+def test_sigterm_leaves_no_half_of_a_file(study, run, monkeypatch):
+    def terminate(_):
+        assert signal.getsignal(signal.SIGTERM) != signal.SIG_DFL  # or the tests would end here
+        signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(os, "fsync", terminate)
+    with pytest.raises(SystemExit, match="143"):
+        run(f"{FIT} --labels out.csv")
+    assert os.listdir() == ["study.csv"]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
