@@ -76,7 +76,7 @@ def round_means(means: FloatArray, single_precision: bool) -> FloatArray:
 
     (8.3 + 2.9) / 2 must pass a split at 5.6 as 5.6 does, whatever the other rows hold.
     """
-    return _round_to_digits(means, 6 if single_precision else 13)
+    return round_to_digits(means, 6 if single_precision else 13)
 
 
 def was_single_precision(values: FloatArray) -> bool:
@@ -91,7 +91,7 @@ def was_single_precision(values: FloatArray) -> bool:
     # Halves and small whole numbers end in zero bits. That spares most data the logarithms.
     if not (singles[is_single].view(np.uint32) & 0xFF).any():
         return False
-    is_long = ~(_same_when_saved(_round_to_digits(values, 7), values) | np.isnan(values))
+    is_long = ~(_same_when_saved(round_to_digits(values, 7), values) | np.isnan(values))
     return bool(is_long.any() and is_single[is_long].all())
 
 
@@ -100,7 +100,8 @@ def _same_when_saved(first: FloatArray, second: FloatArray) -> BoolArray:
     return np.abs(first - second) <= 1e-14 * np.abs(second)
 
 
-def _round_to_digits(values: FloatArray, digits: int) -> FloatArray:
+def round_to_digits(values: FloatArray, digits: int) -> FloatArray:
+    """Keep this many significant digits."""
     places = digits - 1 - np.floor(np.log10(np.fmax(np.abs(values), 1e-200)))
     # Only positive powers of ten are exact.
     up, down = 10.0 ** np.maximum(places, 0), 10.0 ** np.maximum(-places, 0)

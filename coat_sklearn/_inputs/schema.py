@@ -6,6 +6,8 @@ KINDS = ("number", "date", "time", "duration", "category")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 # In place of a time zone: times without an offset, and times with several.
 LOCAL, MIXED = "local", "mixed"
+# The key in X.attrs that leads from times in UTC back to the clock that a file showed.
+CLOCKS = "coat_sklearn_clocks"
 # With several devices: the covariate that names them, and the name of their readings in y.
 METHOD, STACKED_NAMES = "method", ("device", "devices")
 

@@ -1,5 +1,6 @@
 """Assemble a study from a table."""
 
+import json
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from coat_sklearn._inputs.messages import UsageError
-from coat_sklearn._inputs.schema import STACKED_NAMES, Layout, Schema
+from coat_sklearn._inputs.schema import CLOCKS, STACKED_NAMES, Layout, Schema
 from coat_sklearn._storage.schema import attach_schema
 from coat_sklearn._typing import IntArray
 from coat_sklearn.io._cells.value_labels import with_value_labels
@@ -327,6 +328,8 @@ def assemble(whole: Table, source: str | PathLike[str] | pd.DataFrame) -> Study:
     index = pd.RangeIndex(len(pairs))
     X = pd.DataFrame(columns, index=index)
     attach_schema(X, _schema(request, pairs, covariates))
+    if clocks := {str(label): each.clock for label, each in covariates.items() if each.clock}:
+        X.attrs[CLOCKS] = json.dumps(clocks)
     return Study(
         X=X,
         y=_readings(pairs),

@@ -155,11 +155,7 @@ TIMES = [datetime.time(hour) for hour in range(8, 20)]
         ([*range(11), *[11] * 30], None, ["x <= 10", "x > 10"]),
         (pd.Categorical(list("lhm") * 4, list("lmh"), True), None, ["x = l", "x = m", "x = h"]),
         (DAYS, None, ["x <= 2024-01-04", "2024-01-04 < x <= 2024-01-08", "x > 2024-01-08"]),
-        (
-            DAYS.tz_localize("Europe/Berlin"),
-            ["2024-01-06"],
-            ["x <= 2024-01-06 00:00:00+01:00", "x > 2024-01-06 00:00:00+01:00"],
-        ),
+        (DAYS.tz_localize("Europe/Berlin"), "2024-01-06", ["x <= 2024-01-06", "x > 2024-01-06"]),
         (DAYS, [datetime.date(2024, 1, 6)], ["x <= 2024-01-06", "x > 2024-01-06"]),
         (TIMES, ["9:30"], ["x <= 09:30", "x > 09:30"]),
         (DAYS - DAYS[0], ["48h"], ["x <= 2 days", "x > 2 days"]),

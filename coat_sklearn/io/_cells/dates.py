@@ -108,6 +108,18 @@ def read_dates(column: Column, notation: Notation, remedy: str) -> np.ndarray:
     return moments
 
 
+def find_clock(column: Column, notation: Notation) -> str | list[list[int]] | None:
+    """Give the zone of times that became UTC; of several offsets, when each starts, and those."""
+    if notation.zone != MIXED:
+        return None if notation.zone == LOCAL else notation.zone
+    walls, offsets = read_moments(column, notation)
+    known = ~np.isnat(walls)
+    starts, first = np.unique((walls - offsets)[known].view(np.int64), return_index=True)
+    sizes = offsets[known].view(np.int64)[first]
+    changes = np.diff(sizes, prepend=sizes[:1] - 1) != 0
+    return [starts[changes].tolist(), sizes[changes].tolist()]
+
+
 def read_moments(
     column: Column, notation: Notation, remedy: str = ""
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ import pandas as pd
 from coat_sklearn._inputs.features import Feature
 from coat_sklearn._inputs.messages import Message, Parameter, Setting, quote
 from coat_sklearn._inputs.schema import Notation
+from coat_sklearn.io._cells.dates import find_clock
 from coat_sklearn.io._cells.levels import read_levels
 from coat_sklearn.io._cells.notation import CODES, WITH_UNITS, decide, find_content, parse
 from coat_sklearn.io._cells.numbers import are_small
@@ -25,10 +26,11 @@ _LEAVE_OUT = Message(", or leave the column out of ", _COVARIATES)
 
 
 class Covariate(NamedTuple):
-    """A value for each pair, and how its column is written."""
+    """A value for each pair, and how its column is written. Dates may have a `clock`."""
 
     values: pd.Series
     notation: Notation = Notation("category")
+    clock: object = None
 
 
 Covariates = dict[Hashable, Covariate]
@@ -180,7 +182,7 @@ def _read(column: Column, pairs: Pairs, is_categorical: bool) -> Covariate:
     values = pairs.merge(parse(column, notation), column, _LEAVE_OUT)
     if notation.kind == "number":
         notation = notation._replace(is_small=are_small(values.to_numpy(float, na_value=np.nan)))
-    return Covariate(values, notation)
+    return Covariate(values, notation, find_clock(column, notation))
 
 
 def _read_as_fitted(column: Column, feature: Feature, pairs: Pairs) -> Covariate:
