@@ -26,11 +26,14 @@ def check_order(**inputs: Any) -> None:
         if len(a) != len(b) or a.nlevels != b.nlevels or a.equals(b):
             continue
         in_b = a.isin(b)
+        if_meant = (
+            f"If the positions are right, as when permutation_test_score shuffles them, pass "
+            f"{second}.to_numpy(), or use reset_index(drop=True) on both."
+        )
         if in_b.all() and b.isin(a).all():
             raise ValueError(
                 f"{first} and {second} hold the same index labels in another order, and "
-                f"rows are matched by position. Use {second}.loc[{first}.index], or "
-                "reset_index(drop=True) on both if the positions are right."
+                f"rows are matched by position. Use {second}.loc[{first}.index]. {if_meant}"
             )
         if not in_b.any() or (first == "X" and a.equals(pd.RangeIndex(len(a)))):
             continue
@@ -39,8 +42,7 @@ def check_order(**inputs: Any) -> None:
             warnings.warn(
                 f"{first} and {second} share index labels at different positions, such as "
                 f"{a[moved].tolist()[0]!r}, and rows are matched by position: different cases may "
-                "have been paired. Drop or select rows in both together, or use "
-                "reset_index(drop=True) on both if the positions are right.",
+                f"have been paired. Drop or select rows in both together. {if_meant}",
                 stacklevel=4,
             )
             return

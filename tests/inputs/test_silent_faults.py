@@ -7,11 +7,22 @@ import pandas as pd
 import polars as pl
 import pytest
 from pytest import approx
+from sklearn.model_selection import permutation_test_score
 
 from coat_sklearn import CTreeTrafoAgreement, MOBAgreement, bland_altman, from_json
 from tests.helpers import mixed_study, step_study
 
 FRAME = pd.DataFrame({"a": [np.nan, 21, 52, 33, 84, 45], "b": [10, 20, 50, 32, 82, np.nan]})
+
+
+def test_a_permutation_test_is_told_a_remedy_that_works():
+    X = pd.DataFrame({"x": np.arange(100) % 2})
+    y = pd.DataFrame({"new": np.random.default_rng(0).normal(5 * X["x"]), "old": 0.0})
+    with pytest.warns(
+        UserWarning, match=r"permutation_test_score shuffles them, pass y\.to_numpy\(\)"
+    ):
+        permutation_test_score(MOBAgreement(), X, y, n_permutations=1)
+    assert permutation_test_score(MOBAgreement(), X, y.to_numpy(), n_permutations=4)[2] == 1 / 5
 
 
 def test_labels_shared_at_other_positions_get_a_warning():
