@@ -118,6 +118,7 @@ def regress(data: Observations, settings: Settings) -> MethodRegressionResult:
         found["linearity"] = checks.AT_A_LIMIT
         raised = [c for c in raised if c.kind != "outlier" or not held.issuperset(c.rows)]
     if unrelated:  # what moves a line that means nothing is of no use, but a floor may be the cause
+        found["linearity"] = checks.UNRELATED
         raised = [*unrelated, *(c for c in raised if c.kind == "detection_floor")]
     return MethodRegressionResult(
         **settings._asdict(),

@@ -18,6 +18,7 @@ from coat_sklearn._results.formatting import format_pvalue
 from coat_sklearn._typing import FloatArray
 
 AT_A_LIMIT = Check(math.nan, "Linearity was not checked: readings held at a limit bend any line.")
+UNRELATED = Check(math.nan, "Linearity was not checked, since the readings may be unrelated.")
 _NEIGHBOURS = 5
 _BY_CHANCE = 0.01
 
