@@ -23,10 +23,10 @@ from coat_sklearn.io._cells.cell import UNCALCULATED, Cells, Stored
 from coat_sklearn.io._names import clean, matches, split_entry, suggest
 from coat_sklearn.io._request import Request, refusal
 
-_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "nat", "null", "missing", "."}
-_MISSING |= {"?", "-", "--", "---", "\u2013", "\u2014"}
+MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "nat", "null", "missing", "."}
+MISSING |= {"?", "-", "--", "---", "\u2013", "\u2014"}
 # Among labels these are answers: no medication, an unknown cause.
-_NO_QUANTITY = {"none", "unknown"}
+NO_QUANTITY = {"none", "unknown"}
 _SHEET_ERROR = re.compile(r"#[A-ZÜ/0_]+[!?]|#{3,}|Err:\d{3}")
 _SAMPLE = 5000
 AS_MISSING = Message("read it as missing with ", Setting("na"))
@@ -157,8 +157,9 @@ class Table:
 
     def refuse_faults(self) -> None:
         """Raise the error of the first faulty row that is still in the table."""
-        if self.faults and (faulty := np.isin(self.rows, list(self.faults))).any():
-            raise UsageError(self.faults[self.rows[np.argmax(faulty)]])
+        if self.faults and len(faulty := self.rows[np.isin(self.rows, list(self.faults))]):
+            others = f". Check {name_rows(faulty[1:])} too" if len(faulty) > 1 else ""
+            raise UsageError(self.faults[faulty[0]] + others)
 
     def name_rows(self, rows: Sequence[int] | np.ndarray) -> str:
         """Name rows, given by their numbers, so that the user finds them."""
@@ -168,9 +169,9 @@ class Table:
         """Name one or two rows at the start of a sentence."""
         return "R" + self.name_rows(rows)[1:].replace(", ", " and ", len(rows) - 1)
 
-    def note_skipped(self, why: str, rows: np.ndarray, start: str) -> None:
-        """Say which rows are no data, and how one of them begins."""
-        self.notes.add(f"Skipped {why}: {self.name_rows(rows)}, beginning {quote(start)}.")
+    def note_skipped(self, why: str, rows: np.ndarray, *cells: str) -> None:
+        """Say which rows are no data, and quote some of their cells."""
+        self.notes.add(f"Skipped {why}: {self.name_rows(rows)}, with {listing(cells)}.")
 
     def as_text(self) -> pd.DataFrame:
         """Give all cells as text, indexed by their row's number."""
@@ -293,7 +294,7 @@ class Column:
     def has_quantity(self) -> np.ndarray:
         """Which values are not missing, if the column holds numbers or dates."""
         labels = {label.casefold() for _, label in self.usual.labels if label}  # as in 0 = none
-        return self._present((_MISSING | _NO_QUANTITY) - labels)
+        return self._present((MISSING | NO_QUANTITY) - labels)
 
     @cached_property
     def has_label(self) -> np.ndarray:
@@ -302,7 +303,7 @@ class Column:
             return self._present({""})
         # Beside "+", in whichever row, a dash is a negative result.
         has_plus = not {"+", "++", "+++"}.isdisjoint(self.cells.distinct[2])
-        return self._present(_MISSING - ({"-", "--", "---", "\u2013"} if has_plus else set()))
+        return self._present(MISSING - ({"-", "--", "---", "\u2013"} if has_plus else set()))
 
     def _present(self, missing: set[str]) -> np.ndarray:
         missing = missing | {text.casefold() for text in self.na}

@@ -114,3 +114,59 @@ def test_a_tree_reads_its_covariates_from_such_a_table(tmp_path):
     study = read_study(path, **PULSE, covariates="age")
     tree = CTreeTrafoAgreement().fit(study.X, study.y)
     assert read_like(tree, path, readings=False).X["age"].tolist() == list(range(30, 70))
+
+
+@pytest.mark.parametrize("write", [pd.DataFrame.to_csv, _xlsx])
+@pytest.mark.parametrize(
+    ("levels", "columns", "asked", "offered"),
+    [
+        ([["a", "b"], [1, 2]], slice(None), "", " 1"),
+        ([["a", "b"], [1, 2]], slice(3), "", " 1"),  # the reference was measured once
+        ([["a", "b"], ["left", "right"]], slice(None), "", " left"),
+        ([["a", "b"], ["x", "y"], [0, 30]], slice(None), " x", " x 0"),
+    ],
+)
+def test_the_levels_of_a_pivot_are_no_pair(read, refusal, write, levels, columns, asked, offered):
+    frame = _frame(levels=levels, names=list("uvw")[: len(levels)]).iloc[:, columns]
+    assert f"'a{offered}'" in refusal(write(frame), m1=f"a{asked}", m2=f"b{asked}")
+    study = read(write(frame), m1=f"a{offered}", m2=f"b{offered}", subject="participant")
+    assert study.y.iloc[:, 0].tolist() == frame.iloc[:, 0].tolist()
+
+
+def test_numbers_under_titles_need_no_index_to_be_levels(read, refusal):
+    assert "'a 1'" in refusal("id,a,,b,\n,1,2,1,2\n7,70,71,72,73\n")
+    assert len(read("id,a,,b,\n7,70,71,72,73\n8,1,2,1,2\n").y) == 2
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        *(f",{unit},{unit}," for unit in ("beats per minute", "10^9/L", "1/min", "m2", "%", "°C")),
+        "-,mg/dL,mg/dL,1=male",
+        'Record,What did you see?,And then?,Sex\n{"Id":"R"},{"Id":"Q1"},{"Id":"Q2"},Q3',
+    ],
+)
+@pytest.mark.parametrize("n_rows", [2, 1300])
+def test_rows_that_describe_the_columns_are_skipped_and_quoted(read, rows, n_rows):
+    study = read(f"id,a,b,sex\n{rows}\n" + "P1,3,4,1\n" * n_rows, covariates="sex")
+    assert study.n_rows_read == len(study.y) == n_rows
+    [note] = study.notes
+    assert note.startswith("Skipped as units or descriptions: row")
+    assert all(repr(row.split(",")[1]) in note for row in rows.splitlines())
+
+
+def test_a_unit_under_a_covariate_alone(read):
+    assert read("a,b,weight\n,,kg\n1,2,70\n").X["weight"].tolist() == [70]
+
+
+@pytest.mark.parametrize(
+    "row", [",l02,100,", ",1O2,,", ",<5,<5,", ",#DIV/0!,,", "P1,high,high,", ",high,high,left"]
+)
+@pytest.mark.parametrize("units", ["", ",mmHg,mmHg,\n"])
+def test_a_fault_in_the_first_row_of_data_is_an_error(refusal, row, units):
+    message = refusal(f"id,a,b,side\n{units}{row}\nP2,3,4,left\n")
+    assert message.startswith(f"Row {2 + bool(units)}, column 'a'")
+
+
+def test_a_first_row_of_missing_codes_is_data(read):
+    assert read("a,b\nrefused,NA\n1,2\n", na="a=refused").omitted_rows == (2,)

@@ -169,3 +169,32 @@ def test_single_precision_goes_by_the_value_as_shown():
     study = read_study(frame.astype(np.float32), m1="a", m2="b", **keywords)
     assert (study.omitted_rows, study.excluded_rows) == ((1,), (3,))
     assert study.source["dose"].tolist() == ["0.1", "0.1", "0.7", "0.3"]
+
+
+@pytest.mark.parametrize("n_rows", [1, 1300])
+def test_empty_last_cells_may_be_left_off(read, n_rows):
+    study = read("id,a,b,side,remark\n1,5,6,left,cold\n2,5,6,right\n" + "3,7,8\n" * n_rows)
+    assert study.y.to_numpy().tolist() == [[5, 6]] * 2 + [[7, 8]] * n_rows
+
+
+@pytest.mark.parametrize("n_rows", [1, 1300])
+@pytest.mark.parametrize("row", ["2,6,40", "2,6,40,", "2,6,40,left", "2,5,6,left", "Site B"])
+def test_a_short_row_that_may_have_lost_a_cell_is_an_error(refusal, row, n_rows):
+    message = refusal(f"id,a,b,age,side\n{row}\n{row}\n" + "1,5,6,30,left\n" * n_rows)
+    assert message.startswith("Row 2 has")
+    assert message.endswith("Check row 3 too")
+
+
+def test_a_header_that_is_longer_than_every_row_is_an_error(refusal):
+    assert refusal("id,a,b,c\n5,6,7\n8,9,7\n").startswith("Row 2 has 3 fields")
+
+
+def test_exact_copies_in_a_long_table_are_counted_and_can_be_excluded(read, refusal):
+    settings = {"method_column": "by", "value_column": "y", "item_columns": "id"}
+    content = "id,by,y\n1,a,5\n1,b,6\n1,a,5\n1,b,6\n2,a,7\n2,b,8\n2,b,8\n"
+    assert refusal(content, **settings) == (
+        "3 rows are exact copies (rows 4, 5, 8); pass --exclude 4-5 8"
+    )
+    assert read(content, **settings, exclude=["4-5", "8"]).y.to_numpy().tolist() == [[5, 6], [7, 8]]
+    # Among replicates, some are equal by chance.
+    assert "add the replicate column" in refusal(content + "2,a,9\n", **settings)

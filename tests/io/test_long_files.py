@@ -146,3 +146,16 @@ def test_both_splitters_agree(read, first, lines, request_):
         patch.setattr(delimited, "_TOP_ROWS", 3)
         patch.setattr(bulk, "_BLOCK", 5)
         assert _outcome(read, content, request_) == expected
+
+
+@pytest.mark.parametrize("delimiter", [",", " "])
+def test_distinct_texts_have_a_limit(read, refusal, monkeypatch, delimiter):
+    monkeypatch.setattr(limits, "MAX_TEXTS", 2000)
+    monkeypatch.setattr(delimited, "_MOST_SHARED", 100)
+
+    def table(n_distinct):
+        rows = "".join(f"1,2,t{i % n_distinct}\n" for i in range(N))
+        return f"a,b,x\n{rows}".replace(",", delimiter)
+
+    assert len(read(table(50), delimiter=delimiter).y) == N
+    assert "limit of 2,000 distinct texts" in refusal(table(N), delimiter=delimiter)

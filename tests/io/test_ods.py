@@ -135,8 +135,7 @@ def test_covered_cells_and_inner_tables_give_nothing(read):
     inner = f"<ta:table-cell><ta:table>{repeated(1, PAIR)}</ta:table></ta:table-cell>"
     merged = cell("float", 5, 'ta:number-rows-spanned="2"')
     study = read(ods(NAMES, PAIR + inner, PAIR + merged, PAIR + covered))
-    assert study.source["x"].to_dict() == {2: "", 3: "5", 4: ""}
-    assert noted(study, "Merged cells ('C3:C4')")
+    assert study.source["x"].to_dict() == {2: "", 3: "5", 4: "5"}
 
 
 def test_hidden_sheets_and_rows(read):

@@ -42,9 +42,19 @@ d$typed <- strptime(c("31.01.1950 23:59", "x", "29.02.2024 00:00"), "%d.%m.%Y %H
 d$typed$mday <- d$typed$mday + 1L
 d$odd <- c("a b?\\?", "\"q\"\tz", rawToChar(as.raw(c(0x4b, 0xc3, 0xb6))))
 d$arm <- structure(c("t", "x", "c"), labels = c(on = "t", off = "c"), na_values = "x")
+d$hand <- structure(c("left", "zz", NA), na_range = c("x", "zzz"), class = "haven_labelled_spss")
+d$hour <- structure(c(1 / 3, NA, 0.9), format = "h:m:s", class = "times")
+d$visit <- structure(c(0, NA, 1 + 1 / 3), origin = c(2, 1, 2024), class = c("dates", "times"))
 saveRDS(d, "types")
+zones <- c("UTC+02:00", "GMT-5", "<+0530>-5:30", "EST5", "Etc/GMT+3")
+zoned <- lapply(zones, function(zone) .POSIXct(rep(1709301600, 3), zone))
+names(zoned) <- zones
+shown <- data.frame(pair, zoned, check.names = FALSE)
+shown$fields <- as.POSIXlt(zoned[[1]])
+shown$clock <- paste(sapply(c(zoned, zoned[1]), function(z) format(z[1], "%H:%M")), collapse = " ")
+saveRDS(shown, "zones")
 saveRDS(d, "types in text", ascii = TRUE)
-saveRDS(d, "types in hexadecimal", ascii = NA)
+writeBin(serialize(d, NULL, ascii = NA), "types in hexadecimal")
 writeBin(serialize(d, NULL, xdr = FALSE), "types in native order")
 save(pair, file = "gzip")
 save(pair, file = "bzip2", compress = "bzip2")
@@ -115,6 +125,9 @@ def test_columns_keep_their_meaning(read, saved, way):
         "typed": [datetime(1950, 2, 1, 23, 59), None, datetime(2024, 3, 1)],
         "odd": ["a b?\\?", '"q"\tz', "Kö"],
         "arm": ["on", None, "off"],
+        "hand": ["left", None, None],
+        "hour": [time(8), None, time(21, 36)],
+        "visit": [days[0], None, datetime(2024, 2, 2, 8)],
     }
     study = read(saved["types" + way], covariates=list(expected))
     X = study.X.assign(clock=study.X["clock"].dt.tz_convert("UTC"))
@@ -131,6 +144,27 @@ def test_columns_keep_their_meaning(read, saved, way):
 )
 def test_a_column_that_is_no_vector_is_called_by_its_kind(refusal, saved, name, what):
     assert f"column '{name}' is a {what};" in refusal(saved["types"], covariates=name)
+
+
+def test_times_in_a_posix_zone_are_those_that_r_shows(read, saved):
+    names = ["UTC+02:00", "GMT-5", "<+0530>-5:30", "EST5", "Etc/GMT+3", "fields"]
+    study = read(saved["zones"], covariates=names)
+    assert [f"{study.X[name][0]:%H:%M}" for name in names] == study.source["clock"][1].split()
+
+
+@pytest.mark.parametrize(("encoding", "word"), [("EUC-JP", "東京"), ("KOI8-R", "Москва")])
+def test_the_encoding_that_a_file_declares(read, encoding, word):
+    def text(word):
+        written = word.encode(encoding)
+        return f"9 {len(written)} " + "".join(f"\\{byte:03o}" for byte in written)
+
+    stream = f"""A 3 262658 197888 {len(encoding)} {encoding} 787 3
+        14 1 3 14 1 4 16 1 {text(word)}
+        1026 1 {text("names")} 16 3 {text("a")} {text("b")} {text("town")}
+        1026 1 {text("class")} 16 1 {text("data.frame")}
+        1026 1 {text("row.names")} 13 2 NA -1 254"""
+    study = read("\n".join(stream.split()) + "\n")
+    assert (study.X["town"].tolist(), study.notes) == ([word], ())
 
 
 def _with_compact_column(kind):

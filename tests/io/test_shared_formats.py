@@ -67,3 +67,14 @@ def test_first_values(read, name, settings, column, values):
 )
 def test_refusals(refusal, name, settings, message):
     assert message in refusal(_file(name), **settings)
+
+
+@pytest.mark.parametrize("name", ["survey_export.csv", "units_row.csv", "short_rows.csv"])
+def test_ordinary_exports(read, name):
+    assert len(read(_file(name)).y) == 30
+
+
+def test_a_pivot(read, refusal):
+    y = read(_file("replicate_header.xlsx"), m1="a 1", m2="b 1").y
+    assert (len(y), (y["a 1"] - y["b 1"]).mean()) == (40, pytest.approx(1.2325))
+    assert "'a 1'" in refusal(_file("replicate_header.xlsx"))

@@ -50,8 +50,8 @@ def test_an_assumed_code_page_is_reported_and_can_be_named(read):
 def test_skipped_rows_are_reported(read):
     study = read("My study\n\nid,a,b\n1,1,2\nMean,1,2\n2,3,4\nTotal,4,6\n")
     assert study.notes == (
-        "Skipped above the column names: row 1, beginning 'My study'.",
-        "Skipped as totals or summaries: rows 5, 7, beginning 'Mean'.",
+        "Skipped above the column names: row 1, with 'My study'.",
+        "Skipped as totals or summaries: rows 5, 7, with 'Mean'.",
     )
     assert study.source.index.tolist() == [4, 6]
 

@@ -3,6 +3,7 @@ import re
 from datetime import date, datetime, time, timedelta
 
 import openpyxl
+import pandas as pd
 import pytest
 from openpyxl.utils import range_boundaries
 
@@ -79,12 +80,25 @@ def test_hidden_rows_are_read_and_noted(read):
     assert not read(data).notes
 
 
-def test_cells_merged_over_rows_are_noted(read):
-    data = workbook(data=[("a", "b", "ward"), (1, 2, "A"), (3, 4)])
-    merged = b'<mergeCells><mergeCell ref="C2:C3"/><mergeCell ref="E1:F1"/></mergeCells>'
-    study = read(edit_sheet(data, b"</sheetData>", b"</sheetData>" + merged))
-    assert study.covariate_types == {"ward": "category (1 level), 1 missing"}
-    assert study.notes[0].startswith("Merged cells ('C2:C3') have their value in their first row")
+def test_a_merged_cell_holds_for_its_rows_unless_it_is_a_reading(read):
+    data = workbook(data=[("a", "b", "ward"), (1, 2, "A"), (3, 4), (5,)])
+    ranges = "".join(f'<mergeCell ref="{cells}"/>' for cells in ("C2:C3", "B3:B4", "E1:F1"))
+    merged = f"</sheetData><mergeCells>{ranges}</mergeCells>".encode()
+    study = read(edit_sheet(data, b"</sheetData>", merged))
+    assert (study.X["ward"].tolist(), study.omitted_rows) == (["A", "A"], (4,))
+    assert study.notes[0] == "Merged readings ('B3:B4') count in their first row only."
+
+
+@pytest.mark.parametrize("is_long", [False, True])
+def test_an_index_of_several_levels_as_pandas_writes_it(read, is_long):
+    frame = pd.DataFrame({"patient": list("ppqq"), "visit": [1, 2] * 2, "a": range(4), "b": 5})
+    written, settings = frame.set_index(["patient", "visit"]), {}
+    if is_long:
+        written = frame.melt(["patient", "visit"]).set_index(["variable", "patient", "visit"])
+        settings = {"method_column": "variable", "value_column": "value", "item_columns": "visit"}
+    written.to_excel(file := io.BytesIO())
+    study = read(file.getvalue(), subject="patient", covariates="visit", **settings)
+    assert study.X.join(study.y).assign(patient=study.subject).to_dict() == frame.to_dict()
 
 
 def test_escapes_are_decoded(read):
@@ -262,13 +276,13 @@ def test_dates_since_1904(read, write):
 
 
 @pytest.mark.parametrize("write", [_xls, _xlsx])
-def test_values_under_merged_cells_are_missing(read, write):
+def test_values_hidden_under_merged_cells_are_not_read(read, write):
     rows = [("a", "b", "x"), (1, 99, 5), (2, 3, 6), (4, 5, 99), (99,), (6, 7, 8)]
     study = read(write(rows, merged=["A2:B2", "C3:C4", "A4:A5"]))
     assert study.source.T.to_dict("list") == {
         2: ["1", "", "5"],
         3: ["2", "3", "6"],
-        4: ["4", "5", ""],
+        4: ["4", "5", "6"],
         6: ["6", "7", "8"],
     }
 

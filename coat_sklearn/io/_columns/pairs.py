@@ -21,6 +21,7 @@ from coat_sklearn.io._request import refusal
 from coat_sklearn.io._table import CellError, Column, Table
 
 METHODS = Message(Parameter("m1"), " and ", Parameter("m2"))
+_MOST_ENTRIES = 50  # of an exclusion that is spelled out
 
 
 @dataclass(frozen=True)
@@ -227,7 +228,6 @@ def _pair_long(table: Table, devices: Sequence[Hashable]) -> Pairs:
     if request.subject is not None:
         keys[table.find(request.subject, "subject")] = "subject"
     names, sides = _find_methods(table.column(method), _parameters(devices, table))
-    # Merged cells leave a reading without its method.
     orphans = table.column(value, np.flatnonzero(~table.column(method).filled))
     if len(orphans.rows):
         problem = f"has no method; fill in column {quote(table.names[method])}"
@@ -306,7 +306,17 @@ def _refuse_duplicates(
     table: Table, rows: np.ndarray, items: np.ndarray, sides: np.ndarray, names: tuple[str, ...]
 ) -> None:
     slots = len(names) * items + sides
-    second = np.argmax(pd.Series(slots).duplicated().to_numpy())
+    is_copy = table.select(rows).as_text().duplicated().to_numpy()
+    is_other = pd.Series(slots).duplicated().to_numpy() & ~is_copy
+    if not is_other.any():
+        copies = table.rows[rows[is_copy]]
+        runs = np.split(copies, np.flatnonzero(np.diff(copies) > 1) + 1)
+        entries = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+        excluded = Message("pass ", Setting("exclude", [*table.request.exclude, *entries]))
+        count = "row is an exact copy" if len(copies) == 1 else "rows are exact copies"
+        remedy = excluded if len(runs) <= _MOST_ENTRIES else "delete the duplicates"
+        raise refusal(f"{len(copies)} {count} ({table.name_rows(copies)}); ", remedy)
+    second = np.argmax(is_other)
     first = np.argmax(slots == slots[second])
     raise refusal(
         f"{table.place(*table.rows[rows[[first, second]]])} both hold "

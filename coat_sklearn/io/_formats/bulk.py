@@ -9,19 +9,23 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from joblib import cpu_count
 
+from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn.io._cells.cell import Cells
 from coat_sklearn.io._cells.numbers import decimal_marks, plain_number
+from coat_sklearn.io._formats.limits import check_texts
 from coat_sklearn.io._names import matches
 from coat_sklearn.io._table import Column, Table
 
 _BLOCK = 4_000_000  # bytes
 _MOST_THREADS = 4
+_MOST_CELLS = 2_000_000  # parsed at a time
 _PLAIN = {mark: re.compile(rf"[-+]?\d*[{mark}]?\d+(?:[eE][-+]?\d+)?", re.ASCII) for mark in ".,"}
 _STAMP = re.compile(r"\d{4}-\d\d-\d\d([T ])\d\d:\d\d:\d\d")
 _USUAL_GAPS = ["NA", "N/A", "n/a", "#N/A", "NULL", "."]
@@ -41,17 +45,21 @@ class Body:
     width: int
     can_cut: bool  # no cell holds a line break
 
-    def parse(self, **options: Any) -> list[pd.DataFrame]:
-        """Split blocks of rows side by side: pandas does not hold the interpreter meanwhile."""
+    def parse(self, n_texts: list[int] | None, **options: Any) -> list[pd.DataFrame]:
+        """Split blocks of rows side by side: pandas does not hold the interpreter meanwhile.
+
+        The different texts of each part are counted in `n_texts`, and held to the limit.
+        """
         with warnings.catch_warnings(), ThreadPoolExecutor(min(cpu_count(), _MOST_THREADS)) as pool:
             # Of columns with mixed types, which are read again as text, and of `_EXACT`.
             warnings.simplefilter("ignore")
-            return list(pool.map(partial(self._parse_block, options), self._blocks()))
+            parts = pool.map(partial(self._parse_block, n_texts, options), self._blocks())
+            return list(chain.from_iterable(parts))
 
     def text(self, position: int | None = None) -> np.ndarray:
         """Give the cells of one column, or of all."""
         columns = None if position is None else [position]
-        cells = np.vstack(self.parse(dtype=object, na_filter=False, usecols=columns))
+        cells = np.vstack(self.parse(None, dtype=object, na_filter=False, usecols=columns))
         return cells if position is None else cells[:, 0]
 
     def _blocks(self) -> Iterator[slice]:
@@ -65,10 +73,10 @@ class Body:
             start = end
         yield slice(start, size)
 
-    def _parse_block(self, options: dict[str, Any], block: slice) -> pd.DataFrame:
+    def _parse_block(self, n_texts: list[int] | None, options: Any, block: slice) -> list[Any]:
         # After a full row, pandas fills short ones with empty cells.
         full = self.delimiter.join(['""'] * self.width) + "\n"
-        return pd.read_csv(
+        reader = pd.read_csv(
             io.BytesIO(full.encode() + memoryview(self.data)[block]),
             sep=self.delimiter,
             header=0,
@@ -76,8 +84,16 @@ class Body:
             index_col=False,
             skipinitialspace=True,
             keep_default_na=False,
+            chunksize=_MOST_CELLS // self.width + 1,
             **options,
         )
+        parts = []
+        for part in reader:
+            parts.append(part)
+            if n_texts is not None:
+                n_texts += [cells.nunique() for _, cells in part.items() if cells.dtype.kind == "O"]
+                check_texts(sum(n_texts))
+        return parts
 
 
 def parse_body(body: Body, top: Table, n_rows: int) -> list[Cells] | None:
@@ -93,13 +109,15 @@ def parse_body(body: Body, top: Table, n_rows: int) -> list[Cells] | None:
         for i in range(len(top.cells))
         if i not in as_text and _is_plain(top.column(i), mark or ".")
     }
-    parse = partial(body.parse, decimal=mark or ".", **_EXACT if _takes_exact() else {})
+    options: dict[str, Any] = {"decimal": mark or ".", **(_EXACT if _takes_exact() else {})}
+    options["dtype"] = {i: object for i in range(body.width) if i not in gaps}
     try:
-        types = {i: object for i in range(body.width) if i not in gaps}
-        blocks = parse(dtype=types, na_values=_with_blank(gaps))
+        blocks = body.parse([], na_values=_with_blank(gaps), **options)
         if late := _late_gaps(blocks, gaps):
             gaps |= late
-            blocks = parse(dtype=types, na_values=_with_blank(gaps))
+            blocks = body.parse([], na_values=_with_blank(gaps), **options)
+    except UsageError:
+        raise
     except (ValueError, OverflowError):
         return None
     if sum(map(len, blocks)) != n_rows:

@@ -21,7 +21,7 @@ from coat_sklearn.io._formats.bulk import Body, parse_body
 from coat_sklearn.io._formats.decoding import to_utf8
 from coat_sklearn.io._formats.header import HEADER_SEARCH
 from coat_sklearn.io._formats.layout import Grid, below_header, trimmed, with_faults
-from coat_sklearn.io._formats.limits import check_cells
+from coat_sklearn.io._formats.limits import check_cells, check_texts
 from coat_sklearn.io._names import holds_all
 from coat_sklearn.io._request import Request
 from coat_sklearn.io._table import Notes, Table
@@ -68,9 +68,10 @@ def _split(data: bytes, delimiter: str, strict: bool = False) -> Any:
 
 def _numbered(data: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """Give the rows that are not empty. Cells that recur share one string in memory."""
-    known: dict[str, str] = {}
+    known, n_texts = dict[str, str](), 0
     for number, row in enumerate(_split(data, delimiter), start=1):
         if len(known) > _MOST_SHARED:
+            check_texts(n_texts := n_texts + len(known))
             known.clear()
         if "".join(row).strip():
             yield number, list(map(known.setdefault, row, row))

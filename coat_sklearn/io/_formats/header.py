@@ -1,7 +1,7 @@
 """Find the column names at the top of a text file or a sheet, in one row or in several."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
@@ -28,8 +28,32 @@ class Header(NamedTuple):
 def find_header(
     top: Iterable[Sequence[Cell]], request: Request, given: int | None = None
 ) -> Header:
-    """Take the likeliest row, or the one at `given`. Join rows only if that shows more names."""
+    """Take the likeliest row, or the one at `given`. Join rows only where the names need it."""
     rows = [[_LINE_BREAK.sub(" ", clean(cell)) for cell in row] for row in top]
+    header = _names_in(rows, request, given)
+    while _has_level_below(header, rows, request.wanted):
+        header = _join(rows, range(header.span.start, header.span.stop + 1), set())
+    return header
+
+
+def _has_level_below(header: Header, rows: list[list[str]], wanted: Sequence[str]) -> bool:
+    """Tell whether a wanted name is only the title of columns that the next row tells apart."""
+    row, after = [*rows[header.span.stop :], [], []][:2]
+    columns = _with_titles(list(zip_longest(header.names, row, fillvalue="")))
+    under = defaultdict[str, set[str]](set)
+    for title, text in columns:
+        under[fold(title)] |= {text} - {""}
+    # Names that will be refused are worth completing too, since the message offers them.
+    asked = wanted if holds_all(header.names, wanted) else header.names
+    titles = [name for name in map(fold, asked) if name and len(under[name]) > 1]
+    if not titles or not _has_numerals(row):
+        return bool(titles)
+    # Numbers may be readings, unless another title has them too, or pandas' index follows.
+    is_shared = sum(len(under[titles[0]] & texts) > 1 for texts in under.values()) > 1
+    return is_shared or bool(_index_names(after, columns))
+
+
+def _names_in(rows: list[list[str]], request: Request, given: int | None) -> Header:
     at = _likeliest_row(rows, request.wanted) if given is None else given
     single = Header(rows[at], range(at, at + 1))
     wanted = set(map(fold, request.wanted))

@@ -188,6 +188,6 @@ def declared_codes(name: str, ranges: list[dict[str, Any]], notes: Notes) -> lis
         notes.about(name, "the codes that the file declares as missing are read as missing")
         if bounds["lo"] == bounds["hi"]:
             codes.append(str(as_cell(bounds["lo"])))
-        elif bounds["hi"] - bounds["lo"] <= _LONGEST_RANGE:
+        elif not isinstance(bounds["lo"], str) and bounds["hi"] - bounds["lo"] <= _LONGEST_RANGE:
             codes += map(str, range(math.ceil(bounds["lo"]), math.floor(bounds["hi"]) + 1))
     return codes

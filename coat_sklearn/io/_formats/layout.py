@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from coat_sklearn._inputs.messages import Setting, UsageError, quote
 from coat_sklearn.io._cells.cell import Cell, Cells
@@ -13,15 +14,13 @@ from coat_sklearn.io._formats.header import HEADER_SEARCH, find_header
 from coat_sklearn.io._formats.limits import check_cells
 from coat_sklearn.io._names import clean, holds_all, matches
 from coat_sklearn.io._request import Request, refusal
-from coat_sklearn.io._table import Notes, Table
+from coat_sklearn.io._table import MISSING, NO_QUANTITY, Column, Notes, Table
 
 _PROSE = re.compile(r"[^\W\d]{2}.* |^[`#*]")
-_SYMBOL = (
-    r"(?:[kdcmnpuµμ]?(?:g|l|m|s|mol|eq|pa|u|iu)[23²³]?|mm ?hg|min|h|d|day|bpm|kcal|steps|years?)"
-)
-_UNIT = re.compile(
-    rf"\(\D.*\)|\[\D.*\]|%|°[cf]?|units?|(?:{_SYMBOL}|10\^\d+)(?:/{_SYMBOL})*", re.IGNORECASE
-)
+# A number, also one that is mistyped, censored or not calculated; but no unit, such as 1/min.
+_MEANT_AS_NUMBER = re.compile(r"(?!10 ?[\^*³⁶⁹]|.*/ ?[^\W\d])[-+.,]?\d|[<>≤≥]|#[A-Z]")
+_DIGITS = re.compile(r"\d+")
+_SAMPLE = 1000
 
 
 @dataclass(frozen=True)
@@ -70,24 +69,19 @@ def below_header(grid: Grid, request: Request, notes: Notes) -> Table:
     given = _position(grid, request.header_row)
     searched = HEADER_SEARCH if given is None else given + HEADER_SEARCH
     names, span = find_header(grid.cells[:searched], request, given)
-    start = span.stop
-    if start < len(grid.rows) and _holds_units(grid.cells[start], names, request):
-        start += 1
+    words = _descriptions(grid.cells[span.stop :][:HEADER_SEARCH], names, request)
+    start = span.stop + len(words)
     body = np.arange(start, len(grid.rows))
     cells = [Cells(column) for column in grid.cells.T]
     header_row = int(grid.rows[span[-1]])
     table = Table(
         [*names], cells, grid.rows[body], body, request, notes, header_row, grid.delimiter
     )
-    skipped = {
-        "above the column names": np.arange(span.start),
-        "as units": np.arange(span.stop, start),
-    }
-    for why, rows in skipped.items():
-        if len(rows):
-            table.note_skipped(
-                why, grid.rows[rows], next(filter(None, map(clean, grid.cells[rows[0]])), "")
-            )
+    if span.start:
+        first = next(filter(None, map(clean, grid.cells[0])), "")
+        table.note_skipped("above the column names", grid.rows[: span.start], first)
+    if words:
+        table.note_skipped("as units or descriptions", grid.rows[span.stop : start], *words)
     if len(span) > 1:
         example = quote(next(filter(None, reversed(names))))
         notes.add(f"The names in {table.name_rows(grid.rows[span])} are joined, as in {example}.")
@@ -126,14 +120,33 @@ def _position(grid: Grid, row: int | None) -> int | None:
     return int(np.argmax(grid.rows == row))
 
 
-def _holds_units(row: np.ndarray, names: list[str], request: Request) -> bool:
-    texts = [clean(cell) for cell in row]
-    under_wanted = [texts[i] for name in request.wanted for i in matches(name, names)]
-    return (
-        any(_UNIT.fullmatch(text) and text not in request.levels for text in texts)
-        and all(text in ("", "-") or _UNIT.fullmatch(text) for text in under_wanted)
-        and not any(map(NUMERAL.fullmatch, texts))
-    )
+def _shape(text: str) -> str:
+    """Give what cells of one kind share: "0" for any number, and "P0" for P1 and P27."""
+    return "0" if NUMERAL.fullmatch(text) else _DIGITS.sub("0", text)
+
+
+def _descriptions(top: np.ndarray, names: list[str], request: Request) -> list[str]:
+    """Quote each of the first rows that describe the columns, as units and questions do.
+
+    They have words where the data has numbers, and no cell like those below it.
+    """
+    wanted = [i for name in request.wanted for i in matches(name, names)]
+    codes = [*request.na, *(code for usual in request.usual.values() for code in usual.na)]
+    gaps = MISSING | NO_QUANTITY | {code.rpartition("=")[2].casefold() for code in codes}
+    quoted: list[str] = []
+    count = 0
+    for at, row in enumerate(top):
+        texts = {i: text for i, text in enumerate(map(clean, row)) if text.casefold() not in gaps}
+        if any(NUMERAL.fullmatch(text) or text in request.levels for text in texts.values()):
+            break
+        below = {i: {_shape(clean(cell)) for cell in top[at + 1 :, i]} for i in texts}
+        is_mistyped = any(_MEANT_AS_NUMBER.match(texts.get(i, "")) for i in wanted)
+        if is_mistyped or any(_shape(text) in below[i] for i, text in texts.items()):
+            break
+        words = [texts[i] for i in (*wanted, *texts) if any(s[:1] == "0" for s in below.get(i, ()))]
+        quoted.append([*words, *texts.values(), ""][0])
+        count = at + 1 if words else count
+    return quoted[:count]
 
 
 def _is_footnote(table: Table, position: int) -> bool:
@@ -153,7 +166,10 @@ def with_faults(table: Table, widths: np.ndarray) -> Table:
     width, widths = max(widths[table.header_row - 1], named), widths[table.rows - 1]
     # Some programs end every data row, but not the header, with a delimiter.
     full = widths[widths >= named]
-    ragged = (widths < named) | (widths > max(width, full.min() if len(full) else 0))
+    ragged = widths > max(width, full.min() if len(full) else 0)
+    for count in np.unique(widths[widths < named]).tolist():
+        short = np.flatnonzero(widths == count)
+        ragged[short] = _may_lack_a_cell(table, short, count, np.flatnonzero(widths >= named))
     for beyond in range(width, len(table.cells)):
         ragged |= table.column(beyond).filled
     mark = quote(table.delimiter)
@@ -164,3 +180,20 @@ def with_faults(table: Table, widths: np.ndarray) -> Table:
         for row, count in zip(table.rows[ragged].tolist(), widths[ragged].tolist(), strict=True)
     }
     return replace(table, faults=faults)
+
+
+def _may_lack_a_cell(table: Table, short: np.ndarray, count: int, full: np.ndarray) -> np.ndarray:
+    """Tell rows of `count` fields that may have lost one from those that only end early.
+
+    A loss moves the last cell to the left, so it is like those that `full` rows have further right.
+    """
+    if not len(full) or not holds_all(table.names[:count], table.request.wanted):
+        return np.ones(len(short), dtype=bool)
+    later = [_shapes(table.column(i, full[:_SAMPLE])) for i in range(count, len(table.cells))]
+    return pd.Index(_shapes(table.column(count - 1, short))).isin(["", *np.concatenate(later)])
+
+
+def _shapes(column: Column) -> np.ndarray:
+    if column.numbers is not None:  # which spare a long file the making of their text
+        return np.where(np.isnan(column.numbers), "", "0")
+    return np.array(list(map(_shape, column.texts)), dtype=object)[column.codes]

@@ -10,6 +10,7 @@ from coat_sklearn.io._table import Notes
 
 MAX_BYTES = 250_000_000
 MAX_CELLS = 25_000_000
+MAX_TEXTS = 8_000_000  # different ones, each of which takes some 170 bytes of memory
 # The size of a sheet in Excel and in LibreOffice.
 LAST_ROW = 1_048_576
 LAST_COLUMN = 16_384
@@ -21,6 +22,12 @@ def check_cells(count: int) -> None:
     """Refuse a table beyond the limit on cells."""
     if count > MAX_CELLS:
         raise UsageError(f"The table spans more than the limit of {MAX_CELLS:,} cells; {SAVE_LESS}")
+
+
+def check_texts(count: int) -> None:
+    """Refuse a text file beyond the limit on different texts."""
+    if count > MAX_TEXTS:
+        raise UsageError(f"The file is over the limit of {MAX_TEXTS:,} distinct texts; {SAVE_LESS}")
 
 
 def check_bytes(count: int, what: str, times: int = 1) -> None:

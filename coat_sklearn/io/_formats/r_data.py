@@ -1,8 +1,11 @@
 """The data frames in R's rda, RData and rds files, with the classes of their columns."""
 
+import codecs
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import date, timedelta, timezone
 from functools import partial
 from typing import Any, BinaryIO
 
@@ -23,6 +26,7 @@ from coat_sklearn.io._table import Notes, Table
 
 _LATIN_1, _UTF_8 = 1 << 14, 1 << 15
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+_POSIX_ZONE = re.compile(r"(?:[A-Za-z]{3,}|<.+>)([-+]?)(\d\d?)(?::(\d\d))?(?::00)?")
 _VECTORS = (r.LOGICAL, r.INTEGER, r.REAL, r.TEXT)
 _SEQUENCES = ("compact_intseq", "compact_realseq")
 _OTHER_KINDS = {r.LIST: "a list", r.RAW: "a vector of bytes", r.COMPLEX: "a complex vector"}
@@ -153,8 +157,9 @@ def _parse(data: bytes, request: Request, notes: Notes) -> list[tuple[str, _Obje
             "The R data file holds objects that are nested too deeply; in R, save the data frame "
             "alone, with saveRDS()"
         ) from error
-    if native.upper().startswith(("CP", "ISO")):
-        request = replace(request, encoding=request.encoding or native)
+    with suppress(LookupError):  # A session in ASCII or UTF-8 may hold any bytes.
+        if codecs.lookup(native).name not in ("ascii", "utf-8"):
+            request = replace(request, encoding=request.encoding or native)
     top = _Object(node, Decoder(request, notes))
     return top.entries() if data.startswith(b"RD") else [("", top)]
 
@@ -229,10 +234,16 @@ def _factor(codes: np.ndarray, levels: list[str | None], is_ordered: bool) -> pd
 def _times(
     name: str, column: _Object, classes: set[str], values: np.ndarray, notes: Notes
 ) -> Cells | None:
-    """Convert dates, times and durations: R's own, and those of hms, lubridate and data.table."""
+    """Convert dates, times and durations, also those of chron, hms, lubridate and data.table."""
     numbers = _numbers(values)
     if "Date" in classes:
         return date_cells(np.floor(numbers) * _SECONDS["days"], "unix", stored=numbers)
+    if "dates" in classes:
+        month, day, year = map(int, column.attribute("origin") or (1, 1, 1970))
+        days = numbers + (date(year, month, day) - date(1970, 1, 1)).days
+        return date_cells(np.round(days * _SECONDS["days"], 3), "unix", stored=numbers)
+    if "times" in classes:
+        return time_cells(np.round(numbers * _SECONDS["days"], 3))
     if classes & {"hms", "ITime"}:
         return time_cells(numbers)
     if classes & {"difftime", "Duration"}:
@@ -240,15 +251,23 @@ def _times(
     if "POSIXct" not in classes:
         return None
     cells = date_cells(numbers, "unix", stored=numbers)
-    zone = (column.attribute("tzone") or [""])[0]
     if cells.native is not None:
         in_utc = cells.native.dt.tz_localize("UTC")
-        if zone:
+        if zone := _zone(column):
             with suppress(KeyError, ValueError):
                 return Cells(native=in_utc.dt.tz_convert(zone))
         cells = Cells(native=in_utc)
     notes.about(name, "times are in UTC, since the file names no known time zone for them")
     return cells
+
+
+def _zone(column: _Object) -> str:
+    """Give the time zone as pandas names it. R follows POSIX, in whose "UTC+2" the + is west."""
+    name = (column.attribute("tzone") or [""])[0] or ""
+    if not (match := _POSIX_ZONE.fullmatch(name)) or int(match[2]) > 23:
+        return name
+    west = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+    return str(timezone(west if match[1] == "-" else -west))
 
 
 def _clock_times(column: _Object, n_rows: int) -> Cells:
@@ -264,7 +283,7 @@ def _clock_times(column: _Object, n_rows: int) -> Cells:
     )
     seconds = ((days + day - 1) * 24 + hour) * 3600 + minute * 60 + second
     cells = date_cells(seconds, "unix", stored=seconds)
-    if cells.native is not None and (zone := (column.attribute("tzone") or [""])[0]):
+    if cells.native is not None and (zone := _zone(column)):
         with suppress(KeyError, ValueError):  # Without a known zone, the clock's times stand.
             zoned = cells.native.dt.tz_localize(zone, is_summer > 0, "shift_forward")
             return Cells(native=zoned)
@@ -276,14 +295,11 @@ def _labelled(name: str, column: _Object, values: np.ndarray, notes: Notes) -> C
     ranges = [{"lo": code, "hi": code} for code in column.attribute("na_values")]
     if bounds := column.attribute("na_range"):
         ranges.append({"lo": bounds[0], "hi": bounds[1]})
-    if values.dtype == object:
-        is_missing = pd.isna(values) | np.isin(values, column.attribute("na_values"))
-        cells = Cells(np.where(is_missing, "", values))
-    else:
-        series = _series(values)
-        for missing in ranges:
-            series = series.mask(series.between(missing["lo"], missing["hi"]).fillna(False))
-        cells = cells_of(series)
+    series = _series(values)
+    for missing in ranges:
+        series = series.mask(series.between(missing["lo"], missing["hi"]).fillna(False))
+    is_text = values.dtype == object
+    cells = Cells(np.where(series.isna(), "", values)) if is_text else cells_of(series)
     labels = {}
     found = column.attributes().get("labels")
     if found and found.is_vector():

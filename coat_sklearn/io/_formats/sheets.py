@@ -79,14 +79,26 @@ def read_sheets(sheets: list[Sheet], request: Request, notes: Notes) -> Table:
             f"Hidden or filtered rows are read like the others ({hidden} in this sheet); "
             "delete or exclude them to leave them out."
         )
-    table = trimmed(below_header(grid, request, notes))
-    in_data = [cells for cells in merged if cells.bottom >= table.rows[0]]
-    if tall := [str(cells) for cells in in_data if cells.bottom > cells.top]:
-        notes.add(
-            f"Merged cells ({listing(tall)}) have their value in their first row only; "
-            "unmerge and fill them if it holds for the other rows too."
-        )
-    return table
+    table = below_header(grid, request, notes)
+    _fill_merged_cells(grid, merged, table)
+    return trimmed(table)
+
+
+def _fill_merged_cells(grid: Grid, merged: list[Range], table: Table) -> None:
+    """Let a cell that is merged down a column hold for all its rows. A reading counts once."""
+    request, once = table.request, []
+    names = [request.value_column] if request.is_long else [*request.m1, *request.m2]
+    readings = {i for n in (*names, request.difference) if n for i in matches(n, table.names)}
+    for cells in merged:
+        start, end = np.searchsorted(grid.rows, [cells.top, cells.bottom + 1])
+        column = grid.cells[start:end, cells.left - 1 : cells.left]
+        if len(column) > 1 and len(table.rows) and cells.top >= table.rows[0]:
+            if cells.left - 1 in readings:
+                once.append(str(cells))
+            else:
+                column[1:] = column[0]
+    if once:
+        table.notes.add(f"Merged readings ({listing(once)}) count in their first row only.")
 
 
 def _blank_covered_cells(grid: Grid, merged: list[Range]) -> bool:
