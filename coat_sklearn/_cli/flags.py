@@ -280,6 +280,13 @@ def _add_layout_arguments(parser: argparse.ArgumentParser, covariates: bool) -> 
         metavar="WHAT",
         help="rows or values to leave out: 13, 13-20, COLUMN=VALUE, subject=1 or method=NAME",
     )
+    add(
+        "--only",
+        nargs="+",
+        action="extend",
+        metavar="WHAT",
+        help="the rows to keep, written as for --exclude; values of one column are alternatives",
+    )
     add("--date-order", choices=("dmy", "mdy", "ymd"), help="with dmy, 01/02/2024 is 1 February")
     if not covariates:
         parser.set_defaults(categorical=None)

@@ -17,7 +17,7 @@ DECIMALS = {"point": ".", "comma": ","}
 # The keywords that say how to read a table, as opposed to which columns to analyse.
 SETTINGS = (
     *("sheet", "encoding", "delimiter", "decimal", "date_order", "header_row", "na"),
-    *("categorical", "method_column", "value_column", "item_columns", "exclude"),
+    *("categorical", "method_column", "value_column", "item_columns", "exclude", "only"),
 )
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _CHOICES = {
@@ -48,6 +48,7 @@ class Request:
     group: Hashable = None
     replicates: str | None = None
     exclude: tuple[str, ...] = ()
+    only: tuple[str, ...] = ()
     sheet: str | int | None = None
     encoding: str | None = None
     delimiter: str | None = None
@@ -137,7 +138,7 @@ class Request:
     @property
     def named(self) -> list[str]:
         """The names of all columns that a keyword may mean."""
-        entries = [*self.exclude, *self.na]
+        entries = [*self.exclude, *self.only, *self.na]
         before = [entry[:i] for entry in entries for i, sign in enumerate(entry) if sign == "="]
         lists = [*(self.covariates or ()), *self.categorical, *self.item_columns]
         names = [name for name in (*lists, self.subject, self.group) if name is not None]
@@ -167,8 +168,8 @@ def check_keywords(keywords: dict[str, Any], source: object) -> dict[str, Any]:
         given[name] = _items(name, given[name], labels)
     if "na" in given:
         given["na"] = _entries("na", given["na"], Real, "text or numbers")
-    if "exclude" in given:
-        given["exclude"] = _entries("exclude", given["exclude"], Integral, "text or rows")
+    for name in given.keys() & {"exclude", "only"}:
+        given[name] = _entries(name, given[name], Integral, "text or rows")
     for name, words in ("delimiter", _DELIMITERS), ("decimal", DECIMALS):
         if given.get(name) in words:
             given[name] = words[given[name]]

@@ -3,26 +3,30 @@
 import json
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from coat_sklearn._inputs.columns import as_columns
 from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn._inputs.schema import CLOCKS, STACKED_NAMES, Layout, Schema
 from coat_sklearn._storage.schema import attach_schema
 from coat_sklearn._typing import IntArray
+from coat_sklearn.io._cells.labels import as_labels
+from coat_sklearn.io._cells.notation import parse
 from coat_sklearn.io._cells.value_labels import with_value_labels
 from coat_sklearn.io._columns import covariates as choice
 from coat_sklearn.io._columns import devices
 from coat_sklearn.io._columns.codes import check_codes
 from coat_sklearn.io._columns.exclusions import find_exclusions
-from coat_sklearn.io._columns.omissions import read_role, rows_without_pair, usable_pairs
+from coat_sklearn.io._columns.omissions import continued, read_role, rows_without_pair, usable_pairs
 from coat_sklearn.io._columns.pairs import Pairs, pair_rows
 from coat_sklearn.io._columns.summaries import without_summaries
 from coat_sklearn.io._formats import read_table
@@ -39,6 +43,16 @@ class _Default(str):
 
 
 _PAIRED: Any = _Default("paired")
+
+
+class Inputs(NamedTuple):
+    """A study's pairs and, after them, those that lack a reading. Each part is as in `Study`."""
+
+    X: pd.DataFrame
+    y: pd.DataFrame | pd.Series
+    subject: pd.Series | None
+    group: pd.Series | None
+    device: pd.Series | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,7 +95,7 @@ class Study:
     excluded : dict
         For each entry of ``exclude``, the number of rows that it matches.
     excluded_rows : tuple of int
-        The rows that ``exclude`` removed. A wide table keeps its rows when a device is excluded.
+        The rows that ``exclude`` or ``only`` removed. A wide table loses none with a device.
     sources : ndarray of int, shape (n_pairs, 2)
         The positions in `source` of each pair's first and last row.
     name : str
@@ -89,9 +103,13 @@ class Study:
     delimiter : str or None
         That of a text file.
     settings : dict
-        The keywords that were passed, of ``exclude`` and those from ``sheet`` on.
+        The keywords that were passed, from ``exclude`` on.
     device : Series of category, or None
         Where a row gives several pairs, the ``m1`` of each.
+    inputs : named tuple
+        ``X, y, subject, group, device`` again, followed by the pairs that lack a reading.
+    simulated : bool
+        Whether a report is to say that the data are simulated.
 
     Examples
     --------
@@ -125,13 +143,15 @@ class Study:
     delimiter: str | None
     settings: dict[str, Any]
     _table: Table
+    inputs: Inputs
     device: pd.Series | None = None
+    simulated: bool = False
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Older pickles have the devices in X alone.
         if "device" not in state and len(state["methods"]) > 1:
             state = state | {"device": state["X"][devices.METHOD]}
-        vars(self).update(state)
+        vars(self).update({"inputs": Inputs(*map(state.get, Inputs._fields))} | state)
 
     def __repr__(self) -> str:
         counts = len(self.X), self.n_rows_read, self.X.shape[1], len(self.notes)
@@ -159,6 +179,15 @@ class Study:
         request = self._table.request
         sides = zip(self.pair, (request.m1 or (request.difference,), request.m2), strict=True)
         return {str(y.name): list(map(str, names)) for y, names in sides if y is not None}
+
+    @property
+    def replicates(self) -> str | None:
+        """The ``replicates`` that were passed."""
+        return self._table.request.replicates
+
+    def name_rows(self, pairs: ArrayLike) -> str:
+        """Name the `row_numbers` of some pairs, for a sentence."""
+        return self._table.name_rows(self.row_numbers(pairs))
 
     @property
     def n_rows_read(self) -> int:
@@ -193,6 +222,7 @@ def read_study(
     group: Hashable = None,
     replicates: Literal["paired", "unpaired"] = _PAIRED,
     exclude: str | int | Iterable[str | int] | None = None,
+    only: str | int | Iterable[str | int] | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -214,7 +244,7 @@ def read_study(
     ----------
     source : path-like or DataFrame
         A CSV or TSV file, which may be compressed; an xlsx, xls, ods, SPSS, Stata, SAS, R or
-        Parquet file; or a table in memory.
+        Parquet file; or a pandas or polars frame.
     m1 : str or list of str, optional
         The first method's column or, in a long table, its name in `method_column`. Several
         devices are stacked against `m2`, with a covariate "method", and with the row as the
@@ -237,6 +267,9 @@ def read_study(
     exclude : list of str or int, optional
         Rows (``13``, ``"13-20"``) or values (``"site=Bonn"``, ``"subject=1"``,
         ``"method=watch"``) to leave out. Each entry must match something.
+    only : list of str or int, optional
+        The rows to keep, written as for `exclude`. A row needs one of the values that are given
+        for a column, and that for each column.
     sheet : str or int, optional
         A workbook's sheet or an R file's data frame, by name or by number from 1.
     encoding : str, optional
@@ -285,6 +318,9 @@ def read_study(
     given = {name: value for name, value in locals().items() if name != "source"}
     if replicates is _PAIRED:
         del given["replicates"]
+    if not isinstance(source, pd.DataFrame) and nw.dependencies.is_into_dataframe(source):
+        table = as_columns(source, "source")
+        source = pd.DataFrame(dict(zip(table.names, table.columns, strict=True)))
     return assemble(open_table(source, Request(**check_keywords(given, source))), source)
 
 
@@ -309,8 +345,8 @@ def assemble(whole: Table, source: str | PathLike[str] | pd.DataFrame) -> Study:
     group_at = None if request.group is None or by_device else table.find(request.group, "group")
 
     found = pair_rows(table, exclusions.devices)
-    usable = usable_pairs(table, found, group_at, subject_at)
-    pairs = found.select(usable)
+    usable, is_lost = usable_pairs(table, found, group_at, subject_at)
+    pairs, lost = found.select(usable), found.select(is_lost)
     subject = None if subject_at is None else read_role(table, pairs, subject_at, "subject")
     group = None if group_at is None else read_role(table, pairs, group_at, "group")
     roles = {i for i in (*pairs.columns, subject_at, group_at) if i is not None}
@@ -330,11 +366,13 @@ def assemble(whole: Table, source: str | PathLike[str] | pd.DataFrame) -> Study:
     attach_schema(X, _schema(request, pairs, covariates))
     if clocks := {str(label): each.clock for label, each in covariates.items() if each.clock}:
         X.attrs[CLOCKS] = json.dumps(clocks)
+    if row_is_subject:
+        subject = devices.rows_as_subjects(table, pairs)
+    own = Inputs(X, _readings(pairs), subject, device if by_device else group, device)
+    inputs = _with_lost(own, table, lost, covariates, subject_at, group_at)
     return Study(
-        X=X,
-        y=_readings(pairs),
-        subject=devices.rows_as_subjects(table, pairs) if row_is_subject else subject,
-        group=devices.read_devices(pairs) if by_device else group,
+        **own._asdict(),
+        inputs=inputs,
         methods=pairs.names[:-1],
         row_is_subject=row_is_subject,
         guessed=request.covariates is None,
@@ -351,8 +389,37 @@ def assemble(whole: Table, source: str | PathLike[str] | pd.DataFrame) -> Study:
         delimiter=table.delimiter,
         settings={k: v for k in SETTINGS if (v := getattr(request, k)) not in (None, ())},
         _table=whole,
-        device=device,
     )
+
+
+def _with_lost(
+    own: Inputs,
+    table: Table,
+    lost: Pairs,
+    covariates: choice.Covariates,
+    subject_at: int | None,
+    group_at: int | None,
+) -> Inputs:
+    """Read the pairs that lack a reading, as the others were read."""
+
+    def role(values: pd.Series | None, position: int | None, of_pairs: Any) -> pd.Series | None:
+        read = of_pairs if position is None else as_labels
+        return None if values is None else continued(values, table, lost, position, read)
+
+    device = role(own.device, None, devices.read_devices)
+    columns = {
+        label: device
+        if lost.is_stacked and label == devices.METHOD
+        else continued(values, table, lost, table.find(label, None), partial(parse, notation=how))
+        for label, (values, how, *_) in covariates.items()
+        if not table.request.features  # a fitted tree's rows have no strata
+    }
+    y = pd.concat([own.y, _readings(lost)], ignore_index=True) if len(lost) else own.y
+    subject = role(own.subject, subject_at, partial(devices.rows_as_subjects, table))
+    group = role(own.group, group_at, devices.read_devices)
+    X = pd.DataFrame(columns, y.index, copy=False)
+    X.attrs = own.X.attrs
+    return Inputs(X, y, subject, group, device)
 
 
 def _covariates(

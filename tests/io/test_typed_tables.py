@@ -107,7 +107,7 @@ def test_codes_for_missing_values_in_a_frame():
         (pd.DataFrame({"a": [True], "b": 1}), {}, "'TRUE' is not a number"),
         (pd.DataFrame({"a": [], "b": []}), {}, "no data rows"),
         (pd.DataFrame({"a": [1], "b": 1}), {"header_row": 1}, "leave out header_row"),
-        (np.ones((2, 2)), {}, "must be a path or a pandas DataFrame; got numpy.ndarray"),
+        (np.ones((2, 2)), {}, "must be a path or a DataFrame; got numpy.ndarray"),
     ],
 )
 def test_refusals(source, settings, message):

@@ -131,10 +131,11 @@ def _is_empty(column: Column) -> bool:
 def _emptiness(column: Column) -> str:
     """Say where a column is empty, since its user may see values in the other rows."""
     request, count = column.table.request, len(column.rows)
-    if not request.exclude and _is_empty(column.table.column(column.position)):
+    is_chosen = request.exclude or request.only
+    if not is_chosen and _is_empty(column.table.column(column.position)):
         return "empty"
     rows = "the one row that is" if count == 1 else f"the {count} rows that are"
-    if request.exclude or request.group or request.is_unpaired or request.is_long or count == 1:
+    if is_chosen or request.group or request.is_unpaired or request.is_long or count == 1:
         return f"empty in {rows} analysed"
     return f"empty in the {count} rows that have both readings"
 

@@ -1,5 +1,9 @@
 """Read the subjects and groups, and omit the pairs that lack what the analysis needs."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, cast
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +11,7 @@ from coat_sklearn._inputs.messages import Parameter, Setting, quote
 from coat_sklearn.io._cells.labels import read_keys, read_labels
 from coat_sklearn.io._columns.pairs import METHODS, Pairs
 from coat_sklearn.io._request import refusal
-from coat_sklearn.io._table import Table
+from coat_sklearn.io._table import CellError, Notes, Table
 
 
 def read_role(table: Table, pairs: Pairs, position: int, parameter: str) -> pd.Series:
@@ -20,9 +24,45 @@ def read_role(table: Table, pairs: Pairs, position: int, parameter: str) -> pd.S
     return values.rename(table.labels[position])
 
 
-def usable_pairs(table: Table, pairs: Pairs, group: int | None, subject: int | None) -> np.ndarray:
-    """Tell which pairs to keep, and note the others."""
-    usable = _with_readings(table, pairs) if pairs.names else np.ones(len(pairs), dtype=bool)
+def continued(
+    values: pd.Series, table: Table, lost: Pairs, position: int | None, read: Callable[..., Any]
+) -> pd.Series:
+    """Follow the pairs' values with those that `read` finds in a column for the `lost` pairs.
+
+    Of a container's own categories, those go that only excluded rows have.
+    """
+    is_declared = position is not None and table.column(position).has_categories
+    if not (len(lost) or is_declared):
+        return values
+    parts = [values]
+    if position is None:
+        parts.append(read(lost))
+    elif len(lost):
+        column = replace(table.column(position, lost.rows), notes=Notes())
+        try:
+            parts.append(lost.merge(read(column)))
+        except CellError as error:
+            table.notes.add(
+                f"In the omitted rows, {quote(column.name)} counts as missing: {error.reason}."
+            )
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        parts = [part.astype("category").cat.remove_unused_categories() for part in parts]
+        levels = list(dict.fromkeys(level for part in parts for level in part.cat.categories))
+        if position is not None and is_declared:
+            column = table.column(position)
+            own = cast(pd.Series, column.cells.native).value_counts(sort=False)
+            levels = [x for x, n in own.items() if x in levels or not (n or str(x) in column.na)]
+        parts = [part.astype(pd.CategoricalDtype(levels, values.cat.ordered)) for part in parts]
+    joined = pd.concat(parts, ignore_index=True).rename(values.name)
+    return joined.reindex(range(len(values) + len(lost)))
+
+
+def usable_pairs(
+    table: Table, pairs: Pairs, group: int | None, subject: int | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Tell which pairs to keep, and which are lost for their readings alone. Note the others."""
+    grouped = np.ones(len(pairs), dtype=bool)
+    usable = _with_readings(table, pairs) if pairs.names else grouped.copy()
     if group is not None:
         column = table.column(group)
         grouped = column.has_label[column.codes][pairs.sources].any(axis=1)
@@ -35,7 +75,7 @@ def usable_pairs(table: Table, pairs: Pairs, group: int | None, subject: int | N
             raise refusal(empty, Setting("group"))
     if table.request.is_unpaired:
         usable = _with_both_methods(table, pairs, usable, subject)
-    return usable
+    return usable, grouped & ~usable
 
 
 def rows_without_pair(pairs: Pairs, usable: np.ndarray) -> np.ndarray:

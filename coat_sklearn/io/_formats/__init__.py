@@ -62,7 +62,7 @@ def read_table(source: object, request: Request) -> Table:
         return read_frame(source, request, notes)
     if not isinstance(source, str | PathLike):
         kind = f"{type(source).__module__.partition('.')[0]}.{type(source).__name__}"
-        raise UsageError(f"The source must be a path or a pandas DataFrame; got {kind}")
+        raise UsageError(f"The source must be a path or a DataFrame; got {kind}")
     path = Path(source).expanduser()
     try:
         if path.is_dir():
