@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from coat_sklearn import bland_altman
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 _STUDIES = {
     **{
@@ -102,6 +104,21 @@ def shifted(name: str, bias: float, as_pairs: bool) -> Population:
     m1, m2, rows = population(name)
     sd = np.ptp(np.quantile(m1 - m2, [0.25, 0.75])) / 1.349
     return Population(m1 + bias * sd, m2, None if as_pairs else rows)
+
+
+def sound(name: str) -> Population:
+    """Give a population, without the wearables' subject whose reference columns are swapped."""
+    is_watch = "wearables" in _STUDIES.get(name, ("",))[0]
+    return population(name, "subject != '1'" if is_watch else None)
+
+
+@cache
+def true_bands(name: str, limits: str, coverage: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Give a population's limits, as lines at three pair means; and the row with the lines."""
+    m1, m2, _ = sound(name)
+    result = bland_altman(m1, m2, limits=limits, coverage=coverage, ci_method="published")
+    places = [0.1, 0.5, 0.9] if limits == "regression" else [0.5]
+    return result.at(np.quantile((m1 + m2) / 2, places)), result.to_frame()
 
 
 @cache

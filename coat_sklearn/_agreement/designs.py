@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from coat_sklearn._agreement.estimates import Estimate, Lines, estimate
+from coat_sklearn._agreement.estimates import Estimate, Jackknife, Lines, estimate
 from coat_sklearn._agreement.lines import Regression, can_slope, fit_lines
 from coat_sklearn._agreement.margin import AnyMargin, within_margin
+from coat_sklearn._agreement.nonparametric import jackknife_of, left_out
 from coat_sklearn._agreement.outcome import Outcome, Replicates, Trend
 from coat_sklearn._inputs.messages import Message, Setting
 from coat_sklearn._inputs.observations import Observations
@@ -56,6 +57,10 @@ class Design(ABC):
     def point_estimate(self) -> Estimate:
         """Do as `estimate`, but errors that take long to compute may be left at 0."""
         return self.estimate()
+
+    def jackknife(self) -> Jackknife:
+        """Leave out each unit in turn. There must be three, with an SD."""
+        return jackknife_of(left_out(self.outcome)[:, np.newaxis], self.weights)
 
     @property
     def log_variance(self) -> float:
@@ -227,6 +232,13 @@ class RegressionLimits(Design):
         if self.fit is None:
             return self.pairs.estimate()._replace(lines=self._extent)
         return self.fit.estimate(self._relative.estimate(), self._extent)
+
+    def jackknife(self) -> Jackknife:
+        if self.fit is None:
+            return self.pairs.jackknife()
+        changes = self.fit.left_out(left_out(self._relative.outcome)[1]) / self.fit.size[0]
+        changes[0] /= self._factor
+        return jackknife_of(changes, self.weights)
 
     @cached_property
     def _relative(self) -> IndependentPairs | RepeatedPairs:

@@ -54,11 +54,25 @@ class Lines(NamedTuple):
     sd_floor: float = SD_FLOOR
 
 
+class Jackknife(NamedTuple):
+    """What leaving out each of `n` units does to the bias and to the SD, in SDs at the centre.
+
+    It holds no unit, but the sums of the changes' products, two and four at a time. Lines have
+    a change at each end of their range, which gives those at any pair mean.
+    """
+
+    n: float
+    squares: FloatArray
+    fourths: FloatArray
+
+
 class Estimate(NamedTuple):
     """The agreement of `n` pairs or subjects. The SD of a single one is NaN.
 
     With `lines`, the bias and the SD are those at their centre. `widening` stretches the
     intervals of the bias, the lower and the upper limit, to allow for the search for subgroups.
+    Rows add what no tree stores: the `ci_method` of the limits, a `jackknife` that their intervals
+    must span too, and by coverage any limits and intervals that only rows can have `given`.
     """
 
     n: float
@@ -67,6 +81,9 @@ class Estimate(NamedTuple):
     components: Components | None = None
     lines: Lines | None = None
     widening: tuple[float, ...] = ()
+    ci_method: str | None = None
+    jackknife: Jackknife | None = None
+    given: dict[float, list[list[float]]] | None = None
 
     @property
     def is_sloped(self) -> bool:

@@ -41,18 +41,22 @@ def gap_of(
     biases, tail = biases[kept], (1 - confidence) / 2
     plain, adjusted = (-special.stdtrit(sizes[kept] - 1, p) for p in (tail, tail / n_comparisons))
     lower = upper = 0.0
-    for part, errors in _errors_of_differences(data, codes, kept):
+    for part, errors, pooled in _errors_of_differences(data, codes, kept, sizes[kept]):
         distances = np.abs(biases[part, np.newaxis] - biases)
         # The smaller stratum sets the degrees of freedom, and so has the larger t.
-        lower = max(lower, (distances - np.maximum.outer(adjusted[part], adjusted) * errors).max())
+        reach = np.maximum.outer(adjusted[part], adjusted) * np.maximum(errors, pooled)
+        lower = max(lower, (distances - reach).max())
         upper = max(upper, (distances + np.maximum.outer(plain[part], plain) * errors).max())
     return Gap(float(np.ptp(biases)), float(lower), float(upper))
 
 
 def _errors_of_differences(
-    data: Observations, codes: IntArray, kept: IntArray
-) -> Iterator[tuple[slice, FloatArray]]:
-    """Yield the jackknife errors of the differences between `kept` strata, a few rows at a time."""
+    data: Observations, codes: IntArray, kept: IntArray, sizes: FloatArray
+) -> Iterator[tuple[slice, FloatArray, FloatArray]]:
+    """Yield the jackknife errors of the differences between `kept` strata, a few rows at a time.
+
+    Then those from the pooled variance: ties or skew can leave a small stratum little of its own.
+    """
     values, units = data.differences, np.arange(len(codes))
     if data.subjects is not None and data.replicates == "unpaired":
         values, codes = design_of(data).outcome.differences, codes[data.subjects.starts]
@@ -70,9 +74,14 @@ def _errors_of_differences(
     n = units[-1] + 1 if data.weights is None else weights.sum()
     sums = np.bincount(codes[first], changes * repeats)[kept]
     squares = matrix.multiply(matrix).sum(axis=0) - sums**2 / n
+    pooled = np.average(squares * sizes, weights=sizes - 1) / sizes
+    # Strata that share subjects keep their correlation.
+    scales = np.sqrt(np.divide(pooled, squares, out=np.zeros(len(kept)), where=squares > 0))
     step = max(_CELLS_AT_ONCE // len(kept), 1)
     for start in range(0, len(kept), step):
         part = slice(start, start + step)
         products = (matrix[:, part].T @ matrix).toarray() - np.outer(sums[part], sums) / n
         variances = squares[part, np.newaxis] + squares - 2 * products
-        yield part, np.sqrt(np.maximum(variances, 0) * (n - 1) / n)
+        floors = pooled[part, np.newaxis] + pooled - 2 * products * np.outer(scales[part], scales)
+        errors = np.sqrt(np.maximum([variances, floors], 0) * (n - 1) / n)
+        yield part, errors[0], errors[1]

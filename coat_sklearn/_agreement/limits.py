@@ -42,12 +42,12 @@ def default_method(estimate: Estimate) -> str:
 
 
 def limit_intervals(
-    estimate: Estimate, coverage: float, confidence: float, method: str | None = None
+    estimate: Estimate, coverage: float, confidence: float
 ) -> tuple[Interval, Interval]:
     """Give the confidence intervals of the lower and of the upper limit."""
     if not estimate.n >= 2:
         return UNKNOWN, UNKNOWN
-    distances = _DISTANCES[method or default_method(estimate)]
+    distances = _DISTANCES.get(estimate.ci_method or "") or _DISTANCES[default_method(estimate)]
     near, far = distances(estimate, normal_quantile(coverage), confidence)
     bias = estimate.bias
     return (bias - far, bias - near), (bias + near, bias + far)

@@ -20,6 +20,7 @@ from coat_sklearn._agreement.limits import (
     sd_margins,
     t_quantile,
 )
+from coat_sklearn._agreement.nonparametric import jackknife_errors, spanned
 from coat_sklearn._agreement.outcome import Outcome
 from coat_sklearn._inputs.messages import Message, Rows
 from coat_sklearn._inputs.rounding import slack
@@ -78,6 +79,14 @@ class Regression:
         if self.subjects is not None:
             scores = np.einsum("gij,jg->ig", self._leverages[1], self.subjects.sums(scores))
         return scores / np.sqrt(self.norms)[:, np.newaxis]
+
+    def left_out(self, errors: FloatArray) -> FloatArray:
+        """Give what leaving out each unit does to the line: `influences`, with all the leverage."""
+        added, roots = self.influences(errors), np.sqrt(self.norms)[:, np.newaxis]
+        if self.subjects is not None:
+            return -np.einsum("gij,jg->ig", self._leverages[1], added * roots) / roots
+        own = np.minimum(self.weights, 1) * (self._basis**2).sum(axis=0)
+        return -added / np.maximum(1 - own, 1e-3)
 
     def dfs(self, residuals: FloatArray) -> FloatArray:
         """Give Satterthwaite's degrees of freedom of the level and of the slope.
@@ -236,6 +245,19 @@ class LineFit:
         )
         return estimate._replace(lines=lines)
 
+    def left_out(self, of_log_sd: FloatArray) -> FloatArray:
+        """Give what leaving out each unit does to both lines, at both ends: (2, 2, units).
+
+        `of_log_sd` is what it does to the log SD of `relative`; the rest is the SD's tilt.
+        """
+        bias, size = (
+            self._to_centre @ self._solver.left_out(errors)
+            for errors in (self.residuals, np.abs(self.residuals) - self._unfloored)
+        )
+        size += np.outer(self.size, of_log_sd - self._size_gradient() @ size)
+        offsets = self.regression.offsets
+        return np.array([[1, offsets.min()], [1, offsets.max()]]) @ np.array([bias, size])
+
     def _covariance(self, errors: FloatArray) -> FloatArray:
         roots = self._to_centre @ self._solver.influences(errors)
         return roots @ roots.T
@@ -314,7 +336,20 @@ def bands(estimate: Estimate, means: FloatArray, coverage: float, confidence: fl
     The shape is (3 quantities, 3: the value and the two ends, n).
     """
     found = _ordinary_bands(estimate, means, coverage, confidence)
-    return _widened(found, estimate.widening) if estimate.widening else found
+    if estimate.widening:
+        found = _widened(found, estimate.widening)
+    if estimate.jackknife is None:
+        return found
+    errors = jackknife_errors(estimate.jackknife, _mixes(estimate, means), confidence)
+    return spanned(found, estimate.sd, errors, normal_quantile(coverage))
+
+
+def _mixes(estimate: Estimate, means: FloatArray) -> FloatArray:
+    """Give the share that each end of a line has in its value at each mean."""
+    if estimate.lines is None or not estimate.is_sloped:
+        return np.ones((1, len(means)))
+    _, low, high = estimate.lines[:3]
+    return np.array([high - means, means - low]) / (high - low)
 
 
 def _widened(found: FloatArray, factors: tuple[float, ...]) -> FloatArray:
@@ -337,12 +372,11 @@ def _ordinary_bands(
     estimate: Estimate, means: FloatArray, coverage: float, confidence: float
 ) -> FloatArray:
     if estimate.lines is None or not estimate.is_sloped:
-        values = estimate.bias, *limits(estimate, coverage)
-        ends = (
-            bias_interval(estimate, confidence),
-            *limit_intervals(estimate, coverage, confidence),
+        of_limits = (estimate.given or {}).get(coverage) or np.column_stack(
+            [limits(estimate, coverage), limit_intervals(estimate, coverage, confidence)]
         )
-        return np.repeat(np.column_stack([values, ends])[..., np.newaxis], len(means), axis=2)
+        found = np.array([[estimate.bias, *bias_interval(estimate, confidence)], *of_limits])
+        return np.repeat(found[..., np.newaxis], len(means), axis=2)
     bias, sd, bias_se, sd_se, df = with_errors(estimate, means)
     z = normal_quantile(coverage)
     half = t_quantile(confidence, estimate.lines.df) * bias_se
@@ -369,6 +403,13 @@ def coefficients(estimate: Estimate, confidence: float) -> dict[str, tuple[float
             t * float(_error(covariance, -lines.centre)),
         )
         found[f"{name}_slope"] = slope, t * math.sqrt(covariance[2])
+    if estimate.jackknife is not None and estimate.is_sloped:
+        mixes = np.array([[lines.high, -1], [-lines.low, 1]])  # the intercept, and the slope
+        extent = np.abs(mixes).max(axis=0)  # keeps fourth powers in range, in any unit
+        errors, ts, _ = jackknife_errors(estimate.jackknife, mixes / extent, confidence)
+        halves = (ts * errors * estimate.sd * (extent / (lines.high - lines.low))).ravel().tolist()
+        for (name, (value, half)), other in zip(found.items(), halves, strict=True):
+            found[name] = value, max(half, other)
     return found
 
 

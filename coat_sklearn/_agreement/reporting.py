@@ -1,32 +1,38 @@
 """One estimate as one row of a result table, with its verdict against a margin."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from coat_sklearn._agreement.designs import design_of
+from coat_sklearn._agreement.designs import LEAST_UNITS, Design, design_of
 from coat_sklearn._agreement.estimates import Components, Estimate
-from coat_sklearn._agreement.limits import (
-    Interval,
-    normal_quantile,
-)
+from coat_sklearn._agreement.limits import default_method, normal_quantile
+from coat_sklearn._agreement.limits import limits as normal_limits
 from coat_sklearn._agreement.lines import bands, coefficients
 from coat_sklearn._agreement.margin import AnyMargin, own_share, read_margin, same_pairs
+from coat_sklearn._agreement.nonparametric import (
+    bootstrap_intervals,
+    quantile_intervals,
+    quantile_limits,
+)
+from coat_sklearn._agreement.normality import CHECK_LEVEL, examine_normality
 from coat_sklearn._agreement.verdict import (
     AGREES,
     DISAGREES,
     Count,
+    carry,
     count_rows,
     judge_count,
     judge_limits,
 )
+from coat_sklearn._inputs.messages import Message, Setting
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.parameters import check_choice, check_share
 from coat_sklearn._typing import FloatArray
 
 CI_METHODS = ("auto", "published", "exact", "approximate", "mover", "bootstrap")
+WIDENED = "+jackknife"  # ends the `ci_method` of a row whose intervals are widened
 COEFFICIENTS = ("bias_intercept", "bias_slope", "sd_intercept", "sd_slope")
 QUANTITIES = ("bias", "loa_lower", "loa_upper")
 
@@ -57,33 +63,101 @@ class Reporting(NamedTuple):
         return own_share(self.margin) or self.coverage
 
 
-def agreement_row(
-    estimate: Estimate,
+def examine_rows(
+    data: Observations,
     reporting: Reporting,
-    count: Count | None = None,
-    loa: Interval | None = None,
-    loa_cis: Callable[[float], tuple[Interval, Interval]] | None = None,
-) -> dict[str, Any]:
-    """Give the table columns. Without a `count` for the margin, the verdict is that of the limits.
+    limits: str,
+    design: Design | None = None,
+    draws: tuple[int, int] = (1999, 0),
+) -> tuple[Estimate, Count | None]:
+    """Give the estimate of some rows, with what they add to its intervals, and their count.
 
-    `loa` replaces the normal limits, and ``loa_cis(coverage)`` their default intervals.
+    Their `design` may be at hand. `draws` are the bootstrap's number of resamples, and its seed.
     """
+    _, coverage, confidence, margin, asked = reporting[:5]
+    design = design or design_of(data, limits)
+    estimate = design.estimate()
+    method, given, jackknife = _choose_method(estimate, data, limits, asked), {}, None
+    if method == "order":
+        differences = design.differences if estimate.is_repeated else design.outcome.differences
+        subjects = design.subjects if estimate.is_repeated else None
+        given[coverage] = (
+            quantile_limits(differences, coverage),
+            quantile_intervals(differences, subjects, coverage, confidence),
+        )
+    elif method == "bootstrap":
+        outcome = design_of(data.unweighted("the bootstrap")).outcome
+        for level in {coverage, reporting.share}:
+            given[level] = (
+                normal_limits(estimate, level),
+                bootstrap_intervals(outcome, level, confidence, *draws),
+            )
+    may_widen = (
+        asked == "auto" and method != "order" and estimate.n >= LEAST_UNITS and estimate.sd > 0
+    )
+    normality = examine_normality(design).pvalue if may_widen or margin is not None else math.nan
+    if may_widen and not normality >= CHECK_LEVEL:
+        jackknife = design.jackknife()
+    listed = {level: np.column_stack(both).tolist() for level, both in given.items()}
+    estimate = estimate._replace(ci_method=method, jackknife=jackknife, given=listed)
+    if margin is None:
+        return estimate, None
+    carried = carry(design, estimate, confidence)
+    return estimate, count_rows(data, margin, normality, asked == "published", carried)
+
+
+def _choose_method(estimate: Estimate, data: Observations, limits: str, asked: str) -> str:
+    named, setting = asked not in ("auto", "published"), Setting("ci_method", asked)
+    if named and limits != "normal":
+        own = (
+            Setting("limits", limits),
+            " has intervals of its own; leave ",
+            Setting("ci_method", "auto"),
+        )
+        raise ValueError(Message(setting, " is for normal limits. ", *own, "."))
+    if estimate.is_repeated and asked in ("exact", "approximate"):
+        remedy = "Use 'mover' or 'bootstrap'."
+        raise ValueError(
+            Message(setting, f" needs independent pairs, but subjects repeat. {remedy}")
+        )
+    if limits == "quantile" and estimate.is_repeated and data.replicates == "unpaired":
+        raise ValueError(
+            Message(
+                Setting("limits", "quantile"),
+                " needs pairs, and ",
+                Setting("replicates", "unpaired"),
+                " has none. Use ",
+                Setting("limits", "normal"),
+                ".",
+            )
+        )
+    if limits == "quantile":
+        return "order"
+    if estimate.is_sloped:
+        return "regression"
+    return asked if named else default_method(estimate)
+
+
+def agreement_row(
+    estimate: Estimate, reporting: Reporting, count: Count | None = None
+) -> dict[str, Any]:
+    """Give the table columns. Without a `count` for the margin, the limits give the verdict."""
     scale, coverage, confidence, margin = reporting[:4]
     centre = np.full(1, estimate.lines.centre if estimate.lines else 0.0)
-
-    def limits_for(level: float) -> FloatArray:
-        found = bands(estimate, centre, level, confidence)[..., 0]
-        if loa_cis is not None:
-            found[1:, 1:] = loa_cis(level)
-        return found
-
-    found = limits_for(coverage)
-    if loa is not None:
-        found[1:, 0] = loa
+    # Verdicts rest on limits only if they look normal, or with Chebyshev's allowance for any law.
+    plain = estimate._replace(jackknife=None)
+    found = shown = bands(plain, centre, coverage, confidence)[..., 0]
+    method = estimate.ci_method
+    if estimate.jackknife is not None:
+        shown = bands(estimate, centre, coverage, confidence)[..., 0]
+        if estimate.is_sloped or np.abs(shown - found).max() > 1e-6 * estimate.sd:
+            method = f"{method}{WIDENED}"
     row: dict[str, Any] = {
         "n": _count(estimate.n),
-        **band_columns(found.tolist(), estimate.sd, scale),
+        **band_columns(shown.tolist(), estimate.sd, scale),
     }
+    if method is not None:
+        row["ci_method"] = method
     if estimate.lines is not None:
         for name, (value, half) in coefficients(estimate, confidence).items():
             row |= {name: value, f"{name}_ci_lower": value - half, f"{name}_ci_upper": value + half}
@@ -91,12 +165,13 @@ def agreement_row(
     if estimate.components is not None:
         row |= {"n_subjects": row["n"], **_component_columns(estimate.components, coverage)}
     share, judged = reporting.share, None
-    if isinstance(margin, tuple) and loa is None:  # quantiles can show nothing that a count cannot
-        judged = found if share == coverage else limits_for(share)
+    # Quantiles can show nothing that a count cannot.
+    if isinstance(margin, tuple) and method != "order":
+        judged = found if share == coverage else bands(plain, centre, share, confidence)[..., 0]
     if count is not None and same_pairs(count.margin, margin):
-        return row | judge_count(estimate, judged, count, share, confidence)
+        return row | judge_count(plain, judged, count, share, confidence)
     if isinstance(margin, tuple) and judged is not None:
-        return row | judge_limits(estimate, judged, margin, share, confidence)
+        return row | judge_limits(plain, judged, margin, share, confidence)
     return row
 
 
@@ -104,9 +179,13 @@ def analysed_row(
     data: Observations, reporting: Reporting, limits: str, widening: tuple[float, ...] = ()
 ) -> dict[str, Any]:
     """Give the table columns of some rows, with the `widening` of a subgroup that holds them."""
-    design = design_of(data, limits)
-    count = None if reporting.margin is None else count_rows(data, reporting.margin, design)
-    return agreement_row(design.estimate()._replace(widening=widening), reporting, count)
+    estimate, count = examine_rows(data, reporting, limits)
+    return agreement_row(estimate._replace(widening=widening), reporting, count)
+
+
+def is_widened(row: dict[str, Any]) -> bool:
+    """Tell whether a row's intervals reach beyond the published ones, over the jackknife's."""
+    return str(row.get("ci_method")).endswith(WIDENED)
 
 
 def devices_differ(

@@ -16,12 +16,16 @@ _MOST_NEEDED = 1_000_000
 
 
 class Share(NamedTuple):
-    """The share of `n_pairs` pairs. `n_subjects` and `variance` are 0 if they are independent."""
+    """The share of `n_pairs` pairs. `n_subjects` and `variance` are 0 if they are independent.
+
+    With subjects, the `published` interval is Korn and Graubard's, as R's survey gives it.
+    """
 
     value: float
     n_pairs: float
     n_subjects: float = 0
     variance: float = 0.0
+    published: bool = False
 
     @property
     def n(self) -> float:
@@ -48,8 +52,11 @@ class Share(NamedTuple):
 
         def shows(n: int) -> bool:
             k = n / self.n
-            larger = Share(self.value, k * self.n_pairs, k * self.n_subjects, self.variance / k)
-            return larger.interval(confidence, widening)[0] >= coverage
+            sizes = k * self.n_pairs, k * self.n_subjects, self.variance / k
+            return (
+                Share(self.value, *sizes, self.published).interval(confidence, widening)[0]
+                >= coverage
+            )
 
         needed = bisect_left(range(_MOST_NEEDED), True, lo=2, key=shows)
         return needed if needed < _MOST_NEEDED else math.nan
@@ -57,11 +64,16 @@ class Share(NamedTuple):
     def _upper_end(self, p: float, confidence: float, tail: float) -> float:
         if p >= 1:
             return 1.0
-        if not self.n_subjects:  # Clopper and Pearson
-            return float(special.betainccinv(p * self.n_pairs + 1, (1 - p) * self.n_pairs, tail))
+        size = self.n_pairs
+        if self.n_subjects and self.published:
+            if self.variance > 1e-20:  # else rounding error: the subjects have one share
+                size = p * (1 - p) / self.variance
+            of_pairs, of_subjects = (t_quantile(confidence, n - 1) for n in self[1:3])
+            size *= (of_pairs / of_subjects) ** 2
+        if self.published or not self.n_subjects:  # Clopper and Pearson
+            return float(special.betainccinv(p * size + 1, (1 - p) * size, tail))
         # An effective size after Korn and Graubard, and one more unit after Fay and Feuer.
         inflation = (t_quantile(confidence, self.n_subjects - 1) / normal_quantile(confidence)) ** 2
-        size = self.n_pairs
         if self.variance > 0:
             size = min(size, p * (1 - p) / (inflation * self.variance))
         unseen = max(1 / size, _UNSEEN_MISSES / self.n_subjects)
@@ -71,7 +83,9 @@ class Share(NamedTuple):
         return float(special.betainccinv(mean * total, (1 - mean) * total, tail))
 
 
-def share_of(hits: FloatArray, weights: FloatArray | None, subjects: Subjects | None) -> Share:
+def share_of(
+    hits: FloatArray, weights: FloatArray | None, subjects: Subjects | None, published: bool = False
+) -> Share:
     """Count the rows' `hits`, which run from 0 to 1."""
     if weights is None:
         weights = np.ones(len(hits))
@@ -82,6 +96,7 @@ def share_of(hits: FloatArray, weights: FloatArray | None, subjects: Subjects | 
     n = len(subjects)
     if n == 1:
         return Share(value, total, 1)
-    # What leaving out each subject does to the share.
-    changes = subjects.sums(weights * (hits - value)) / (total - subjects.sums(weights))
-    return Share(value, total, n, (n - 1) / n * float(changes @ changes))
+    # What leaving out each subject does to the share; as published, they count as equally large.
+    others = total - (total / n if published else subjects.sums(weights))
+    changes = subjects.sums(weights * (hits - value)) / others
+    return Share(value, total, n, (n - 1) / n * float(changes @ changes), published)

@@ -1,17 +1,19 @@
 """Whether two methods agree within a margin, and what that verdict rests on."""
 
 import math
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
-from coat_sklearn._agreement.designs import Design
+from coat_sklearn._agreement.designs import Design, RegressionLimits
 from coat_sklearn._agreement.estimates import Estimate
 from coat_sklearn._agreement.limits import UNKNOWN, Interval, normal_quantile, sd_df, t_quantile
 from coat_sklearn._agreement.lines import bands, with_errors
 from coat_sklearn._agreement.margin import AnyMargin, within_margin
-from coat_sklearn._agreement.normality import CHECK_LEVEL, examine_normality
+from coat_sklearn._agreement.normality import CHECK_LEVEL
 from coat_sklearn._agreement.share import Share, share_of
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._typing import BoolArray, FloatArray
@@ -29,27 +31,53 @@ VERDICT_COLUMNS = (
     "agrees_to",
     "n_needed",
 )
-_JUDGED_POINTS = 1001
+_JUDGED_POINTS, _COUNTED_POINTS = 1001, 101
 _TINY = 1e-12
 
 
 class Count(NamedTuple):
-    """What rows add to an estimate: their `share` within a `margin`, and a p-value."""
+    """What rows add to an estimate: their `share` within a `margin`, and a p-value.
+
+    Lines whose residuals are not normal also have the shares `along` their range, in even steps.
+    """
 
     margin: AnyMargin
     share: Share
     normality: float
+    along: tuple[Share, ...] = ()
 
 
-def count_rows(data: Observations, margin: AnyMargin, design: Design) -> Count:
-    """Count the pairs within the margin, and check whether their `design` looks normal."""
+def count_rows(
+    data: Observations,
+    margin: AnyMargin,
+    normality: float,
+    published: bool,
+    carried: Iterable[FloatArray],
+) -> Count:
+    """Count the pairs within the margin, and so their differences when `carried` along lines."""
     weights, subjects = data.weights, data.subjects
     if subjects is not None and data.replicates == "unpaired":
         # Subjects count alike, as in the bias, and for no more pairs than their readings make.
         readings = [subjects.sums(1.0 - missing) for missing in data.readings.missing()]
         weights = (np.minimum(*readings).mean() / subjects.counts)[subjects.codes]
-    share = share_of(within_margin(data, margin), weights, subjects)
-    return Count(margin, share, examine_normality(design).pvalue)
+    count = partial(share_of, weights=weights, subjects=subjects, published=published)
+    along = []
+    if isinstance(margin, tuple) and not normality >= CHECK_LEVEL:
+        along = [count(1.0 * ((margin[0] <= d) & (d <= margin[1]))) for d in carried]
+    return Count(margin, count(within_margin(data, margin)), normality, tuple(along))
+
+
+def carry(design: Design, estimate: Estimate, confidence: float) -> Iterator[FloatArray]:
+    """Yield what all the differences would be at each pair mean, from one end to the other."""
+    if not (isinstance(design, RegressionLimits) and estimate.is_sloped and estimate.sd > 0):
+        return
+    means = np.linspace(design.means.min(), design.means.max(), _COUNTED_POINTS)
+    bias, sd, bias_se, sd_se, _ = with_errors(estimate, means)
+    # A count's interval knows nothing of the lines' tilt. So stretch the SD by as much as a limit,
+    # 2 SDs out, is less sure at that mean than where it is surest.
+    reach = normal_quantile(confidence) * np.hypot(sd_se, bias_se / 2) / sd
+    for level, spread in zip(bias, sd * (1 + reach - reach.min()), strict=True):
+        yield level + spread * design.standardised.differences
 
 
 def chebyshev_factor(coverage: float) -> float:
@@ -92,6 +120,12 @@ def judge_count(
         inside = _inside(found, margin) & is_normal
         columns = _agreeing_part(estimate, means, inside)
         # Lines ask for the share at every pair mean, which a count of all pairs cannot show.
+        if count.along:
+            lows = np.array([own.interval(confidence, widening)[0] for own in count.along])
+            steps = np.linspace(means[0], means[-1], len(lows))
+            columns = _agreeing_part(estimate, steps, lows >= share)
+            if verdict == AGREES and not lows.min() >= share:
+                verdict = INCONCLUSIVE
         if is_normal and (verdict == INCONCLUSIVE or (verdict == AGREES and estimate.is_sloped)):
             short = normal_share_bound(estimate, means, margin, confidence) < share
             verdict, basis = INCONCLUSIVE, BY_LIMITS
@@ -111,7 +145,7 @@ def judge_count(
         "verdict_basis": basis,
     }
     if (verdict, basis) == (INCONCLUSIVE, BY_COUNT):
-        needed = count.share.units_needed(share, confidence, widening)
+        needed = min((count.share, *count.along)).units_needed(share, confidence, widening)
         if needed > 0:
             columns["n_needed"] = needed
     return columns

@@ -1,21 +1,16 @@
 """The classic Bland-Altman analysis."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from coat_sklearn._agreement.designs import LEAST_UNITS, TREE_LIMITS, design_of
-from coat_sklearn._agreement.estimates import Estimate
-from coat_sklearn._agreement.limits import default_method, limit_intervals
-from coat_sklearn._agreement.nonparametric import (
-    bootstrap_intervals,
-    quantile_intervals,
-    quantile_limits,
+from coat_sklearn._agreement.reporting import (
+    COEFFICIENTS,
+    QUANTITIES,
+    Reporting,
+    agreement_row,
+    examine_rows,
 )
-from coat_sklearn._agreement.reporting import COEFFICIENTS, QUANTITIES, Reporting, agreement_row
-from coat_sklearn._agreement.verdict import count_rows
 from coat_sklearn._analyses.plain_result import BlandAltmanResult
-from coat_sklearn._inputs.messages import Either, Message, Setting
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_count, draw_seed
 from coat_sklearn._inputs.readings import as_pair
@@ -57,10 +52,12 @@ def bland_altman(
     limits : {"normal", "regression", "quantile"}, default="normal"
         Bias -/+ z SD; the same with both as lines over the pair mean; or sample quantiles
         with distribution-free intervals.
-    ci_method : {"auto", "exact", "approximate", "mover", "bootstrap"}, default="auto"
-        The intervals of normal limits: noncentral t, the approximation of 1999, MOVER,
-        or a bootstrap-t of pairs or subjects. "auto" is "exact", and "mover" with
-        repeated measurements. The bias always has a t interval.
+    ci_method : {"auto", "published", "exact", "approximate", "mover", "bootstrap"}, default="auto"
+        "published" gives the textbook's intervals: t for the bias; "exact" for the limits, or
+        "mover" with repeated measurements; Clopper and Pearson's, or Korn and Graubard's, for a
+        share. "auto" widens those of the bias and the limits by a jackknife where the differences
+        do not look normal. The others are for normal limits: noncentral t, the approximation of
+        1999, MOVER, or a bootstrap-t of pairs or subjects.
     margin : float, (low, high) or Margin, optional
         The acceptable difference, fixed beforehand; numbers are on the chosen scale. It gives
         the share of pairs within it, and a verdict on whether that reaches `coverage`, or the
@@ -111,30 +108,15 @@ def analyse_rows(
     limits_to_try: tuple[str, ...] = PLAIN_LIMITS,
 ) -> BlandAltmanResult:
     """Make the analysis of checked rows. A failed check may advise the `limits_to_try`."""
-    _, coverage, confidence, margin = reporting[:4]
     design = design_of(data, limits)
-    found = design.estimate()
-    check_size(found.n, data)
-
-    method, loa = _choose_method(found, data, limits, reporting.ci_method), None
-    intervals: Callable[[float], Any] | None = None
-    if method == "order":
-        differences = design.differences if found.is_repeated else design.outcome.differences
-        subjects = design.subjects if found.is_repeated else None
-        loa = quantile_limits(differences, coverage)
-        intervals = partial(quantile_intervals, differences, subjects, confidence=confidence)
-    elif method == "bootstrap":
-        draws = {"n_resamples": n_resamples, "seed": seed}
-        intervals = partial(bootstrap_intervals, design.outcome, confidence=confidence, **draws)
-    elif method != "regression":
-        intervals = partial(limit_intervals, found, confidence=confidence, method=method)
-    count = None if margin is None else count_rows(data, margin, design)
-    row = agreement_row(found, reporting, count, loa, intervals)
+    check_size(design.outcome.n, data)
+    found, count = examine_rows(data, reporting, limits, design, (n_resamples, seed))
+    row = agreement_row(found, reporting, count)
     other_limits = tuple(kind for kind in limits_to_try if kind != limits)
     return BlandAltmanResult(
         **_result_fields(row),
         n_omitted=data.n_omitted,
-        ci_method=method,
+        ci_method=row["ci_method"],
         row=row,
         _comparison=data.readings.comparison,
         reporting=reporting,
@@ -148,36 +130,6 @@ def check_size(n: float, data: Observations) -> None:
     if n < LEAST_UNITS:
         units = "complete pairs" if data.subjects is None else "subjects"
         raise ValueError(f"The analysis needs at least {LEAST_UNITS} {units}; got {n:.0f}.")
-
-
-def _choose_method(found: Estimate, data: Observations, limits: str, ci_method: str) -> str:
-    if limits != "normal" and ci_method not in ("auto", "published"):
-        raise ValueError(
-            f"ci_method={ci_method!r} is for normal limits. limits={limits!r} has intervals "
-            "of its own; leave ci_method='auto'."
-        )
-    if found.is_sloped:
-        return "regression"
-    if limits == "quantile":
-        if found.is_repeated and data.replicates == "unpaired":
-            raise ValueError(
-                Message(
-                    Setting("limits", "quantile"),
-                    " needs pairs, and ",
-                    Setting("replicates", "unpaired"),
-                    " has none. Use ",
-                    Setting("limits", "normal"),
-                    Either(" with ci_method='bootstrap'"),
-                    ".",
-                )
-            )
-        return "order"
-    if found.is_repeated and ci_method in ("exact", "approximate"):
-        raise ValueError(
-            f"ci_method={ci_method!r} needs independent pairs, but subjects repeat. Use 'mover' "
-            "or 'bootstrap'."
-        )
-    return default_method(found) if ci_method in ("auto", "published") else ci_method
 
 
 def _result_fields(row: dict[str, Any]) -> dict[str, Any]:

@@ -74,7 +74,7 @@ class BlandAltmanResult(Printable):
         The rows that ``nan_policy="omit"`` left out.
     ci_method : str
         How the limits' intervals were made; "order" for quantile limits, and "regression"
-        for sloped ones.
+        for sloped ones. It ends in "+jackknife" if they were widened.
     n_pairs, sd_between, sd_within : int, float, float, or None
         With ``subject=``: the complete pairs, and the two parts of the SD.
     repeatability : tuple of float, or None
@@ -241,8 +241,10 @@ class BlandAltmanResult(Printable):
 
     def _method_notes(self) -> list[str]:
         kind = "sample quantiles" if self.ci_method == "order" else "bias -/+ z SD"
-        method = f"The limits are {kind}; their intervals are {_INTERVALS[self.ci_method]}."
-        is_default = self.ci_method in ("exact", "mover", "regression")
+        name, _, widened = self.ci_method.partition("+")
+        spanning = ", extended to span a jackknife's" if widened else ""
+        method = f"The limits are {kind}; their intervals are {_INTERVALS[name]}{spanning}."
+        is_default = name in ("exact", "mover", "regression")
         notes = [Note.of("method", method) if is_default else method]
         n_pairs = self.n_pairs or self.n
         reach = (n_pairs - 1) / (n_pairs + 1)

@@ -130,10 +130,11 @@ class Assessment(Printable):
 def calibrated_tree(assessment: Assessment, tree: Tree, reporting: Reporting) -> Tree:
     """Give a fitted tree with its calibrated intervals, if this is its assessment."""
     same = [[node.estimate[:2] for node in each.nodes] for each in (tree, assessment.tree)]
-    if same[0] != same[1] or reporting[:3] != assessment.reporting[:3]:
+    asked = [(each[:3], each.ci_method) for each in (reporting, assessment.reporting)]
+    if same[0] != same[1] or asked[0] != asked[1]:
         raise ValueError(
-            "assessment is of another tree, coverage or confidence. Pass what assess gave "
-            "for these."
+            "assessment is of another tree, coverage, confidence or ci_method. Pass what assess "
+            "gave for these."
         )
     return assessment.tree
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from coat_sklearn._agreement.designs import Design, design_of, design_to_grow
-from coat_sklearn._agreement.reporting import Reporting, analysed_row, devices_differ
-from coat_sklearn._agreement.verdict import DEVICES_DIFFER, INCONCLUSIVE, MIXED, count_rows
+from coat_sklearn._agreement.reporting import Reporting, analysed_row, devices_differ, examine_rows
+from coat_sklearn._agreement.verdict import DEVICES_DIFFER, INCONCLUSIVE, MIXED
 from coat_sklearn._fitted.covariates import (
     check_columns,
     columns_of_observations,
@@ -90,9 +90,10 @@ class PlacedRows:
                 of_device = np.flatnonzero(devices == devices[rows[0]])
                 if np.array_equal(rows, of_device):
                     node = node._replace(estimate=node.estimate._replace(widening=(1, 1, 1)))
-            if reporting.margin is not None:
-                own = self.data.take(rows)
-                count = count_rows(own, reporting.margin, design_of(own, tree.limits))
+            seen, count = examine_rows(self.data.take(rows), reporting, tree.limits)
+            added = {name: getattr(seen, name) for name in ("ci_method", "jackknife", "given")}
+            node = node._replace(estimate=node.estimate._replace(**added))
+            if count is not None:
                 node = node._replace(counted=count, withheld=None)
             if reporting.margin is not None and i in reported:
                 verdict, widening = node_row(node, reporting)["agreement"], node.estimate.widening
@@ -105,7 +106,10 @@ class PlacedRows:
 
         It may later be asked for any share, without its rows. So every mixed leaf is withheld.
         """
-        nodes = self.shown(self.tree, self.tree.reporting(0.95, 0.95, None)).nodes
+        shown = self.shown(self.tree, self.tree.reporting(0.95, 0.95, None)).nodes
+        nodes = [
+            n._replace(estimate=own.estimate) for n, own in zip(shown, self.tree.nodes, strict=True)
+        ]
         for leaf in {mixture.leaf for mixture in self.mixtures}:
             nodes[leaf] = nodes[leaf]._replace(withheld=nodes[leaf].withheld or MIXED)
         return self.tree._replace(nodes=nodes)

@@ -8,7 +8,7 @@ from coat_sklearn._agreement.designs import LEAST_UNITS
 from coat_sklearn._agreement.lines import LEAST_PAIRS
 from coat_sklearn._agreement.margin import AnyMargin, Margin
 from coat_sklearn._agreement.normality import CHECK_LEVEL
-from coat_sklearn._agreement.reporting import Reporting
+from coat_sklearn._agreement.reporting import Reporting, is_widened
 from coat_sklearn._agreement.share import Share
 from coat_sklearn._agreement.verdict import (
     AGREES,
@@ -53,8 +53,14 @@ _SLOPED = "The bias and the SD are lines over the pair mean; single figures are 
 _Remark: TypeAlias = tuple[str, Callable[[dict[str, Any]], bool], str]  # a kind, a test, words
 _REMARKS: list[_Remark] = [
     (
+        "widened",
+        is_widened,
+        "The differences are not normal{where}, though the limits assume so; the intervals "
+        "are widened for that.",
+    ),
+    (
         "normality",
-        lambda row: row.get("check_normality", 1) < CHECK_LEVEL,
+        lambda row: row.get("check_normality", 1) < CHECK_LEVEL and not is_widened(row),
         "The differences are not normal{where}, though the limits assume so.",
     ),
     (
@@ -151,8 +157,8 @@ def describe_rows(
     notes, labels = list[str](), list(labels)
     if any("bias_slope" in row for row in rows):
         notes.append(Note.of("legend", _SLOPED))
-        if reporting.margin is not None:
-            everywhere = "Limits must meet the margin at every mean; a count is of all pairs."
+        if isinstance(reporting.margin, tuple):
+            everywhere = "The margin must be met at every pair mean; the share is of all pairs."
             notes.append(Note.of("criterion", everywhere))
     notes += _remarks(_REMARKS, rows, labels)
     return notes + describe_verdicts(rows, reporting, labels, with_sizes)

@@ -39,6 +39,9 @@ UNCOUNTED = (
     "These verdicts hold only if the differences are normal, which a tree without its rows cannot "
     "check. For sound ones, pass the rows and the margin to assess or confirm."
 )
+UNCHECKED = (
+    "The intervals assume normal differences. analyse has the rows, and widens them where needed."
+)
 SIGN_FLIPS = Note.of(
     "method",
     "Covariates that vary within subjects got a sign-flip test, which is coat-sklearn's own and is "
@@ -74,6 +77,8 @@ def summary_table(
     notes = table.attrs["notes"]
     if "agreement" in table and "within_margin" not in table:
         notes.append(UNCOUNTED)
+    if "ci_method" not in table:
+        notes.append(UNCHECKED)
     notes += tree_notes(tree)
     if len(tree.nodes) > 1:
         notes.append(CALIBRATED if tree.is_calibrated else EXPLORATORY)

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from coat_sklearn._agreement.designs import design_of
-from coat_sklearn._agreement.reporting import Reporting
+from coat_sklearn._agreement.reporting import Reporting, examine_rows
 from coat_sklearn._analyses.group_result import BlandAltmanTestResult
 from coat_sklearn._analyses.group_test import bland_altman_test, read_groups
 from coat_sklearn._analyses.groups import read_grouped
@@ -266,9 +265,10 @@ def groups_block(
         )
     names = [str(plain_label(label)) for label in labels]
     _panel.check_axis(limits, points.x_axis)
-    design = design_of(data, limits)
     estimates = [
-        None if math.isnan(bias) else design.take(np.flatnonzero(codes == code)).estimate()
+        examine_rows(data.take(np.flatnonzero(codes == code)), reporting, limits)[0]
+        if limits == "regression" and not math.isnan(bias)
+        else None  # flat lines are read from their row
         for code, bias in enumerate(result.groups["bias"])
     ]
     panels = Grid(result.groups, estimates, names, points, codes, reporting).block()

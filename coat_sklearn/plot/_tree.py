@@ -62,7 +62,7 @@ def plot_tree(
 ) -> "Figure":
     """Draw a tree with a Bland-Altman panel for each subgroup.
 
-    The lines, bands and counts are those of ``tree.summary()``. Up to 4 subgroups stand
+    The lines are those of ``tree.summary()``, with the rows' intervals. Up to 4 subgroups stand
     side by side; up to `MAX_PANELS` (40) lie below each other, with the tree on its side. The
     panels share their axes, but one that this would flatten is tinted and has its own.
 

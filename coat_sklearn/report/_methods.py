@@ -4,9 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from coat_sklearn._agreement.limits import default_method, normal_quantile
+from coat_sklearn._agreement.limits import normal_quantile
 from coat_sklearn._agreement.margin import Margin
 from coat_sklearn._agreement.measures import MOST_RESAMPLED, N_RESAMPLES
+from coat_sklearn._agreement.reporting import WIDENED
 from coat_sklearn._agreement.verdict import chebyshev_factor
 from coat_sklearn._analyses.bands import MOST_VALUES
 from coat_sklearn._analyses.group_result import CORRECTIONS_IN_WORDS
@@ -45,10 +46,10 @@ _DESIGNS = {
     "unpaired": "unpaired, with a constant true value for each subject",
 }
 _INTERVALS = {
-    ("exact",): "the noncentral t distribution",
-    ("mover",): "the method of variance estimates recovery (MOVER; adapted from Zou, 2013)",
-    ("exact", "mover"): "the method of variance estimates recovery (MOVER; adapted from Zou, 2013) "
-    "or, in subgroups without replicates, the noncentral t distribution",
+    "mover": "the method of variance estimates recovery (MOVER; adapted from Zou, 2013)",
+    "exact": "the noncentral t distribution",
+    "approximate": "the approximation of Bland and Altman (1999)",
+    "bootstrap": "a bootstrap-t",
 }
 
 
@@ -125,12 +126,18 @@ def _estimates(analysis: Analysis) -> list[str]:
     reporting, estimates = analysis.reporting, [analysis.overall.estimate]
     if isinstance(analysis, TreeAnalysis):
         estimates += [analysis.tree.nodes[i].estimate for i in analysis.tree.leaves]
-    methods = set(map(default_method, estimates))
+    tables = [analysis.table, analysis.devices.table]
+    if isinstance(analysis, GroupAnalysis):
+        tables.append(analysis.test.groups)
+    elif isinstance(analysis, TreeAnalysis) and analysis.strata is not None:
+        tables.append(analysis.strata.table)
+    used = " ".join(m for table in tables if table is not None for m in table["ci_method"].dropna())
+    methods = " or, without replicates, ".join(v for name, v in _INTERVALS.items() if name in used)
     sentences = [
         f"The {format_percent(reporting.coverage)} limits of agreement are the bias \u00b1 "
         f"{normal_quantile(reporting.coverage):.2f} SD. The {format_percent(reporting.confidence)} "
         "confidence intervals come from the t distribution for the bias, and for the limits from "
-        f"{_INTERVALS[tuple(sorted(methods))]}."
+        f"{methods}."
     ]
     if analysis.limits == "regression":
         clustered = "" if analysis.data.subjects is None else ", with errors clustered by subject"
@@ -158,6 +165,12 @@ def _estimates(analysis: Analysis) -> list[str]:
             f"{format_percent(reporting.confidence)} confidence intervals lie between order "
             f"statistics, and that of the bias comes from the t distribution."
         ]
+    if WIDENED in used:
+        sentences.append(
+            "Where the differences failed a test of normality (p < 0.05), these intervals were "
+            f"extended to span those of a jackknife of the bias and the log SD over the "
+            f"{analysis.unit}; this combination is coat-sklearn's own."
+        )
     if reporting.scale == "log":
         sentences.append("Results were also transformed back to ratios.")
     if analysis.data.replicates != "unpaired":
@@ -190,6 +203,8 @@ def _verdicts(analysis: Analysis) -> list[str]:
     share, interval = format_percent(reporting.share), "Clopper and Pearson's"
     if analysis.overall.estimate.is_repeated:
         interval = "adapted for subjects from Korn and Graubard (1998) and Fay and Feuer (1997)"
+        if reporting.ci_method == "published":
+            interval = "Korn and Graubard's, 1998"
     margin = margin_text(reporting.margin, comparison, reporting.unit)
     sentences = [
         f"The acceptable difference was {margin}.",
@@ -202,7 +217,11 @@ def _verdicts(analysis: Analysis) -> list[str]:
         return sentences
     everywhere = ""
     if analysis.limits == "regression":
-        everywhere = " at every observed pair mean (for which the count did not suffice)"
+        everywhere = " at every observed pair mean"
+        sentences.append(
+            "To agree by that share, the standardised residuals had to fail a test of normality, "
+            "and to show the share when carried to every pair mean (coat-sklearn's own rule)."
+        )
     return [
         *sentences,
         "Where that left it open and the differences passed a test of normality, they agreed if "
@@ -210,7 +229,7 @@ def _verdicts(analysis: Analysis) -> list[str]:
         "one lay wholly outside it and the upper bound of the normal share (Lin, 2000) was below "
         f"{share}.",
         f"Where they failed that test, they agreed if the observed share reached {share} and those "
-        f"limits' outer confidence bounds, widened {chebyshev_factor(reporting.share):.2f} times "
+        f"limits' outer textbook bounds, widened {chebyshev_factor(reporting.share):.2f} times "
         "by Chebyshev's inequality, lay within the margin.",
     ]
 
@@ -361,7 +380,7 @@ def _strata(analysis: TreeAnalysis) -> list[str]:
         "Each covariate was also divided into strata, without regard to the differences: by level "
         f"or, with over {MOST_VALUES} values, in thirds{chosen}.",
         "The gap between their highest and lowest bias was bounded by pairwise jackknife t "
-        "intervals, with Bonferroni's adjustment for the lower bound.",
+        "intervals; the lower bound had Bonferroni's adjustment, and at least the pooled variance.",
     ]
     if analysis.reporting.margin is not None:
         sentences.append(

@@ -38,7 +38,9 @@ def test_peak_flow_reference_values():
     ],
 )
 def test_scales_with_separate_coverage_and_confidence(scale, d, direction):
-    result = bland_altman(NEW, REFERENCE, scale=scale, coverage=0.8, confidence=0.99)
+    result = bland_altman(
+        NEW, REFERENCE, scale=scale, coverage=0.8, confidence=0.99, ci_method="published"
+    )
     assert (result.loa_lower, result.loa_upper) == approx(
         stats.norm.interval(0.8, d.mean(), d.std())
     )
@@ -62,7 +64,11 @@ def test_a_tree_without_a_split_gives_the_same_row(scale):
     options = {"coverage": 0.9, "confidence": 0.8, "margin": 9}
     tree = MOBAgreement(scale=scale).fit(np.ones((200, 1)), (NEW, REFERENCE))
     ours = tree.summary(**options).drop(columns="rule").iloc[0]
-    alone = bland_altman(NEW, REFERENCE, scale=scale, **options).to_frame().iloc[0]
+    alone = (
+        bland_altman(NEW, REFERENCE, scale=scale, ci_method="published", **options)
+        .to_frame()
+        .iloc[0]
+    )
     assert ours.to_dict() == alone[ours.index].to_dict()
 
 

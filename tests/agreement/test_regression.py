@@ -41,7 +41,7 @@ def test_lines_and_the_floor_against_naive_code():
     s = np.maximum(line, abs(r).mean() / 4)
     assert line.min() < 0
     sd = s * np.sqrt(((r / s) ** 2).sum() / 198)
-    result = analyse(means, d)
+    result = analyse(means, d, ci_method="published")
     at = result.at(means)
     assert at["sd"].tolist() == approx(sd)
     assert at["loa_upper"].tolist() == approx(d - r + 1.959964 * sd, abs=1e-6)
@@ -79,7 +79,7 @@ def test_reweighted_lines_against_naive_code():
     means, d = wide_study()
     weights, r, sd = naive_reweighting(means, d)
     assert weights.max() > 100 * weights.min()
-    result = analyse(means, d)
+    result = analyse(means, d, ci_method="published")
     assert result.at(means)["sd"].tolist() == approx(sd)
     assert result.at(means)["bias"].tolist() == approx(d - r)
     assert result.bias == approx(result.bias_intercept + result.bias_slope * means.mean())
@@ -152,7 +152,7 @@ def test_the_bands_cover():
 def test_copies_within_subjects_do_not_narrow_the_lines():
     means, d = study()
     rows = np.repeat(np.arange(200), 9)
-    copied = analyse(means[rows], d[rows], subject=rows)
+    copied = analyse(means[rows], d[rows], subject=rows, ci_method="published")
     robust = sm.OLS(d, sm.add_constant(means)).fit(cov_type="HC2")
     assert np.ptp(copied.bias_slope_ci) == approx(2 * 1.98 * robust.bse[1], rel=0.01)
     assert analyse(means, d, subject=np.arange(200)).sd_slope_ci == approx(

@@ -90,10 +90,13 @@ def test_gaps_are_those_of_leaving_out_each_subject():
     for name, column in X.items():
         left_out = pd.DataFrame([d[subject != i].groupby(column).mean() for i in range(36)])
         biases, sizes = d.groupby(column).mean(), pd.Series(subject).groupby(column).nunique()
+        pooled = np.average(35 * left_out.var(ddof=0) * sizes, weights=sizes - 1) / sizes
         lower, upper = [0], []
         for a, b in itertools.combinations(biases.index, 2):
             error, df = np.sqrt(35 * np.var(left_out[a] - left_out[b])), min(sizes[[a, b]]) - 1
-            lower.append(abs(biases[a] - biases[b]) - stats.t.isf(0.05 / (3 + 6), df) * error)
+            shared = left_out[a].corr(left_out[b]) * np.sqrt(pooled[a] * pooled[b])
+            floored = max(error, np.sqrt(pooled[a] + pooled[b] - 2 * shared))
+            lower.append(abs(biases[a] - biases[b]) - stats.t.isf(0.05 / (3 + 6), df) * floored)
             upper.append(abs(biases[a] - biases[b]) + stats.t.isf(0.05, df) * error)
         assert gaps.loc[name, GAP].tolist() == pytest.approx(
             [np.ptp(biases), max(lower), max(upper)]

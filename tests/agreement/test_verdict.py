@@ -117,7 +117,7 @@ def test_a_few_gross_errors_do_not_outweigh_the_count():
 
 def test_a_small_study_far_inside_the_margin_agrees_by_chebyshevs_bound():
     d = np.exp(normal_scores(40))
-    outer = analyse(d).loa_upper_ci[1] - d.mean()
+    outer = analyse(d, ci_method="published").loa_upper_ci[1] - d.mean()
     bound = d.mean() + outer / (stats.norm.ppf(0.975) * 0.05**0.5)
     assert analyse(d, margin=bound * 0.999).agreement == "inconclusive"
     result = analyse(d, margin=bound * 1.001)

@@ -54,7 +54,8 @@ def test_the_watchs_text_json_and_report_give_one_verdict(run, run_json):
     assert verdicts == [row["agreement"] for row in found["measures"][1:]]
     for row, ordinary in zip(found["assessment"]["subgroups"], found["subgroups"], strict=True):
         assert row["within_margin_ci_lower"] == ordinary["within_margin_ci_lower"]
-        assert row["loa_lower_ci_upper"] < row["bias"] < row["loa_upper_ci_lower"]
+        assert row["loa_lower_ci_upper"] < row["bias_ci_upper"]
+        assert row["loa_upper_ci_lower"] > row["bias_ci_lower"]
         shown = rf"{re.escape(row['rule'])} +\d+ +\d+ +[\d.]+% \(.{{10,14}}\) +{row['agreement']}"
         assert re.search(shown, text)
         assert re.search(shown, page())

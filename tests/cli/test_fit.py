@@ -62,8 +62,9 @@ def test_scint_wide_and_long(run, run_json):
 def test_json_equals_the_library(study, run_json, flags, estimator, parameters):
     found = run_json(f"{FIT} --margin -150 200 --coverage 0.9 --confidence 0.8 {flags}")
     tree = getattr(coat_sklearn, estimator)(**parameters).fit(study[COVARIATES], study[METHODS])
-    summary = tree.summary(coverage=0.9, confidence=0.8, margin=(-150, 200))
-    assert_same_table(found["subgroups"], summary.drop(columns="agreement"))
+    options = {"coverage": 0.9, "confidence": 0.8, "margin": (-150, 200)}
+    with_rows = tree.confirm(study[COVARIATES], study[METHODS], **options)
+    assert_same_table(found["subgroups"], with_rows[tree.summary().columns])
     assert [t["pvalue"] for t in found["tests"]] == pytest.approx(tree.split_tests()["pvalue"])
     assert found["settings"].items() >= {"estimator": estimator, **parameters}.items()
 

@@ -35,8 +35,11 @@ def test_two_slopes_are_found_and_each_leaf_is_the_analysis_of_its_rows(cls, sca
     for (_, row), side in zip(table.drop(columns="rule").iterrows(), "ab", strict=True):
         here = (X["side"] == side).to_numpy()
         options = {"scale": scale, "subject": None if subject is None else subject[here]}
-        alone = bland_altman(*y[here].to_numpy().T, limits="regression", **options)
-        assert row.to_dict() == approx(alone.to_frame().iloc[0].to_dict(), nan_ok=True)
+        alone = bland_altman(
+            *y[here].to_numpy().T, limits="regression", ci_method="published", **options
+        )
+        expected = alone.to_frame().drop(columns="ci_method").iloc[0].to_dict()
+        assert row.to_dict() == approx(expected, nan_ok=True)
         assert tree.predict_interval(X[here], mean=means[here]) == approx(
             alone.at(means[here])[["loa_lower", "loa_upper"]].to_numpy()
         )

@@ -25,7 +25,10 @@ def study(replicates="paired", name="repeated_bias", n=200):
 def test_each_leaf_is_the_analysis_of_its_whole_subjects(cls, replicates):
     X, y, subject = study(replicates)
     tree = cls(replicates=replicates, min_samples_leaf=30, alpha=0.8).fit(X, y, subject=subject)
-    leaves, table = tree.apply(X), tree.summary().drop(columns="rule")
+    leaves, table = (
+        tree.apply(X),
+        tree.confirm(X, y, subject=subject).drop(columns=["rule", "note"]),
+    )
     assert len(table) > 1
     assert table["n"].min() >= 30
     assert pd.Series(leaves).groupby(subject).nunique().max() == 1
@@ -33,7 +36,8 @@ def test_each_leaf_is_the_analysis_of_its_whole_subjects(cls, replicates):
         here = leaves == leaf
         alone = bland_altman(*y[here].to_numpy().T, subject=subject[here], replicates=replicates)
         assert row.to_dict() == approx(alone.to_frame().iloc[0].to_dict())
-    pd.testing.assert_frame_equal(tree.confirm(X, y, subject=subject)[table.columns], table)
+    summary, published = tree.summary(), tree.confirm(X, y, subject=subject, ci_method="published")
+    pd.testing.assert_frame_equal(published[summary.columns], summary)
 
 
 @every_method

@@ -83,8 +83,9 @@ def test_a_sloped_band_that_runs_off_is_marked_where_it_does():
     means = np.append(np.linspace(10, 12, 10), 20)
     differences = np.append(np.tile([-1, 1], 5), 2)
     m1, m2 = means + differences / 2, means - differences / 2
-    ax = plot(m1, m2, limits="regression", confidence=0.99)
-    at = bland_altman(m1, m2, limits="regression", confidence=0.99).at([10, 20])
+    options = {"limits": "regression", "confidence": 0.99, "ci_method": "published"}
+    ax = plot(m1, m2, **options)
+    at = bland_altman(m1, m2, **options).at([10, 20])
     assert at["loa_upper_ci_upper"].max() > ax.get_ylim()[1]
     (arrow,) = tagged(ax, "loa_upper_overrun")
     assert arrow.get_xydata()[0] == approx([20, at["loa_upper"].iloc[-1]])

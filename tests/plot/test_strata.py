@@ -40,7 +40,9 @@ def legend(figure):
 
 
 def test_each_line_shows_its_stratum():
-    figure = forest(cuts={"age": [40, 65]}, margin=Margin(250, share=0.8), coverage=0.9)
+    figure = forest(
+        cuts={"age": [40, 65]}, margin=Margin(250, share=0.8), coverage=0.9, ci_method="published"
+    )
     assert texts(figure, "heading") == ["age", "worn_at"]
     assert texts(figure, "stratum") == ["all", "≤ 40", "> 40 to 65", "> 65", "hip", "wrist"]
     assert texts(figure, "n") == [str(rows.sum()) for rows in ROWS]

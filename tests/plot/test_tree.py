@@ -32,7 +32,7 @@ def test_points_lines_and_labels_are_on_the_scale_of_summary(scale):
     label, difference = DIFFERENCES[scale]
     assert figure.axes[0].get_ylabel().replace("\n", " ") == label
     assert figure.axes[-1].get_xlabel() == "Mean of new and reference"
-    for ax, (leaf, row) in zip(figure.axes, tree.summary(**options).iterrows(), strict=True):
+    for ax, (leaf, row) in zip(figure.axes, tree.confirm(X, y, **options).iterrows(), strict=True):
         new, reference = y[tree.apply(X) == leaf].to_numpy().T
         expected = np.column_stack([(new + reference) / 2, difference(new, reference)])
         np.testing.assert_allclose(points(ax), expected, atol=1e-12)
