@@ -10,9 +10,8 @@ import numpy as np
 from coat_sklearn._agreement.designs import LEAST_UNITS
 from coat_sklearn._agreement.resistant import BULK, IN_THE_TAILS
 from coat_sklearn._cautions.dependence import Dependence, Identifier, find_dependence, measure_drift
-from coat_sklearn._cautions.extremes import MOST_SINGLE, Code, Extremes, find_extremes
 from coat_sklearn._cautions.removal import Removal, Run
-from coat_sklearn._cautions.screening import Screen
+from coat_sklearn._cautions.screening import MOST_SINGLE, Code, Extremes, Screen, find_extremes
 from coat_sklearn._fitted.refitting import Refit
 from coat_sklearn._inputs.labels import plain_label
 from coat_sklearn._inputs.messages import (

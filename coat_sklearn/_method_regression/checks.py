@@ -31,14 +31,6 @@ class Levels(NamedTuple):
     surplus: float
 
 
-class Limit(NamedTuple):
-    """A `method` (0 is M1) that is held at its "lowest" or "highest" `value`."""
-
-    method: int
-    end: str
-    value: float
-
-
 def find_levels(pairs: Pairs, heights: FloatArray) -> Levels | None:
     """Find a method whose values are few, and lie further apart than the errors reach.
 
@@ -55,8 +47,8 @@ def find_levels(pairs: Pairs, heights: FloatArray) -> Levels | None:
     return None
 
 
-def find_limits(pairs: Pairs, levels: Levels | None) -> Iterator[Limit]:
-    """Yield each lowest or highest reading that recurs far more often than those next to it."""
+def find_limits(pairs: Pairs, levels: Levels | None) -> Iterator[tuple[int, str, float]]:
+    """Yield the method (0 is M1), end and value of each extreme reading that recurs too often."""
     for method, readings in enumerate((pairs.y, pairs.x)):
         if levels is not None and levels.method == method:
             continue
@@ -67,7 +59,7 @@ def find_limits(pairs: Pairs, levels: Levels | None) -> Iterator[Limit]:
                 continue
             own, usual = counts[::step][0], counts[::step][1 : 1 + _NEIGHBOURS].mean()
             if own > 2 * usual and stats.poisson.sf(own - 1, usual) < _BY_CHANCE:
-                yield Limit(method, end, float(value))
+                yield method, end, float(value)
 
 
 def _ties(counts: FloatArray) -> float:

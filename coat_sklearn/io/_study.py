@@ -19,12 +19,11 @@ from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn._inputs.schema import CLOCKS, STACKED_NAMES, Layout, Schema
 from coat_sklearn._storage.schema import attach_schema
 from coat_sklearn._typing import IntArray
+from coat_sklearn.io._cells.codes import check_codes, with_value_labels
 from coat_sklearn.io._cells.labels import as_labels
 from coat_sklearn.io._cells.notation import parse
-from coat_sklearn.io._cells.value_labels import with_value_labels
 from coat_sklearn.io._columns import covariates as choice
 from coat_sklearn.io._columns import devices
-from coat_sklearn.io._columns.codes import check_codes
 from coat_sklearn.io._columns.exclusions import find_exclusions
 from coat_sklearn.io._columns.omissions import continued, read_role, rows_without_pair, usable_pairs
 from coat_sklearn.io._columns.pairs import Pairs, pair_rows

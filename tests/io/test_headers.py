@@ -122,6 +122,7 @@ def test_a_tree_reads_its_covariates_from_such_a_table(tmp_path):
     [
         ([["a", "b"], [1, 2]], slice(None), "", " 1"),
         ([["a", "b"], [1, 2]], slice(3), "", " 1"),  # the reference was measured once
+        ([["a", "b"], [1]], slice(None), "", " 1"),
         ([["a", "b"], ["left", "right"]], slice(None), "", " left"),
         ([["a", "b"], ["x", "y"], [0, 30]], slice(None), " x", " x 0"),
     ],
@@ -136,6 +137,7 @@ def test_the_levels_of_a_pivot_are_no_pair(read, refusal, write, levels, columns
 def test_numbers_under_titles_need_no_index_to_be_levels(read, refusal):
     assert "'a 1'" in refusal("id,a,,b,\n,1,2,1,2\n7,70,71,72,73\n")
     assert len(read("id,a,,b,\n7,70,71,72,73\n8,1,2,1,2\n").y) == 2
+    assert len(read("a,b,\n6:40,6:20,cold\n7:10,7:00,\n").y) == 2
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coat_sklearn._inputs.messages import UsageError
-from coat_sklearn.io._formats import bulk, delimited, limits
+from coat_sklearn.io._formats import delimited, limits
 from tests.io.files import noted
 from tests.io.test_properties import seeded
 
@@ -19,7 +19,7 @@ N = 3000
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(bulk, "_BLOCK", 5000)
+    monkeypatch.setattr(delimited, "_BLOCK", 5000)
 
 
 def _rows(last):
@@ -144,7 +144,7 @@ def test_both_splitters_agree(read, first, lines, request_):
     expected = _outcome(read, content, request_)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(delimited, "_TOP_ROWS", 3)
-        patch.setattr(bulk, "_BLOCK", 5)
+        patch.setattr(delimited, "_BLOCK", 5)
         assert _outcome(read, content, request_) == expected
 
 

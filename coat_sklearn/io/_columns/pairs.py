@@ -12,9 +12,9 @@ import pandas as pd
 
 from coat_sklearn._inputs.messages import Message, Parameter, Setting, joined, listing, quote
 from coat_sklearn._inputs.schema import Notation
+from coat_sklearn.io._cells.codes import missing_codes
 from coat_sklearn.io._cells.labels import read_keys
-from coat_sklearn.io._cells.value_labels import missing_codes
-from coat_sklearn.io._columns.readings import decide_readings, read_readings
+from coat_sklearn.io._cells.notation import decide_readings, read_readings
 from coat_sklearn.io._columns.summaries import check_last_rows
 from coat_sklearn.io._names import clean, fold, holds_all, matches, suggest
 from coat_sklearn.io._request import refusal

@@ -68,20 +68,15 @@ def _summaries_in(whole: Column, begun: Column, positions: np.ndarray) -> list[i
 
 def check_last_rows(readings: np.ndarray, table: Table) -> None:
     """Catch last rows without a known label whose readings summarise those above."""
-    first = max(len(readings) - _LONGEST_FOOT, 0)
-    # Added up once, since the table may have a million rows.
-    top = readings[:first].T
     with np.errstate(over="ignore", invalid="ignore"):
-        sums, counts = (np.array([f(side) for side in top]) for f in (np.nansum, _count))
-        for start in range(first, len(readings)):
-            row = readings[start]
-            if counts.min() >= _FEWEST_ROWS and (row > 0).all():
-                _check_foot(readings[:start], readings[start:], sums, counts, table)
-            sums, counts = sums + np.nan_to_num(row), counts + ~np.isnan(row)
-
-
-def _count(values: np.ndarray) -> int:
-    return int(np.count_nonzero(~np.isnan(values)))
+        # Added up once, since the table may have a million rows.
+        sums = np.array([np.nansum(side) for side in readings.T])
+        counts = np.array([np.count_nonzero(~np.isnan(side)) for side in readings.T])
+        for start in range(max(len(readings) - _LONGEST_FOOT, 0), len(readings)):
+            foot = readings[start:]
+            n_above = counts - (~np.isnan(foot)).sum(axis=0)
+            if n_above.min() >= _FEWEST_ROWS and (foot[0] > 0).all():
+                _check_foot(readings[:start], foot, sums - np.nansum(foot, axis=0), n_above, table)
 
 
 def _check_foot(

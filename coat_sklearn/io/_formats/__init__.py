@@ -19,14 +19,12 @@ import pandas as pd
 from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn.io._formats import limits
 from coat_sklearn.io._formats.delimited import read_delimited
-from coat_sklearn.io._formats.frame import read_frame
+from coat_sklearn.io._formats.excel import main_part, xls_sheets, xlsx_sheets
+from coat_sklearn.io._formats.frame import read_frame, read_parquet
 from coat_sklearn.io._formats.labelled import read_spss_or_sas, read_stata
 from coat_sklearn.io._formats.ods import ods_sheets
-from coat_sklearn.io._formats.parquet import read_parquet
 from coat_sklearn.io._formats.r_data import read_r
 from coat_sklearn.io._formats.sheets import read_sheets
-from coat_sklearn.io._formats.xls import xls_sheets
-from coat_sklearn.io._formats.xlsx import main_part, xlsx_sheets
 from coat_sklearn.io._request import Request
 from coat_sklearn.io._table import Notes, Table
 

@@ -50,6 +50,7 @@ _LEAPS = (
 _LONGEST_DURATION = 3650 * _DAY
 
 
+@lru_cache(maxsize=2**14, typed=True)  # Readings recur, and then share one cell in memory.
 def sheet_cell(value: float, number_format: str, epoch: datetime = EPOCH_1900) -> Cell:
     """Give a workbook's number as its user sees it: 31% for 0.31, or a date, time or duration."""
     kind = _sheet_kind(number_format)

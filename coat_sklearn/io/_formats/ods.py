@@ -9,7 +9,6 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
-from functools import lru_cache
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -152,7 +151,7 @@ class _SheetReader:
             return value.upper()
         if kind == "time":
             return self._time(value, self._style(cell, row, column)) or _shown_text(cell) or value
-        return _number(value, "%" if kind == "percentage" else "")
+        return sheet_cell(float(value), "%" if kind == "percentage" else "")
 
     def _style(self, cell: Element, row: Element, column: int) -> str | None:
         own = cell.get(f"{_TABLE}style-name") or row.get(f"{_TABLE}default-cell-style-name")
@@ -210,12 +209,6 @@ def _read_sheet(reader: _SheetReader, events: Iterator[tuple[str, Element]]) -> 
 
 def _count(element: Element, what: str) -> int:
     return max(int(element.get(f"{_TABLE}number-{what}", 1)), 1)
-
-
-@lru_cache(maxsize=2**14)
-def _number(value: str, number_format: str) -> Cell:
-    """Convert a number. Readings recur, and then share one cell in memory."""
-    return sheet_cell(float(value), number_format)
 
 
 def _shown_text(cell: Element) -> str | None:

@@ -1,9 +1,10 @@
-"""Excel's xlsx, parsed as a stream.
+"""Excel's old xls, through xlrd; and its xlsx, parsed as a stream.
 
-Read from its XML: openpyxl's stream tells neither hidden rows and merged cells, nor a formula
-together with its result. Namespaces are ignored, since strict OOXML differs in nothing else.
+That is read from its XML: openpyxl's stream tells neither hidden rows and merged cells, nor a
+formula with its result. Namespaces are ignored, since strict OOXML differs in nothing else.
 """
 
+import io
 import posixpath
 import re
 import zipfile
@@ -11,9 +12,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache, partial
+from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
+from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn.io._cells.cell import UNCALCULATED, Cell, as_cell
 from coat_sklearn.io._formats.limits import check_address
 from coat_sklearn.io._formats.number_formats import EPOCH_1900, EPOCH_1904, sheet_cell
@@ -164,8 +167,9 @@ def _show(cell: Element, book: _Book) -> Cell:
         return UNCALCULATED
     if not value:
         return ""
-    if kind == "n":
-        return _number(value, book.formats.get(cell.get("s", "0"), ""), book.epoch)
+    shown = book.formats.get(cell.get("s", "0"), "")
+    if kind == "n":  # A long identifier keeps its last digits.
+        return sheet_cell(int(value) if value.isdigit() else float(value), shown, book.epoch)
     if kind == "s":
         return book.strings[int(value)]
     if kind == "b":
@@ -174,16 +178,8 @@ def _show(cell: Element, book: _Book) -> Cell:
         from openpyxl.utils.datetime import from_ISO8601, to_excel
 
         days = to_excel(from_ISO8601(value), book.epoch)
-        is_duration = "[h" in book.formats.get(cell.get("s", "0"), "")
-        return sheet_cell(days, "[h]" if is_duration else "h", book.epoch)
+        return sheet_cell(days, "[h]" if "[h" in shown else "h", book.epoch)
     return _unescaped(value)
-
-
-@lru_cache(maxsize=2**14)
-def _number(value: str, number_format: str, epoch: datetime) -> Cell:
-    """Convert a number. Readings recur, and then share one cell in memory."""
-    # A long identifier keeps its last digits.
-    return sheet_cell(int(value) if value.isdigit() else float(value), number_format, epoch)
 
 
 def _text(string: Element) -> str:
@@ -197,3 +193,43 @@ def _unescaped(text: str) -> str:
         return text
     units = _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text).replace("\0", " ")
     return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
+def xls_sheets(data: bytes) -> list[Sheet]:
+    """Open the workbook."""
+    import xlrd
+
+    try:
+        book = xlrd.open_workbook(
+            file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+        )
+    except xlrd.XLRDError as error:
+        raise UsageError(
+            "The file has a password, or is no old .xls workbook; save it as plain xlsx or CSV"
+        ) from error
+    return [Sheet(s.name, s.visibility == 0, partial(_read_xls, s)) for s in book.sheets()]
+
+
+def _read_xls(stored: Any, sheet: Sheet) -> Rows:
+    import xlrd
+
+    sheet.hidden.update(i + 1 for i, row in stored.rowinfo_map.items() if row.hidden)
+    sheet.merged += [
+        Range(left + 1, top + 1, right, bottom) for top, bottom, left, right in stored.merged_cells
+    ]
+    for i in range(stored.nrows):
+        yield i + 1, [_show_xls(cell, stored.book, xlrd) for cell in stored.row(i)]
+
+
+def _show_xls(cell: Any, book: Any, xlrd: Any) -> Cell:
+    if cell.ctype == xlrd.XL_CELL_ERROR:
+        return xlrd.error_text_from_code.get(cell.value, "#VALUE!")
+    if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+        return as_cell(bool(cell.value))
+    if cell.ctype not in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
+        return cell.value
+    found = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+    # The built-in dates of East Asian versions have no text.
+    fallback = "yyyy-mm-dd" if cell.ctype == xlrd.XL_CELL_DATE else ""
+    number_format = (found and found.format_str) or fallback
+    return sheet_cell(cell.value, number_format, EPOCH_1904 if book.datemode else EPOCH_1900)
