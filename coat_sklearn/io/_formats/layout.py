@@ -226,7 +226,7 @@ def find_header(
 
 def _has_level_below(header: Header, rows: list[list[str]], request: Request) -> bool:
     """Tell whether the next row belongs to the names, which are then only titles."""
-    row, after, third = [*rows[header.span.stop :][:3], [""], [""], [""]][:3]
+    row, after, third = [*rows[header.span.stop :][:3], [], [], []][:3]
     columns = _with_titles(list(zip_longest(header.names, row, fillvalue="")))
     under = defaultdict[str, set[str]](set)
     for title, text in columns:
@@ -236,11 +236,13 @@ def _has_level_below(header: Header, rows: list[list[str]], request: Request) ->
     spanned = [under[name] for name in map(fold, asked) if name and len(under[name]) > 1]
     if not any(_MEANT_AS_NUMBER.match(text) or text in request.levels for text in row):
         return bool(spanned)
-    # Numbers may be readings, unless another title has them too, or pandas' index follows.
+    # Numbers may be readings, unless another title has them too, or pandas' index follows:
+    # the names of the level and of the index, above numbered subjects.
     if spanned and sum(len(spanned[0] & texts) > 1 for texts in under.values()) > 1:
         return True
-    is_above_ids = _DIGITS.search(third[0]) and row[0] and not _DIGITS.search(row[0] + after[0])
-    return bool((spanned or is_above_ids) and _index_names(after, columns))
+    n = len(_index_names(after, columns))
+    digits = [bool(_DIGITS.search("".join(cells[:n]))) for cells in (row, after, third)]
+    return bool(n and (spanned or (any(row[:n]) and digits == [False, False, True])))
 
 
 def _names_in(rows: list[list[str]], request: Request, given: int | None) -> Header:
