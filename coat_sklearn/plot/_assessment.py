@@ -1,12 +1,12 @@
 """The figure of an assessment."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from coat_sklearn._agreement.reporting import QUANTITIES
 from coat_sklearn._assessment.result import Assessment
 from coat_sklearn._results.formatting import format_percent
+from coat_sklearn._typing import Axes, Figure
+from coat_sklearn.plot._forest import draw_intervals
 from coat_sklearn.plot._panel import MARGIN_STRETCH, row_bands
 from coat_sklearn.plot._points import difference_name
 from coat_sklearn.plot._scales import Scale
@@ -14,10 +14,6 @@ from coat_sklearn.plot._sheet import Block, Sheet
 from coat_sklearn.plot._style import INK, MARGIN, ZERO, Style, colour
 from coat_sklearn.plot._text import LINE_HEIGHT, PAD, PLAIN, height_of, width_of, wrap
 from coat_sklearn.plot._tree import check_size_of_tree
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _WIDTH, _LABEL_WIDTH = 330, 190
 _MOST_COVARIATES = 12
@@ -98,22 +94,17 @@ def _draw_subgroups(ax: "Axes", assessment: Assessment, unit: str | None) -> Non
     # A wedge has no place on an axis of differences alone.
     levels = np.array(margin if isinstance(margin, tuple) else ())
     scale = Scale.around(drawn[..., 0]).stretched((levels, MARGIN_STRETCH), (drawn, _STRETCH))
+    ax.set_xlim(scale[:2])
     ax.hlines(places, table["loa_lower"], table["loa_upper"], color=ZERO["color"], linewidth=0.7)
-    for name, marker, size in zip(QUANTITIES, "o||", (4, 9, 9), strict=True):
-        low, high = table[f"{name}_ci_lower"], table[f"{name}_ci_upper"]
-        ax.hlines(places, low, high, linewidth=5, gid=f"{name}_ci", **_PALE)
+    for i, (name, marker, size) in enumerate(zip(QUANTITIES, "o||", (4, 9, 9), strict=True)):
+        draw_intervals(ax, places, drawn[:, i, 1:], name, _PALE | {"linewidth": 5})
         ax.plot(table[name], places, marker, color=colour(INK), markersize=size, gid=name)
-        for off, edge, head in (low < scale.low, scale.low, 4), (high > scale.high, scale.high, 5):
-            ax.plot([edge] * off.sum(), places[off], ls="", marker=head, gid="overrun", **_FULL)
     for level in levels:
         ax.axvline(level, gid="margin", **MARGIN)
-    ax.set_xlim(scale[:2])
     scale.across(_WIDTH).set_ticks(ax.xaxis)
     label = difference_name(assessment.tree.comparison, unit)
     if "bias_slope" in table:
         label += " at the average pair mean"
     if len(levels):
-        label += (
-            " (the margin is off the axis)" if scale.excludes(levels) else " (dotted: the margin)"
-        )
+        label += " (margin off the axis)" if scale.excludes(levels) else " (dotted: the margin)"
     ax.set_xlabel(wrap(label, _WIDTH), **PLAIN)

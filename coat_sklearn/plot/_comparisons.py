@@ -1,37 +1,32 @@
 """The classic Bland-Altman plot, and the figure of a test between groups."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from coat_sklearn._agreement.reporting import Reporting, examine_rows
 from coat_sklearn._analyses.group_result import BlandAltmanTestResult
 from coat_sklearn._analyses.group_test import bland_altman_test, read_groups
 from coat_sklearn._analyses.groups import read_grouped
 from coat_sklearn._analyses.plain import bland_altman
-from coat_sklearn._analyses.plain_result import BlandAltmanResult
 from coat_sklearn._inputs.labels import plain_label
 from coat_sklearn._inputs.messages import Either, Message
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_flag
 from coat_sklearn._inputs.readings import as_pair
-from coat_sklearn._results.checks import Check
-from coat_sklearn._results.formatting import format_df, format_pvalue, number_format
+from coat_sklearn._results.formatting import format_df, format_pvalue
 from coat_sklearn._results.table import verdict_of
-from coat_sklearn._typing import FloatArray, IntArray
+from coat_sklearn._typing import Axes, Figure, FloatArray, IntArray
 from coat_sklearn.plot import _panel, _sheet
 from coat_sklearn.plot._grid import Grid
-from coat_sklearn.plot._panel import BAR_ROOM, MARGIN_OFF, SLOPED, Labels, Lines
-from coat_sklearn.plot._points import MAX_PANELS, MarginLines, Points, margin_lines, read_points
+from coat_sklearn.plot._panel import BAR_ROOM, Panels
+from coat_sklearn.plot._points import MAX_PANELS, Points, read_points
 from coat_sklearn.plot._scales import Scale
-from coat_sklearn.plot._sheet import Block, Entry, Key, axes_size, line_entry, paragraph, stack
+from coat_sklearn.plot._sheet import Block, Key, axes_size, line_entry, paragraph, stack
 from coat_sklearn.plot._style import Style
 from coat_sklearn.plot._text import LINE_HEIGHT, PAD, choose_fonts, with_minus
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _WIDTH, _HEIGHT = 6.4, 4.0  # inches, without the legend
 _STRETCH = 0.4  # the classic plot has the height for the bands of a small study
@@ -94,29 +89,38 @@ def plot_bland_altman(
     conventions = Conventions.read(scale, nan_policy, replicates)
     data = read_observations(as_pair(m1, m2), conventions, subject=subject, group=group)
     points = read_points(data, x_axis, unit).grouped(group, data)
-    _check_trend(trend, x_axis)
+    check_flag("trend", trend)
+    if trend and x_axis != "mean":
+        raise ValueError(
+            f"trend=True draws the regression on the mean, so it needs x_axis='mean'; got "
+            f"{x_axis!r}. Against one method's readings, its error alone would make a trend."
+        )
     result = bland_altman(m1, m2, subject=subject, **conventions._asdict(), **options)
     _panel.check_axis(options.get("limits", "normal"), x_axis)
     line = result.checks["proportional_bias"] if trend and not result.estimate.is_sloped else None
-    ax = None if ax is None else _sheet.check_axes(ax)
-    lines = Lines.of(result.row, result.estimate, result.reporting)
-    margin = margin_lines(result.reporting.margin, points)
     ends = np.array([points.x.min(), points.x.max()])
     fitted = np.empty(0) if line is None else line.intercept + line.slope * ends
     other_x, other_y = _already_drawn(ax)
-    x = Scale.around(np.append(ends, other_x))
-    heights = np.concatenate([points.y, fitted, other_y])
-    y = _panel.difference_scale(heights, [lines], margin.heights, _STRETCH)
-    entries = _line_entries(result, points, line, y.excludes(lines.band_ends))
-    entries += points.entries()
-    title = _heading(result, points)
-    if margin.is_off(y):
-        title += f" {MARGIN_OFF}"
-    ax = _new_axes(entries, title) if ax is None else ax
+    table, seen = pd.DataFrame([result.row]), np.append(fitted, other_y)
+    panels = Panels(table, [result.estimate], points, result.reporting, _STRETCH, seen)
+    entries, notes = panels.explain([panels.shared], result.ci_method == "order")
+    if line is not None and math.isnan(line.slope):
+        entries.append(line_entry(Style(linestyle="none"), "no trend: the values do not vary"))
+    elif line is not None:
+        slope = with_minus(f"{line.slope:.3g}")
+        entries.append(line_entry(_TREND, f"slope {slope}, {format_pvalue(line.pvalue)}"))
+    if result.agreement:
+        notes.append(f"Against the margin: {verdict_of(result.row)}.")
+    title = " ".join([", ".join(_panel.describe_row(result.row)) + ".", *notes])
+    if ax is None:
+        ax = (
+            figure := _sheet.new_figure(figsize=(_WIDTH, _HEIGHT), layout="constrained")
+        ).add_subplot()
+        width, height = axes_size(ax)
+        growth = 1 + Key.within(width - 2 * PAD, entries, title).height / height
+        figure.set_size_inches(_WIDTH, _HEIGHT * growth)
     key = Key.within(axes_size(ax)[0] - 2 * PAD, entries, title)
-    labels = _panel.line_labels(lines, result.reporting.coverage, number_format([result.sd]))
-    ax.set(xlim=x[:2], ylim=y[:2])
-    _draw(ax, lines, margin, labels, key)
+    _draw(ax, panels, Scale.around(np.append(ends, other_x)), key)
     if np.isfinite(fitted).any():
         ax.plot(ends, fitted, gid="trend", **_TREND)
     points.fill(ax)
@@ -124,18 +128,17 @@ def plot_bland_altman(
     return ax
 
 
-def _draw(ax: "Axes", lines: Lines, margin: MarginLines, labels: Labels, key: Key) -> None:
+def _draw(ax: "Axes", panels: Panels, x: Scale, key: Key) -> None:
     """Add a strip at the top for the legend, and one on the right for the lines' values."""
-    width, height = axes_size(ax)
-    reach = 1 - min((_panel.widest(labels) + 2 * PAD) / width, _MOST_FOR_TEXT)
-    bars = min(BAR_ROOM / width, reach / 2) if lines.overlap else 0
-    x, y = Scale(*ax.get_xlim()), Scale(*ax.get_ylim())
-    ax.set_xlim(x.with_strip(1 - reach + bars)[:2])
+    (width, height), y = axes_size(ax), panels.shared
+    reach = 1 - min((panels.gutter + PAD) / width, _MOST_FOR_TEXT)
+    bars = min(BAR_ROOM / width, reach / 2) if panels.as_bars else 0
+    ax.set(xlim=x.with_strip(1 - reach + bars)[:2], ylim=y[:2])
     # Before the strip is added, so that bands which run off stop below the legend.
-    _panel.draw_lines(ax, lines, lines.overlap, reach)
-    margin.draw(ax, reach)
+    _panel.draw_lines(ax, panels.lines[0], panels.as_bars, reach)
+    panels.margin.draw(ax, reach)
     ax.set_ylim(y.with_strip(min((key.height + 2 * PAD) / height, _MOST_FOR_TEXT))[:2])
-    _panel.label_lines(ax, labels, height, reach)
+    _panel.label_lines(ax, panels.labels[0], height, reach)
     key.draw(ax, (PAD / width, 1 - PAD / height))
 
 
@@ -143,49 +146,10 @@ def _already_drawn(ax: "Axes | None") -> tuple[FloatArray, FloatArray]:
     """Give the ends of what these and shared axes hold, which new limits must not hide."""
     if ax is None:
         return np.empty(0), np.empty(0)
+    _sheet.check_axes(ax)
     x = [other.dataLim.intervalx for other in ax.get_shared_x_axes().get_siblings(ax)]
     y = [other.dataLim.intervaly for other in ax.get_shared_y_axes().get_siblings(ax)]
     return np.ravel(x), np.ravel(y)
-
-
-def _heading(result: BlandAltmanResult, points: Points) -> str:
-    sentences = [f"{_panel.describe_row(result.row)}.", *points.notes]
-    if result.estimate.is_sloped:
-        sentences.append(SLOPED)
-    if result.agreement:
-        sentences.append(f"Against the margin: {verdict_of(result.row)}.")
-    return " ".join(sentences)
-
-
-def _line_entries(
-    result: BlandAltmanResult, points: Points, trend: Check | None, runs_off: bool
-) -> list[Entry]:
-    comparison, are_quantiles = points.readings.comparison, result.ci_method == "order"
-    entries = _panel.agreement_entries(result.reporting, comparison, runs_off, are_quantiles)
-    if trend is None:
-        return entries
-    if math.isnan(trend.slope):
-        return [*entries, line_entry(Style(linestyle="none"), "no trend: the values do not vary")]
-    slope = with_minus(f"{trend.slope:.3g}")
-    return [*entries, line_entry(_TREND, f"slope {slope}, {format_pvalue(trend.pvalue)}")]
-
-
-def _check_trend(trend: bool, x_axis: str) -> None:
-    check_flag("trend", trend)
-    if trend and x_axis != "mean":
-        raise ValueError(
-            f"trend=True draws the regression on the mean, so it needs x_axis='mean'; got "
-            f"{x_axis!r}. Against one method's readings, its error alone would make a trend."
-        )
-
-
-def _new_axes(entries: list[Entry], title: str) -> "Axes":
-    figure = _sheet.new_figure(figsize=(_WIDTH, _HEIGHT), layout="constrained")
-    ax = figure.add_subplot()
-    width, height = axes_size(ax)
-    growth = 1 + Key.within(width - 2 * PAD, entries, title).height / height
-    figure.set_size_inches(_WIDTH, _HEIGHT * growth)
-    return ax
 
 
 def plot_test(

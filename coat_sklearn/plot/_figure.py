@@ -7,8 +7,9 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
-_REAL_TEXT: Any = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
+from coat_sklearn.plot._text import file_of, is_truetype
 
 
 class JournalFigure(Figure):
@@ -16,8 +17,11 @@ class JournalFigure(Figure):
 
     def savefig(self, fname: Any, **options: Any) -> None:
         """Save the figure as `matplotlib.figure.Figure.savefig` does."""
-        # PdfPages embeds its fonts when it closes, and the text must suit the user's type then.
-        settings = {} if isinstance(fname, PdfPages) else _REAL_TEXT
+        settings: Any = {"svg.fonttype": "none"}
+        families = {family for text in self.findobj(Text) for family in text.get_fontfamily()}
+        # Other outlines would come out blank. So would PdfPages, which embeds fonts as it closes.
+        if all(is_truetype(file_of(each)) for each in families) and not isinstance(fname, PdfPages):
+            settings |= {"pdf.fonttype": 42, "ps.fonttype": 42}
         with rc_context(settings), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # said once, when it was drawn
             super().savefig(fname, **options)

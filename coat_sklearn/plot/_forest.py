@@ -1,6 +1,6 @@
 """Forest plots: a table as a journal sets it, in which a column can be a panel."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,27 +11,14 @@ from coat_sklearn._analyses.strata_result import StrataResult
 from coat_sklearn._inputs.parameters import check_count
 from coat_sklearn._inputs.readings import Comparison
 from coat_sklearn._results.formatting import format_count, format_percent, format_share
-from coat_sklearn._results.table import (
-    ALL,
-    SubgroupTable,
-    Writer,
-    formats_of,
-    qualified,
-    verdict_of,
-    with_intervals,
-    written,
-)
-from coat_sklearn._typing import FloatArray
-from coat_sklearn.plot._panel import LIMITS, MARGIN_OFF, MARGIN_STRETCH, RUNS_OFF, margin_name
+from coat_sklearn._results.table import ALL, formats_of, qualified, verdict_of, with_intervals
+from coat_sklearn._typing import Axes, Figure, FloatArray
+from coat_sklearn.plot._panel import MARGIN_OFF, MARGIN_STRETCH, RUNS_OFF, margin_name
 from coat_sklearn.plot._points import MAX_PANELS, MarginLines, difference_name
 from coat_sklearn.plot._scales import TICK_ROOM, Scale
 from coat_sklearn.plot._sheet import PAGE_WIDTH, Block, Sheet, band_entry, line_entry
-from coat_sklearn.plot._style import INK, MARGIN, ZERO, Style, colour
+from coat_sklearn.plot._style import INK, MARGIN, ZERO, Style
 from coat_sklearn.plot._text import LINE_HEIGHT, PAD, height_of, width_of, with_minus, wrap
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _LABEL_WIDTH, _VERDICT_WIDTH, _SHARE_WIDTH = 130, 110, 85
 _DIFFERENCE_WIDTHS = 130, 230  # the least, and the most where the page has room
@@ -40,13 +27,13 @@ _INDENT, _GAP = 2 * PAD, 9
 _STRETCH = 0.25  # of the axis, at either end, for the sake of an interval
 _FAILS = "#B03A00"
 _STRIPE = Style(facecolor=0.05, linewidth=0, zorder=-1)
-_MARK = Style(color="C0", marker="s", markersize=4, linestyle="none")
+_MARK = Style(color="C0", marker="s", markersize=4, linestyle="none", zorder=4)
 _WHOLE = _MARK | {"color": INK, "marker": "D", "markersize": 4.5}
 _INTERVAL = Style(color="C0", linewidth=1.8)
 _LIMITS = Style(color=0.73, linewidth=0.7)
 _LIMIT_ENDS = Style(marker="|", markersize=6, markeredgewidth=0.9)
 _GUIDE = Style(color="C0", linewidth=0.6, linestyle=(0, (4, 2)), zorder=1)
-_GUIDE_BAND = Style(facecolor="C0", alpha=0.09, linewidth=0, zorder=0)
+_GUIDE_BAND = Style(facecolor="C0", alpha=0.11, linewidth=0, zorder=0)
 _AT_AVERAGE = "Bias and limits follow the pair mean, and are given at each row's average."
 
 
@@ -94,12 +81,10 @@ class Columns:
             style = {"ha": column.align, "va": "bottom", "weight": "bold", "gid": "column"}
             sheet.write(x, self.top - PAD, column.title, **style)
             for row, text in enumerate(column.cells):
-                indent = _INDENT if row and left == 0 else 0
-                y = self.top + self.middles[row]
-                ink = _FAILS if column.name == "verdict" and text.startswith(DISAGREES) else INK
-                sheet.write(
-                    x + indent, y, text, ha=column.align, gid=column.name, color=colour(ink)
-                )
+                indent = _INDENT if row and left == 0 and self.headings else 0
+                fails = column.name == "verdict" and text.startswith(DISAGREES)
+                look = Style(ha=column.align, gid=column.name, color=_FAILS if fails else INK)
+                sheet.write(x + indent, self.top + self.middles[row], text, **look)
             if not column.cells:
                 axes.append(ax := sheet.add_axes(left, self.top, right - left, self.depth))
                 ax.set(ylim=(self.depth, 0), yticks=[], facecolor="none", gid=column.name)
@@ -156,7 +141,7 @@ class Forest:
         estimate = _MARK | _INTERVAL | {"linestyle": "-"}
         entries = [
             line_entry(estimate, f"estimate and {format_percent(confidence)} confidence interval"),
-            line_entry(_LIMITS | _LIMIT_ENDS, f"{format_percent(coverage)} {LIMITS}"),
+            line_entry(_LIMITS | _LIMIT_ENDS, f"{format_percent(coverage)} limits"),
             line_entry(_GUIDE, "estimate of the whole study"),
             band_entry("limits of the whole study", _GUIDE_BAND),
         ]
@@ -200,22 +185,24 @@ class Forest:
         return self.table[[f"{name}_ci_lower", f"{name}_ci_upper"]].to_numpy(float)
 
     def _draw_estimates(self, ax: "Axes", heights: FloatArray, name: str, factor: float) -> None:
-        from matplotlib.markers import CARETLEFT, CARETRIGHT
-
         values = factor * self.table[name].to_numpy(float)
-        (low, high), (left, right) = factor * self._intervals(name).T, ax.get_xlim()
         ax.axvline(values[0], gid="whole", **_GUIDE)
-        ax.hlines(heights, *np.clip([low, high], left, right), gid=f"{name}_ci", **_INTERVAL)
-        whole = np.arange(len(values)) == 0
-        for rows, x, style, gid in (
-            (whole, values, _WHOLE, name),
-            (~whole & ~self.too_few, values, _MARK, name),
-            (low < left, left, _MARK | {"marker": CARETLEFT, "markersize": 6}, "overrun"),
-            (high > right, right, _MARK | {"marker": CARETRIGHT, "markersize": 6}, "overrun"),
-        ):
-            if rows.any():
-                xs = np.broadcast_to(x, rows.shape)[rows]
-                ax.plot(xs, heights[rows], gid=gid, zorder=4, **style)
+        draw_intervals(ax, heights, factor * self._intervals(name), name, _INTERVAL)
+        ax.plot(values[:1], heights[:1], gid=name, **_WHOLE)
+        drawn = np.flatnonzero(~self.too_few[1:]) + 1
+        ax.plot(values[drawn], heights[drawn], gid=name, **_MARK)
+
+
+def draw_intervals(ax: "Axes", heights: Any, ends: FloatArray, name: str, style: Style) -> None:
+    """Draw a bar for each row of `ends`, with an arrow where it runs off the axis."""
+    from matplotlib.markers import CARETLEFT, CARETRIGHT
+
+    (low, high), (left, right) = ends.T, ax.get_xlim()
+    ax.hlines(heights, *np.clip([low, high], left, right), gid=f"{name}_ci", **style)
+    for rows, edge, head in (low < left, left, CARETLEFT), (high > right, right, CARETRIGHT):
+        if rows.any():
+            arrow = _MARK | {"marker": head, "markersize": 6}
+            ax.plot([edge] * rows.sum(), heights[rows], gid="overrun", **arrow)
 
 
 def plot_strata(
@@ -269,7 +256,7 @@ def strata_block(
 ) -> Block:
     """Lay out the strata that matter most, each covariate's under a heading."""
     shown, reporting = strata.shown(most), strata.reporting
-    table = qualified(SubgroupTable([strata.overall, *shown.to_dict("records")]), qualifier)
+    table = qualified(pd.DataFrame([strata.overall, *shown.to_dict("records")]), qualifier)
     forest = Forest(table, reporting._replace(unit=unit or reporting.unit))
     columns = _columns(forest, [ALL, *(_stratum_text(*each) for each in shown.index)])
     block = forest.block(_fitted(columns, shown.index, strata.table.index), strata.comparison)
@@ -288,9 +275,8 @@ def small_forest(
     forest = Forest(table, reporting)
     first, *columns = _columns(forest, [ALL, *(_signs(label) for label in labels)])
     kept = [column for column in columns if column.name in ("n", "differences", "verdict")]
-    return forest.block(
-        Columns([first._replace(title=wrap(title, _LABEL_WIDTH)), *kept], {}), comparison
-    )
+    first = first._replace(title=wrap(title, _LABEL_WIDTH))
+    return forest.block(Columns([first, *kept], {}), comparison)
 
 
 def strata_notes(strata: StrataResult, drawn: int) -> list[str]:
@@ -306,10 +292,9 @@ def strata_notes(strata: StrataResult, drawn: int) -> list[str]:
 def _columns(forest: Forest, labels: list[str]) -> list[Column]:
     table, (scale, coverage, confidence, margin) = forest.table, forest.reporting[:4]
     prefix, write = "ratio_" if scale == "log" else "", formats_of(table, scale == "log")
-    ends = (written(table[f"{prefix}loa_{end}"], write) for end in ("lower", "upper"))
     limits = [
-        "" if low == "-" else with_minus(f"{low} to {high}")
-        for low, high in zip(*ends, strict=True)
+        "" if np.isnan(low) else with_minus(f"{each(low)} to {each(high)}")
+        for each, low, high in zip(write, *(table[prefix + q] for q in QUANTITIES[1:]), strict=True)
     ]
     interval = f"\n({format_percent(confidence)} CI)"
     bias = "Bias as a ratio" if scale == "log" else "Bias"
@@ -353,21 +338,16 @@ def _fitted(columns: list[Column], shown: pd.Index, every: pd.Index) -> Columns:
 
 
 def _sizes(table: pd.DataFrame) -> list[Column]:
-    counts = {
-        name: table[name].map(format_count) for name in table.filter(regex="^n(_pairs|_m.)?$")
-    }
-    if "n_pairs" not in counts:
-        return [Column("n", "n", tuple(counts["n"]))]
-    subjects = Column("n", "Subjects", tuple(counts["n"]))
+    counts = table.filter(regex="^n(_pairs|_m.)?$").map(format_count)
+    columns = [Column("n", "Subjects" if "n_pairs" in counts else "n", tuple(counts["n"]))]
     if "n_m1" in counts:
-        return [
-            subjects,
-            Column("pairs", "Readings", tuple(counts["n_m1"] + " + " + counts["n_m2"])),
-        ]
-    return [subjects, Column("pairs", "Pairs", tuple(counts["n_pairs"]))]
+        columns.append(Column("pairs", "Readings", tuple(counts["n_m1"] + " + " + counts["n_m2"])))
+    elif "n_pairs" in counts:
+        columns.append(Column("pairs", "Pairs", tuple(counts["n_pairs"])))
+    return columns
 
 
-def _estimates(table: pd.DataFrame, name: str, write: Writer) -> tuple[str, ...]:
+def _estimates(table: pd.DataFrame, name: str, write: Any) -> tuple[str, ...]:
     (cells,) = with_intervals(table, "", write, {name: ""}).values()
     return tuple(map(with_minus, cells))
 
@@ -379,8 +359,7 @@ def _stratum_text(covariate: Any, rule: str) -> str:
     if rule == f"{covariate} is missing":
         return "(missing)"
     low, between, high = rule.partition(f" < {covariate} <= ")
-    text = f"> {low} to {high}" if between else rule.removeprefix(f"{covariate} ")
-    return _signs(text)
+    return _signs(f"> {low} to {high}" if between else rule.removeprefix(f"{covariate} "))
 
 
 def _signs(rule: str) -> str:

@@ -1,7 +1,6 @@
 """Panels, on shared axes where that hides none: a few side by side, more below each other."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,18 +9,13 @@ from coat_sklearn._agreement.estimates import Estimate
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._agreement.verdict import AGREES
 from coat_sklearn._results.formatting import format_digits
-from coat_sklearn._results.table import formats_of
-from coat_sklearn._typing import IntArray
-from coat_sklearn.plot import _panel
-from coat_sklearn.plot._panel import BAR_ROOM, MARGIN_OFF, SLOPED, Lines, Row
-from coat_sklearn.plot._points import Points, margin_lines
+from coat_sklearn._typing import Axes, IntArray
+from coat_sklearn.plot._panel import BAR_ROOM, Panels, Row, describe_row, draw_lines, label_lines
+from coat_sklearn.plot._points import Points
 from coat_sklearn.plot._scales import TICK_ROOM, USUAL_LABEL, Scale
 from coat_sklearn.plot._sheet import PAGE_WIDTH, Block, Sheet
 from coat_sklearn.plot._style import Style, colour
 from coat_sklearn.plot._text import LINE_HEIGHT, PAD, PLAIN, height_of, width_of, wrap
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_SIDE_BY_SIDE = 4
 _GAP = 10
@@ -33,7 +27,7 @@ _TITLE_BOX = Style(boxstyle="square,pad=0.35", facecolor=0.08, linewidth=0)
 _OWN_AXIS, _OWN_PANEL = "#882255", (0.9, 0.62, 0, 0.1)
 
 
-class Grid:
+class Grid(Panels):
     """A titled panel for each row of a table. `codes` gives each observation's panel.
 
     A panel and its labels take `pitch` points along the row or column of panels. `own` has the
@@ -55,20 +49,11 @@ class Grid:
         reporting: Reporting,
         shape: tuple[float, float] | None = None,
     ) -> None:
-        self.rows: list[Row] = table.to_dict("records")
-        self.names, self.points, self.reporting = names, points, reporting
-        self.codes, self._shape = codes[points.rows], shape
-        self.lines = [Lines.of(*each, reporting) for each in zip(self.rows, estimates, strict=True)]
-        self.labels = [
-            _panel.line_labels(lines, reporting.coverage, write)
-            for lines, write in zip(self.lines, formats_of(table), strict=True)
-        ]
-        self.gutter = PAD + _panel.widest(*self.labels)
+        super().__init__(table, estimates, points, reporting, _STRETCH)
+        self.names, self.codes, self._shape = names, codes[points.rows], shape
         means = [lines.means for lines in self.lines if lines.means is not None]
-        self.as_bars = any(lines.overlap for lines in self.lines)
         self.x_scale = Scale.around(np.concatenate([points.x, *means]))
-        self.margin = margin_lines(reporting.margin, points)
-        self.shared = _panel.difference_scale(points.y, self.lines, self.margin.heights, _STRETCH)
+        self._bar_room = BAR_ROOM if self.as_bars else 0
         self._lay_out(stacked=len(names) > _MOST_SIDE_BY_SIDE)
         if not self.stacked and len(names) > 1 and self.size[0] > PAGE_WIDTH:
             self._lay_out(stacked=True)
@@ -99,32 +84,21 @@ class Grid:
     def block(self, are_quantiles: bool = False) -> Block:
         """Give the panels, with what their legend and their notes must say."""
         scales = [self.own.get(panel, self.shared) for panel in range(len(self.rows))]
-        runs_off = any(s.excludes(own.band_ends) for s, own in zip(scales, self.lines, strict=True))
-        comparison, notes = self.points.readings.comparison, list(self.points.notes)
-        entries = _panel.agreement_entries(self.reporting, comparison, runs_off, are_quantiles)
-        if any(lines.means is not None for lines in self.lines):
-            notes.append(SLOPED)
-        if any(map(self.margin.is_off, scales)):
-            notes.append(MARGIN_OFF)
         width, height = self.size
-        return Block(width, height + PAD, self._draw, entries + self.points.entries(), notes)
+        return Block(width, height + PAD, self._draw, *self.explain(scales, are_quantiles))
 
     def _draw(self, sheet: Sheet) -> None:
         axes = self._add_axes(sheet)
         for panel, ax in enumerate(axes):
             self.points.draw(ax, self.codes == panel)
-            _panel.draw_lines(ax, self.lines[panel], self.as_bars)
+            draw_lines(ax, self.lines[panel], self.as_bars)
             self.margin.draw(ax)
             if panel in self.own:
                 self._mark_own_axis(ax, self.own[panel])
-            _panel.label_lines(ax, self.labels[panel], self.panel_height)
+            label_lines(ax, self.labels[panel], self.panel_height)
             if title := self.titles[panel]:
                 sheet.write(*self.title_centre(panel), title, bbox={**_TITLE_BOX}, gid="title")
         self._name_axes(sheet, axes)
-
-    @property
-    def _bar_room(self) -> float:
-        return BAR_ROOM if self.as_bars else 0
 
     def _lay_out(self, stacked: bool) -> None:
         count, self.stacked = len(self.rows), stacked
@@ -135,10 +109,7 @@ class Grid:
         self.panel_height = height
         self.own = self._own_scales()
         self.text_width = 100 if stacked else self.panel_width + 30
-        self.titles = [
-            wrap(_title(name, row), self.text_width)
-            for name, row in zip(self.names, self.rows, strict=True)
-        ]
+        self.titles = [wrap(title, self.text_width) for title in map(_title, self.names, self.rows)]
         self.title_depth = 2 * PAD + (width_of if stacked else height_of)(*self.titles)
         if self._shape:
             self.titles, self.title_depth = [""], 0
@@ -220,7 +191,7 @@ class Grid:
 
 
 def _title(name: str, row: Row) -> str:
-    lines = [name, _panel.describe_size(row), *_panel.describe_share(row)]
+    lines = [name, *describe_row(row)]
     if row.get("agreement"):
         lines.append(row["agreement"])
     if row.get("qualifier") and row["agreement"] == AGREES:

@@ -1,6 +1,6 @@
 """The points of a plot, the names of its axes, and the margin in its coordinates."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,14 +14,11 @@ from coat_sklearn._inputs.messages import Setting
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.parameters import check_choice
 from coat_sklearn._inputs.readings import Comparison, Readings, ready_differences_error
-from coat_sklearn._typing import FloatArray, IntArray
+from coat_sklearn._typing import Axes, FloatArray, IntArray
 from coat_sklearn.plot._scales import Scale
 from coat_sklearn.plot._sheet import Entry, axes_size, line_entry
 from coat_sklearn.plot._style import MARGIN, point_style
 from coat_sklearn.plot._text import PAD, PLAIN, wrap
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MAX_PANELS = 40
 _TRACED_POINTS = 2001
@@ -49,7 +46,7 @@ class Points(NamedTuple):
         """Mark the points by ``group=``. A subject's pairs may lie in different groups."""
         if group is None:
             return self
-        name, (codes, labels) = name_of(group, "group"), read_labels(group, "group", data.counts())
+        name, (codes, labels) = name_of(group, "group"), read_labels(group, "group")
         check_lengths(m1=data.n_rows, group=len(codes))
         if data.replicates == "unpaired":
             data.select(codes[np.newaxis], [Feature(name, "unordered")], "group")
@@ -60,9 +57,8 @@ class Points(NamedTuple):
                 "some, or cut a numeric variable into classes with pandas.cut."
             )
         shown = tuple(str(plain_label(labels[code])) for code in used)
-        return self._replace(
-            codes=codes, labels=shown, notes=[*self.notes, f"Markers show {name}."]
-        )
+        notes = [*self.notes, f"Markers show {name}."]
+        return self._replace(codes=codes, labels=shown, notes=notes)
 
     def as_readings(self, unit: str | None) -> "Points":
         """Give the first method's readings against the second's."""

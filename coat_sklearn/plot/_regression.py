@@ -1,7 +1,7 @@
 """One method against the other, with the line of identity and the fitted line."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,16 +10,13 @@ from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._method_regression import analysis
 from coat_sklearn._method_regression.result import MethodRegressionResult
 from coat_sklearn._results.formatting import format_percent
+from coat_sklearn._typing import Axes, Figure
 from coat_sklearn.plot import _sheet
 from coat_sklearn.plot._points import Points, margin_of_readings, read_points
 from coat_sklearn.plot._scales import TICK_ROOM, USUAL_LABEL, Scale
 from coat_sklearn.plot._sheet import Block, Key, Sheet, axes_size, band_entry, line_entry, stack
 from coat_sklearn.plot._style import BAND, BIAS, Style, point_style
 from coat_sklearn.plot._text import LINE_HEIGHT, PAD, choose_fonts, height_of, with_minus, wrap
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _SIDE = 340  # points
 _CORNER = 0.7  # the share of a user's axes that the legend may span

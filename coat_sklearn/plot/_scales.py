@@ -2,17 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from coat_sklearn._typing import FloatArray
+from coat_sklearn._typing import Axis, FloatArray
 from coat_sklearn.plot._style import INK, colour
 from coat_sklearn.plot._text import FONT_SIZE, LINE_HEIGHT, PAD, width_of, with_minus
-
-if TYPE_CHECKING:
-    from matplotlib.axis import Axis
-    from matplotlib.ticker import MaxNLocator
 
 TICK_ROOM = 6  # a tick, and the gap to its label
 USUAL_LABEL = 25  # with this much room for any label, the axes of several rows line up
@@ -125,7 +121,7 @@ class Scale(NamedTuple):
         """Give the places of the ticks."""
         return self._locator().tick_values(self.low, self.high)
 
-    def _locator(self) -> "MaxNLocator":
+    def _locator(self) -> Any:
         from matplotlib.ticker import MaxNLocator
 
         return MaxNLocator(self.bins, steps=[1, 2, 5, 10], min_n_ticks=2)

@@ -2,17 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from coat_sklearn._inputs.parameters import check_flag
+from coat_sklearn._typing import Artist, Axes, Axis, Figure
 from coat_sklearn.plot._style import BAND, Style
 from coat_sklearn.plot._text import FONT_SIZE, PAD, PLAIN, choose_fonts, height_of, width_of, wrap
-
-if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
-    from matplotlib.axis import Axis
-    from matplotlib.figure import Figure
 
 Entry: TypeAlias = "tuple[Artist, str]"
 POINTS_PER_INCH = 72

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,27 +12,24 @@ from coat_sklearn._agreement.verdict import DEVICES_DIFFER, withhold
 from coat_sklearn._analyses.group_result import BlandAltmanTestResult
 from coat_sklearn._analyses.plain import analyse_rows
 from coat_sklearn._analyses.strata_result import StrataResult
-from coat_sklearn._inputs.labels import plain_label
+from coat_sklearn._inputs.labels import plain_label, read_labels
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._results.table import SubgroupTable, qualified, verdict_of
 from coat_sklearn._tree.tables import lacks_subjects, node_row
 from coat_sklearn._tree.tree import Tree
-from coat_sklearn._typing import IntArray
+from coat_sklearn._typing import Figure, IntArray
 from coat_sklearn.plot._comparisons import describe_tests, groups_block
 from coat_sklearn.plot._forest import small_forest, strata_block, strata_notes
 from coat_sklearn.plot._grid import Grid
 from coat_sklearn.plot._panel import Row, check_axis, describe_row
-from coat_sklearn.plot._points import MAX_PANELS, Points, read_points
+from coat_sklearn.plot._points import Points, read_points
 from coat_sklearn.plot._regression import identity_block
-from coat_sklearn.plot._sheet import Block, Entry, free_figure, paragraph, stack
+from coat_sklearn.plot._sheet import Block, free_figure, paragraph, stack
 from coat_sklearn.plot._text import PAD
 from coat_sklearn.plot._tree import best_subgroups, tree_block, tree_notes
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _ALONE, _IN_A_ROW = (280, 190), (150, 115)  # the size of the Bland-Altman panel, in points
-_MOST_STRATA = 7  # beside one outcome of several
+_MOST_PARTS = 8  # subgroups or strata beside one outcome of several
 _GAP = 14
 
 
@@ -62,7 +59,7 @@ def study_figure(
     """Draw one outcome in full, or a row for each. A page can cut trees back to `most` leaves."""
     if len(outcomes) == 1:
         return _alone(outcomes[0], x_axis, most).on(free_figure(), resize=True)
-    return _in_rows(outcomes, x_axis, most or MAX_PANELS).on(free_figure(), resize=True)
+    return _in_rows(outcomes, x_axis, most or _MOST_PARTS).on(free_figure(), resize=True)
 
 
 def strata_figure(strata: StrataResult) -> "Figure":
@@ -95,27 +92,25 @@ def _alone(shown: Shown, x_axis: str, most: int | None) -> Block:
 
 def _in_rows(outcomes: Sequence[Shown], x_axis: str, most: int) -> Block:
     """Give each outcome a row, with its parts in a forest plot. What all share is said once."""
-    wholes = [_whole(shown, _points(shown, x_axis), _IN_A_ROW) for shown in outcomes]
-    left, rows, keys = max(block.width for block, _ in wholes), [], dict[str, Entry]()
-    for shown, (block, whole) in zip(outcomes, wholes, strict=True):
-        if (forest := _parts(shown, whole, most)) is not None:
-            keys |= {entry[1]: entry for entry in forest.entries}
-            block = stack([block._replace(width=left), forest._replace(entries=())], _GAP, True)
-        rows.append(block)
-    shared = set.intersection(*({*row.notes, *(text for _, text in row.entries)} for row in rows))
-    width, own = max(row.width for row in rows), []
-    for row in rows:
-        entries = [entry for entry in row.entries if entry[1] not in shared]
-        notes = [note for note in row.notes if note not in shared]
-        own.append(row._replace(width=width, entries=entries, notes=notes).explained())
-    entries = [*(entry for entry in rows[0].entries if entry[1] in shared), *keys.values()]
-    notes = [note for note in rows[0].notes if note in shared]
-    return stack([*own, Block(0, 0, lambda _: None, entries, notes)], _GAP)
+    wholes, rows = zip(*(_whole(s, _points(s, x_axis), _IN_A_ROW) for s in outcomes), strict=True)
+    forests = [_parts(shown, row, most) for shown, row in zip(outcomes, rows, strict=True)]
+    shared = set.intersection(*({*w.notes, *(text for _, text in w.entries)} for w in wholes))
+    width, lines = max(whole.width for whole in wholes), []
+    for whole, forest in zip(wholes, forests, strict=True):
+        entries = [entry for entry in whole.entries if entry[1] not in shared]
+        notes = [note for note in whole.notes if note not in shared]
+        own = Block(width, whole.height, whole.draw, entries, notes).explained()
+        # `stack` says once what is left to explain.
+        entries = [entry for entry in whole.entries if entry[1] in shared]
+        own = own._replace(entries=entries, notes=[note for note in whole.notes if note in shared])
+        lines.append(own if forest is None else stack([own, forest], _GAP, across=True))
+    return stack(lines, _GAP)
 
 
 def _points(shown: Shown, x_axis: str) -> Points:
     check_axis(shown.limits, x_axis)
-    return read_points(shown.data, x_axis, shown.reporting.unit).grouped(shown.devices, shown.data)
+    devices = None if shown.devices is None else shown.devices[: shown.data.n_rows]
+    return read_points(shown.data, x_axis, shown.reporting.unit).grouped(devices, shown.data)
 
 
 def _whole(shown: Shown, points: Points, shape: tuple[float, float]) -> tuple[Block, Row]:
@@ -127,7 +122,7 @@ def _whole(shown: Shown, points: Points, shape: tuple[float, float]) -> tuple[Bl
         result = analyse_rows(data, reporting, limits)
         row, estimate = result.row, result.estimate
         if points.labels:
-            devices = data.groups(shown.devices, "device")[0].astype(float)
+            devices = read_labels(shown.devices, "device")[0][data.positions].astype(float)
             if devices_differ(row.get("agreement"), data, devices, reporting, limits):
                 row = withhold(row, DEVICES_DIFFER)
     table = qualified(SubgroupTable([row]), shown.qualifier)
@@ -135,17 +130,12 @@ def _whole(shown: Shown, points: Points, shape: tuple[float, float]) -> tuple[Bl
     grid = Grid(table, [estimate], [""], points, codes, reporting, shape)
     panels = [grid.block(are_quantiles=limits == "quantile")]
     if data.readings.second is not None:
-        panels.insert(
-            0, identity_block(points.as_readings(reporting.unit), shape[1], reporting.margin)
-        )
+        readings = points.as_readings(reporting.unit)
+        panels.insert(0, identity_block(readings, shape[1], reporting.margin))
     block = stack(panels, _GAP, across=True)
-    said = describe_row(row) + (f": {verdict_of(row)}." if row.get("agreement") else ".")
+    said = ", ".join(describe_row(row)) + (f": {verdict_of(row)}." if row.get("agreement") else ".")
     if tree is not None and len(tree.nodes) == 1:
-        said += (
-            " Too few subjects to look for subgroups."
-            if lacks_subjects(tree)
-            else " No subgroups found."
-        )
+        said += " Not tested for subgroups." if lacks_subjects(tree) else " No subgroups found."
     lines = [paragraph(said, block.width, gid="title")]
     if shown.title:
         lines.insert(0, paragraph(shown.title, 0.8 * block.width, gid="outcome", weight="bold"))
@@ -155,20 +145,22 @@ def _whole(shown: Shown, points: Points, shape: tuple[float, float]) -> tuple[Bl
 def _parts(shown: Shown, whole: Row, most: int) -> Block | None:
     """Lay out an outcome's groups, its subgroups, or else its strata."""
     _, reporting, _, _, tree, _, test, strata, qualifier, _ = shown
+    notes, general = [], []  # of this outcome, and of any
     if test is not None:
         title, table = str(test.groups.index.name), test.groups
         labels = [str(plain_label(label)) for label in table.index]
         notes = [describe_tests(test).replace("\n", ". ") + "."]
     elif tree is not None and len(tree.nodes) > 1:
         title, table = "Subgroup", best_subgroups(tree, reporting, qualifier, most)[1]
-        labels, notes = list(table["rule"]), tree_notes(tree, reporting, with_tests=False)
+        labels, general = list(table["rule"]), tree_notes(tree, reporting, with_tests=False)
         if len(table) < len(tree.leaves):
-            notes.append(f"The {len(tree.leaves)} subgroups are pooled into {len(table)}.")
+            notes = [f"The {len(tree.leaves)} subgroups are pooled into {len(table)}."]
     elif strata is not None:
-        title, table = "Stratum", qualified(strata.shown(_MOST_STRATA), qualifier)
+        title, table = "Stratum", qualified(strata.shown(_MOST_PARTS), qualifier)
         labels, notes = [label for _, label in table.index], strata_notes(strata, len(table))
     else:
         return None
     rows = pd.DataFrame([whole, *table.to_dict("records")])
     block = small_forest(title, rows, labels, reporting, shown.data.readings.comparison)
-    return block._replace(notes=[*notes, *block.notes])
+    own = block._replace(entries=(), notes=[*notes, *block.notes]).explained()
+    return own._replace(entries=block.entries, notes=general)

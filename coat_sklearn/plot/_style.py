@@ -23,7 +23,7 @@ BIAS = Style(color=INK, linestyle="-", linewidth=1.1, zorder=3)
 LIMIT = Style(color=INK, linestyle=(0, (5, 2.5)), linewidth=0.9, zorder=3)
 MARGIN = Style(color="#D55E00", linestyle=":", linewidth=1.5, zorder=3)
 ZERO = Style(color=0.4, linestyle="-", linewidth=0.5, zorder=1)
-BAND = Style(facecolor=1.0, alpha=0.12, linewidth=0, zorder=2.5)
+BAND = Style(facecolor=1.0, alpha=0.15, linewidth=0, zorder=2.5)
 ARROW = Style(color=INK, linewidth=0.6, markersize=4.5, zorder=3)
 
 

@@ -1,17 +1,15 @@
 """Text that is measured before it is placed, in a font that has it. Lengths are in points."""
 
+import os
 import re
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING
+from typing import Any
 
+from coat_sklearn._typing import Artist
 from coat_sklearn.plot._style import INK, Style
-
-if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.font_manager import FontProperties
 
 FONT_SIZE = 8
 LINE_HEIGHT = 1.3 * FONT_SIZE
@@ -24,7 +22,7 @@ _HINTING = 1.08  # glyphs that snap to pixels can be wider than their outlines
 _BOXES = "Last Resort High-Efficiency"  # from matplotlib 3.11: a box for every character
 _NO_FONT = (
     "No installed font has all the characters of the labels, so some are drawn as boxes; an SVG "
-    "file keeps them as text. Install a font that has them, such as Noto Sans CJK."
+    "file keeps them as text. Install a font that has them, such as WenQuanYi Micro Hei."
 )
 
 
@@ -64,7 +62,7 @@ def _printable(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _line_width(line: str, font: "FontProperties") -> float:
+def _line_width(line: str, font: Any) -> float:
     from matplotlib.textpath import text_to_path
 
     font, (families, lacking) = font.copy(), _fonts_for(line, font)
@@ -119,23 +117,37 @@ def choose_fonts(drawing: "Artist") -> None:
         warnings.warn(_NO_FONT, stacklevel=1)
 
 
-def _fonts_for(text: str, font: "FontProperties") -> tuple[list[str], set[str]]:
+def _fonts_for(text: str, font: Any) -> tuple[list[str], set[str]]:
     """Add installed families to a font's until they cover the text. Give what none has, too."""
     families, lacking = list(font.get_family()), {each for each in text if not each.isascii()}
     for family in families if lacking else ():
-        lacking -= _characters(family)
+        lacking -= _characters(file_of(family))
     while lacking:
-        best = max(_installed(), key=lambda family: len(lacking & _characters(family)))
-        if lacking.isdisjoint(_characters(best)):
+        best = max(_installed(), key=lambda each: len(lacking & _characters(each.fname)))
+        if lacking.isdisjoint(_characters(best.fname)):
             break
-        families.append(best)
-        lacking -= _characters(best)
+        families.append(best.name)
+        lacking -= _characters(best.fname)
     return families, lacking
 
 
+def file_of(family: str) -> str:
+    """Find the file of a family's regular face."""
+    from matplotlib.font_manager import FontProperties, findfont
+
+    return findfont(FontProperties(family=[family]))
+
+
+def is_truetype(path: str) -> bool:
+    """Tell a TrueType font from one with PostScript outlines, whose table is of version 0.5."""
+    from matplotlib.font_manager import get_font
+
+    return (get_font(path).get_sfnt_table("maxp") or {"version": (0,)})["version"][0] > 0
+
+
 @cache
-def _installed() -> list[str]:
-    """List the upright families. TrueType comes first, since a PDF embeds it best."""
+def _installed() -> list[Any]:
+    """List the upright fonts: regular weights first, then TrueType, which a PDF can embed."""
     from matplotlib.font_manager import findSystemFonts, fontManager
 
     # matplotlib's own list dates from its first use.
@@ -143,18 +155,12 @@ def _installed() -> list[str]:
         with suppress(OSError, RuntimeError, ValueError):
             fontManager.addfont(path)
     fonts = [font for font in fontManager.ttflist if font.style == "normal" and font.name != _BOXES]
-    fonts.sort(key=lambda font: (font.weight != 400, not font.fname.endswith(".ttf"), font.name))
-    return list(dict.fromkeys(font.name for font in fonts))
-
-
-def _characters(family: str) -> frozenset[str]:
-    from matplotlib.font_manager import FontProperties, findfont
-
-    return _characters_in(findfont(FontProperties(family=[family])))
+    fonts = [font for font in fonts if os.path.exists(font.fname)]
+    return sorted(fonts, key=lambda f: (f.weight != 400, not is_truetype(f.fname), f.name))
 
 
 @cache
-def _characters_in(path: str) -> frozenset[str]:
+def _characters(path: str) -> frozenset[str]:
     from matplotlib.font_manager import get_font
 
     return frozenset(map(chr, get_font(path).get_charmap()))

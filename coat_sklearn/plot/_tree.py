@@ -2,7 +2,7 @@
 
 import math
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,16 +18,13 @@ from coat_sklearn._tree.gains import best_nodes, prune
 from coat_sklearn._tree.rules import Condition, edge_conditions
 from coat_sklearn._tree.tables import SIGN_FLIPS, UNCOUNTED, lacks_subjects, node_row, summary_table
 from coat_sklearn._tree.tree import Tree
-from coat_sklearn._typing import IntArray
+from coat_sklearn._typing import Figure, IntArray
 from coat_sklearn.plot._grid import Grid
 from coat_sklearn.plot._panel import check_axis
 from coat_sklearn.plot._points import MAX_PANELS, Points, read_points
 from coat_sklearn.plot._sheet import PAGE_WIDTH, Block, Sheet
 from coat_sklearn.plot._style import INK, PAPER, Style
 from coat_sklearn.plot._text import PAD, height_of, width_of, with_minus, wrap, wrap_list
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _EXPLORATORY = (
     "The subgroups were found in the data that their estimates come from, so the intervals are "
