@@ -103,7 +103,7 @@ def plot_bland_altman(
     other_x, other_y = _already_drawn(ax)
     table, seen = pd.DataFrame([result.row]), np.append(fitted, other_y)
     panels = Panels(table, [result.estimate], points, result.reporting, _STRETCH, seen)
-    entries, notes = panels.explain([panels.shared], result.ci_method == "order")
+    entries, notes = panels.explain([panels.shared])
     if line is not None and math.isnan(line.slope):
         entries.append(line_entry(Style(linestyle="none"), "no trend: the values do not vary"))
     elif line is not None:

@@ -81,11 +81,11 @@ class Grid(Panels):
             return self.title_depth / 2, y + self.panel_height / 2
         return x + self.panel_width / 2, self.title_depth / 2
 
-    def block(self, are_quantiles: bool = False) -> Block:
+    def block(self) -> Block:
         """Give the panels, with what their legend and their notes must say."""
         scales = [self.own.get(panel, self.shared) for panel in range(len(self.rows))]
         width, height = self.size
-        return Block(width, height + PAD, self._draw, *self.explain(scales, are_quantiles))
+        return Block(width, height + PAD, self._draw, *self.explain(scales))
 
     def _draw(self, sheet: Sheet) -> None:
         axes = self._add_axes(sheet)

@@ -105,9 +105,10 @@ class Panels:
         wishes = (self.margin.heights, MARGIN_STRETCH), (ends, stretch)
         self.shared = Scale.around(heights).stretched(*wishes)
 
-    def explain(self, scales: list[Scale], are_quantiles: bool) -> tuple[list[Entry], list[str]]:
+    def explain(self, scales: list[Scale]) -> tuple[list[Entry], list[str]]:
         """Give the legend's entries and the notes, for panels on these scales."""
         _, coverage, confidence, margin = self.reporting[:4]
+        are_quantiles = self.rows[0].get("ci_method") == "order"
         limits = "limits (quantiles)" if are_quantiles else "limits of agreement"
         entries, notes = [line_entry(BIAS, "bias")], list(self.points.notes)
         entries.append(line_entry(LIMIT, f"{format_percent(coverage)} {limits}"))

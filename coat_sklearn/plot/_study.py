@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._agreement.reporting import Reporting, devices_differ
+from coat_sklearn._agreement.reporting import Reporting, agreement_row, devices_differ, examine_rows
 from coat_sklearn._agreement.verdict import DEVICES_DIFFER, withhold
 from coat_sklearn._analyses.group_result import BlandAltmanTestResult
-from coat_sklearn._analyses.plain import analyse_rows
 from coat_sklearn._analyses.strata_result import StrataResult
 from coat_sklearn._inputs.labels import plain_label, read_labels
 from coat_sklearn._inputs.observations import Observations
@@ -119,16 +118,15 @@ def _whole(shown: Shown, points: Points, shape: tuple[float, float]) -> tuple[Bl
     if tree is not None:
         row, estimate = node_row(tree.nodes[0], reporting), tree.nodes[0].estimate
     else:
-        result = analyse_rows(data, reporting, limits)
-        row, estimate = result.row, result.estimate
+        estimate, count = examine_rows(data, reporting, limits)
+        row = agreement_row(estimate, reporting, count)
         if points.labels:
             devices = read_labels(shown.devices, "device")[0][data.positions].astype(float)
             if devices_differ(row.get("agreement"), data, devices, reporting, limits):
                 row = withhold(row, DEVICES_DIFFER)
     table = qualified(SubgroupTable([row]), shown.qualifier)
     row, codes = table.to_dict("records")[0], np.zeros(len(data.differences), dtype=np.intp)
-    grid = Grid(table, [estimate], [""], points, codes, reporting, shape)
-    panels = [grid.block(are_quantiles=limits == "quantile")]
+    panels = [Grid(table, [estimate], [""], points, codes, reporting, shape).block()]
     if data.readings.second is not None:
         readings = points.as_readings(reporting.unit)
         panels.insert(0, identity_block(readings, shape[1], reporting.margin))
