@@ -19,7 +19,7 @@ from coat_sklearn._agreement.verdict import (
     INCONCLUSIVE,
     withhold,
 )
-from coat_sklearn._analyses.bands import Strata, read_cuts, strata_of
+from coat_sklearn._analyses.bands import Strata, as_written, read_cuts, strata_of
 from coat_sklearn._analyses.groups import members_of, row_without_estimates
 from coat_sklearn._analyses.plain import check_size
 from coat_sklearn._analyses.strata_result import StrataResult
@@ -90,7 +90,7 @@ def agreement_by_strata(
     conventions = Conventions.read(scale, nan_policy, replicates)
     reporting = Reporting.read(scale, coverage, confidence, margin, ci_method)
     data = read_observations(y, conventions, subject=subject, X=X)
-    table = as_columns(np.empty((data.n_rows, 0)) if X is None else X, "X")
+    table = as_columns(np.empty((data.n_rows, 0)) if X is None else as_written(X), "X")
     if not table.names:
         raise ValueError("X has no covariate to take strata from. Use bland_altman for all pairs.")
     features = infer_features(table, categorical_features)

@@ -77,7 +77,9 @@ def test_times_with_an_offset_keep_the_day_that_the_file_shows(tmp_path, offsets
     X = read_study(path, m1="a", m2="b", covariates=["x"]).X
     assert X["x"][0] == pd.Timestamp(texts[0]).tz_convert(None)  # as trees get them
     expected = {"x <= 2024-03-31": 46, "x > 2024-03-31": 48, "x is missing": 2}
-    assert sizes(as_written(as_written(X))["x"], "2024-03-31") == expected
+    for frame in X, as_written(X):
+        strata = agreement_by_strata(frame, np.sin(np.arange(96)), cuts={"x": "2024-03-31"})
+        assert strata.to_frame().loc["x", "n"].to_dict() == expected
 
 
 def test_a_value_that_spans_both_cuts_is_a_stratum_of_its_own():
