@@ -12,19 +12,22 @@ from matplotlib.text import Text
 from coat_sklearn.plot._text import file_of, is_truetype
 
 
-class JournalFigure(Figure):
-    """Saves its text as text, in TrueType fonts, and shows in a notebook without pyplot."""
+def save(figure: Figure, fname: Any, **options: Any) -> None:
+    """Save as `matplotlib.figure.Figure.savefig` does, with text as text in TrueType fonts."""
+    settings: Any = {"svg.fonttype": "none"}
+    families = {family for text in figure.findobj(Text) for family in text.get_fontfamily()}
+    # Other outlines would come out blank. So would PdfPages, which embeds fonts as it closes.
+    if all(is_truetype(file_of(each)) for each in families) and not isinstance(fname, PdfPages):
+        settings |= {"pdf.fonttype": 42, "ps.fonttype": 42}
+    with rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # said once, when it was drawn
+        Figure.savefig(figure, fname, **options)
 
-    def savefig(self, fname: Any, **options: Any) -> None:
-        """Save the figure as `matplotlib.figure.Figure.savefig` does."""
-        settings: Any = {"svg.fonttype": "none"}
-        families = {family for text in self.findobj(Text) for family in text.get_fontfamily()}
-        # Other outlines would come out blank. So would PdfPages, which embeds fonts as it closes.
-        if all(is_truetype(file_of(each)) for each in families) and not isinstance(fname, PdfPages):
-            settings |= {"pdf.fonttype": 42, "ps.fonttype": 42}
-        with rc_context(settings), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # said once, when it was drawn
-            super().savefig(fname, **options)
+
+class JournalFigure(Figure):
+    """Saves its text as text, and shows in a notebook without pyplot."""
+
+    savefig = save
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         self.savefig(content := io.BytesIO(), format="png", dpi=200)

@@ -274,7 +274,7 @@ def small_forest(
     """Lay out parts of a study below the whole, with no numbers but their sizes."""
     forest = Forest(table, reporting)
     first, *columns = _columns(forest, [ALL, *(_signs(label) for label in labels)])
-    kept = [column for column in columns if column.name in ("n", "differences", "verdict")]
+    kept = [each for each in columns if each.name in ("n", "no_reading", "differences", "verdict")]
     first = first._replace(title=wrap(title, _LABEL_WIDTH))
     return forest.block(Columns([first, *kept], {}), comparison)
 
@@ -344,6 +344,9 @@ def _sizes(table: pd.DataFrame) -> list[Column]:
         columns.append(Column("pairs", "Readings", tuple(counts["n_m1"] + " + " + counts["n_m2"])))
     elif "n_pairs" in counts:
         columns.append(Column("pairs", "Pairs", tuple(counts["n_pairs"])))
+    if "no_reading" in table and table["no_reading"].any():
+        rates = ("" if np.isnan(rate) else format_share(rate) for rate in table["no_reading"])
+        columns.append(Column("no_reading", "No\nreading", tuple(rates)))
     return columns
 
 

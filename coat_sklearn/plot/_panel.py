@@ -137,13 +137,15 @@ class Panels:
 
 
 def describe_row(row: Row) -> list[str]:
-    """Write the pairs, or the subjects and their readings; then the share within the margin."""
+    """Write the pairs, or the subjects and their readings; then the shares that are known."""
     n = format_count(row["n"])
     parts = [f"{n} subjects" if "n_pairs" in row else f"n = {n}"]
     if "n_m1" in row:
         parts.append(f"{format_count(row['n_m1'])} + {format_count(row['n_m2'])} readings")
     elif "n_pairs" in row:
         parts.append(f"{format_count(row['n_pairs'])} pairs")
+    if row.get("no_reading", 0) > 0:
+        parts.append(f"{format_share(row['no_reading'])} no reading")
     if not math.isnan(row.get("within_margin", math.nan)):
         parts.append(f"{format_share(row['within_margin'])} within margin")
     return parts

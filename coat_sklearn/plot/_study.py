@@ -68,8 +68,9 @@ def strata_figure(strata: StrataResult) -> "Figure":
 
 def image_file(figure: "Figure", suffix: str) -> bytes:
     """Give the content of an image file with this ending."""
-    content = io.BytesIO()
-    figure.savefig(content, format=suffix.lower().removeprefix("."), dpi=200)
+    from coat_sklearn.plot._figure import save
+
+    save(figure, content := io.BytesIO(), format=suffix.lower().removeprefix("."), dpi=200)
     return content.getvalue()
 
 

@@ -139,6 +139,16 @@ def test_a_group_or_stratum_without_a_pair_keeps_its_label(limits):
     assert_legible(figure)
 
 
+def test_the_rate_of_no_reading_stands_beside_the_verdict():
+    shown = with_test(X["worn_at"], Y, 250)
+    groups = shown.test.groups.assign(no_reading=[0.45, 0.0])
+    shown = shown._replace(test=replace(shown.test, groups=groups))
+    hip, wrist = texts(study_figure([shown]), "title")
+    assert "45.0% no reading" in hip
+    assert "no reading" not in wrist
+    assert texts(study_figure([shown, shown]), "no_reading")[1] == "45.0%"
+
+
 def test_a_very_wide_band_runs_off_and_leaves_the_points_their_room():
     shown = with_tree(X[["bmi"]], Y)
     root = shown.tree.nodes[0]
