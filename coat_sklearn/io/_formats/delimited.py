@@ -25,9 +25,9 @@ from joblib import cpu_count
 from coat_sklearn._inputs.messages import UsageError, name_rows
 from coat_sklearn.io._cells.cell import Cells
 from coat_sklearn.io._cells.numbers import decimal_marks, plain_number
+from coat_sklearn.io._formats import limits
 from coat_sklearn.io._formats.decoding import to_utf8
 from coat_sklearn.io._formats.layout import HEADER_SEARCH, Grid, below_header, trimmed, with_faults
-from coat_sklearn.io._formats.limits import check_cells, check_texts
 from coat_sklearn.io._names import holds_all, matches
 from coat_sklearn.io._request import Request
 from coat_sklearn.io._table import Column, Notes, Table
@@ -89,7 +89,7 @@ def _numbered(data: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     known, n_texts = dict[str, str](), 0
     for number, row in enumerate(_split(data, delimiter), start=1):
         if len(known) > _MOST_SHARED:
-            check_texts(n_texts := n_texts + len(known))
+            limits.check_texts(n_texts := n_texts + len(known))
             known.clear()
         if "".join(row).strip():
             yield number, list(map(known.setdefault, row, row))
@@ -122,18 +122,20 @@ def _count_fields(data: bytes, delimiter: str) -> tuple[np.ndarray, int]:
     if _is_simple(delimiter):
         quotes = marks == ord('"')
         if not quotes.any():
-            check_cells(len(marks))
+            limits.check_cells(len(marks))
             ends = np.flatnonzero(marks == ord("\n"))
             return np.diff(ends, prepend=-1), len(ends)
         # In valid CSV, each mark outside the quotes ends a cell.
-        check_cells(len(marks) - int(np.count_nonzero(quotes | np.logical_xor.accumulate(quotes))))
+        limits.check_cells(
+            len(marks) - int(np.count_nonzero(quotes | np.logical_xor.accumulate(quotes)))
+        )
     rows = _split(data, delimiter)
     steps = []
     total = 0
     while len(step := np.fromiter(map(len, islice(rows, _ROWS_A_STEP)), dtype=int)):
         steps.append(step)
         total += np.maximum(step, 1).sum()
-        check_cells(total)
+        limits.check_cells(total)
     return np.concatenate(steps or [np.zeros(0, dtype=int)]), frame.count(b"\n")
 
 
@@ -186,7 +188,7 @@ def _read_long(data: bytes, top: Table, widths: np.ndarray, has_line_breaks: boo
         is_row[lone] = [bool(text.strip()) for text in texts]
     rows = np.flatnonzero(is_row) + 1
     width = max(widths[is_row].max(), len(top.cells))
-    check_cells(len(rows) * width)
+    limits.check_cells(len(rows) * width)
     above = _split(data, top.delimiter)
     list(islice(above, first))
     start = sum(map(len, islice(io.BytesIO(data), above.line_num)))
@@ -212,11 +214,12 @@ class Body:
     width: int
     can_cut: bool  # no cell holds a line break
 
-    def parse(self, n_texts: list[int] | None, **options: Any) -> list[pd.DataFrame]:
+    def parse(self, is_counted: bool, **options: Any) -> list[pd.DataFrame]:
         """Split blocks of rows side by side: pandas does not hold the interpreter meanwhile.
 
-        The different texts of each part are counted in `n_texts`, and held to the limit.
+        If it `is_counted`, the distinct texts of its parts are held to the limit.
         """
+        n_texts: list[int] | None = [] if is_counted else None
         with warnings.catch_warnings(), ThreadPoolExecutor(min(cpu_count(), _MOST_THREADS)) as pool:
             # Of columns with mixed types, which are read again as text, and of `_EXACT`.
             warnings.simplefilter("ignore")
@@ -226,7 +229,7 @@ class Body:
     def text(self, position: int | None = None) -> np.ndarray:
         """Give the cells of one column, or of all."""
         columns = None if position is None else [position]
-        cells = np.vstack(self.parse(None, dtype=object, na_filter=False, usecols=columns))
+        cells = np.vstack(self.parse(False, dtype=object, na_filter=False, usecols=columns))
         return cells if position is None else cells[:, 0]
 
     def _blocks(self) -> Iterator[slice]:
@@ -259,7 +262,7 @@ class Body:
             parts.append(part)
             if n_texts is not None:
                 n_texts += [cells.nunique() for _, cells in part.items() if cells.dtype.kind == "O"]
-                check_texts(sum(n_texts))
+                limits.check_texts(sum(n_texts))
         return parts
 
 
@@ -278,11 +281,12 @@ def _parse_body(body: Body, top: Table, n_rows: int) -> list[Cells] | None:
     }
     options: dict[str, Any] = {"decimal": mark or ".", **_EXACT}
     options["dtype"] = {i: object for i in range(body.width) if i not in gaps}
+    is_counted = n_rows * len(options["dtype"]) > limits.MAX_TEXTS  # Counting takes time.
     try:
-        blocks = body.parse([], na_values=gaps, **options)
+        blocks = body.parse(is_counted, na_values=gaps, **options)
         if late := _late_gaps(blocks, gaps):
             gaps |= late
-            blocks = body.parse([], na_values=gaps, **options)
+            blocks = body.parse(is_counted, na_values=gaps, **options)
     except UsageError:
         raise
     except (ValueError, OverflowError):
