@@ -250,23 +250,25 @@ class LineFit:
 
         `of_log_sd` is what it does to the log SD of `relative`; the rest is the SD's tilt.
         """
-        bias, size = (
-            self._to_centre @ self._solver.left_out(errors)
-            for errors in (self.residuals, np.abs(self.residuals) - self._unfloored)
-        )
-        size += np.outer(self.size, of_log_sd - self._size_gradient() @ size)
-        offsets = self.regression.offsets
+        solver, offsets = self._solver, self.regression.offsets
+        bias = self._to_centre @ solver.left_out(self.residuals)
+        # Where the bias rises, the residuals above it shrink, and those below it grow.
+        moved = np.array([solver.fit(-np.sign(self.residuals) * x)[0] for x in (1, offsets)]).T
+        size = solver.left_out(np.abs(self.residuals) - self._unfloored) + moved @ bias
+        size = self._to_centre @ size
+        size += np.outer(self.size, of_log_sd - self._size_gradient(self.relative**2) @ size)
         return np.array([[1, offsets.min()], [1, offsets.max()]]) @ np.array([bias, size])
 
     def _covariance(self, errors: FloatArray) -> FloatArray:
         roots = self._to_centre @ self._solver.influences(errors)
         return roots @ roots.T
 
-    def _size_gradient(self) -> FloatArray:
-        """Give the derivatives of the mean of log `sizes` in the line's level and slope."""
+    def _size_gradient(self, loads: Any = 1.0) -> FloatArray:
+        """Give the derivatives of the mean of log `sizes`, under `loads`, in the level and slope."""
         if not self.floor:
             return np.zeros(2)
-        shares = self.regression.weights / (self.regression.n * self.sizes)
+        weights = self.regression.weights * loads
+        shares = weights / (weights.sum() * self.sizes)
         free = np.where(self.sizes > self._unfloored, 0, shares)
         of_level = free.sum() + (shares - free).sum() * self.floor / self.size[0]
         return np.array([of_level, free @ self.regression.offsets])
