@@ -9,9 +9,10 @@ from argparse import Namespace
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from scipy import stats
 
-from benchmarks.cells import repeat, run_parts
+from benchmarks.cells import repeat, run_parts, runs
 from benchmarks.populations import REAL, population, sound, true_bands
 from benchmarks.report import print_table
 from coat_sklearn import agreement_by_strata, bland_altman
@@ -34,14 +35,14 @@ _COEFFICIENTS = ["bias_intercept", "bias_slope", "sd_intercept", "sd_slope"]
 _ERRORS = {"normal": stats.norm(), "t(5)": stats.t(5)}
 
 
-def covers(rng: np.random.Generator, design: str, scenario: str, n: int, method: str) -> list[bool]:
+def covers(design: str, scenario: str, n: int, method: str, seed: int) -> list[bool]:
     """Tell whether the intervals of the bias and of each limit hold the true value."""
-    options = {"ci_method": method, "n_resamples": 499, "random_state": rng}
+    options = {"ci_method": method, "n_resamples": 499, "random_state": seed + 1}
     if design == "single":
-        y, sd = make_scenario(scenario, n, rng, as_frame=False)[1], 1
+        y, sd = make_scenario(scenario, n, seed, as_frame=False)[1], 1
     else:
         _, y, _, subject = make_repeated_scenario(
-            scenario, n, rng, replicates=design, as_frame=False
+            scenario, n, seed, replicates=design, as_frame=False
         )
         options, sd = {**options, "subject": subject, "replicates": design}, 2**0.5
     result, limit = bland_altman(*y.T, **options), stats.norm.ppf(0.975) * sd
@@ -55,7 +56,8 @@ def normal(options: Namespace) -> None:
     for title, cells in ("Single measurements", SINGLE), ("Repeated measurements", REPEATED):
         rows = []
         for cell in cells:
-            shares = repeat(options, covers, 1000 if cell[3] == "bootstrap" else 5000, *cell)
+            seeds = range(runs(options, 1000 if cell[3] == "bootstrap" else 5000))
+            shares = np.array(Parallel(options.jobs)(delayed(covers)(*cell, i) for i in seeds))
             texts = [*map(str, cell), *map("{:.1%}".format, shares.mean(axis=0))]
             rows.append(dict(zip(names, texts, strict=True)))
         print_table(title, rows)
@@ -87,12 +89,12 @@ def drawn(rng: np.random.Generator, name: str, n: int, limits: str, coverage: fl
     return found
 
 
-def _before_and_after(runs: np.ndarray, intervals: list[int]) -> str:
-    return "{:.0%}, {:.0%}".format(*runs[:, :, 0, intervals].mean(axis=(0, 2)))
+def _before_and_after(found: np.ndarray, intervals: list[int]) -> str:
+    return "{:.0%}, {:.0%}".format(*found[:, :, 0, intervals].mean(axis=(0, 2)))
 
 
-def _wider(runs: np.ndarray, intervals: list[int]) -> str:
-    published, default = runs[:, :, 1, intervals].sum(axis=2).T
+def _wider(found: np.ndarray, intervals: list[int]) -> str:
+    published, default = found[:, :, 1, intervals].sum(axis=2).T
     return "{:.1f} ({:.1f})".format(*np.nanquantile(default / published, [0.5, 0.9]))
 
 
@@ -107,11 +109,11 @@ def flat(options: Namespace) -> None:
         for name in *REAL, *_SIMULATED:
             cells = {"population": name}
             for n in sizes:
-                runs = repeat(options, drawn, 1000, name, _size(name, n), "normal", coverage)
-                cells[f"{n}: bias"] = _before_and_after(runs, [0])
-                cells[f"{n}: limits"] = _before_and_after(runs, [1, 2])
-                cells[f"{n}: worse limit"] = f"{runs[:, 1, 0, 1:].mean(axis=0).min():.0%}"
-                cells[f"{n}: times as wide"] = _wider(runs, [1, 2])
+                found = repeat(options, drawn, 1000, name, _size(name, n), "normal", coverage)
+                cells[f"{n}: bias"] = _before_and_after(found, [0])
+                cells[f"{n}: limits"] = _before_and_after(found, [1, 2])
+                cells[f"{n}: worse limit"] = f"{found[:, 1, 0, 1:].mean(axis=0).min():.0%}"
+                cells[f"{n}: times as wide"] = _wider(found, [1, 2])
             rows.append(cells)
         print_table(f"{coverage:.0%} limits; 15 or 40 subjects, or 40 or 200 pairs", rows)
 
@@ -120,13 +122,13 @@ def sloped(options: Namespace) -> None:
     """Print the same for regression limits, at the 10%, 50% and 90% points of the pair mean."""
     rows = []
     for name in *REAL, *_SIMULATED:
-        runs = repeat(options, drawn, 400, name, _size(name, 40), "regression", 0.95)
-        cells = {"population": name, "bias": _before_and_after(runs, [0, 3, 6])}
+        found = repeat(options, drawn, 400, name, _size(name, 40), "regression", 0.95)
+        cells = {"population": name, "bias": _before_and_after(found, [0, 3, 6])}
         for title, first in ("low", 1), ("middle", 4), ("high", 7):
-            cells[f"limits, {title}"] = _before_and_after(runs, [first, first + 1])
-        cells["times as wide"] = _wider(runs, [1, 2, 4, 5, 7, 8])
-        cells["bias's line"] = _before_and_after(runs, [9, 10])
-        cells["SD's line"] = _before_and_after(runs, [11, 12])
+            cells[f"limits, {title}"] = _before_and_after(found, [first, first + 1])
+        cells["times as wide"] = _wider(found, [1, 2, 4, 5, 7, 8])
+        cells["bias's line"] = _before_and_after(found, [9, 10])
+        cells["SD's line"] = _before_and_after(found, [11, 12])
         rows.append(cells)
     print_table("Regression limits; 40 subjects or 200 pairs", rows)
 
@@ -158,12 +160,41 @@ def ends(options: Namespace) -> None:
         study = f"{n} pairs" if each == 1 else f"{n} subjects x {each}"
         cells = {"errors": law, "means": spread, "study": study}
         for share in 0.9, 0.949, 0.99:
-            runs = repeat(options, agrees_at_top, 300, law, spread, n, each, share)
-            cells[f"{share:.1%}"] = f"{runs[:, 0].mean():.1%}"
+            found = repeat(options, agrees_at_top, 300, law, spread, n, each, share)
+            cells[f"{share:.1%}"] = f"{found[:, 0].mean():.1%}"
             if share == 0.9:
-                cells["a part too long"] = f"{runs[:, 1].mean():.1%}"
+                cells["a part too long"] = f"{found[:, 1].mean():.1%}"
         rows.append(cells)
     print_table('"Agrees" that 95% are within, by the true share at the top of the range', rows)
+
+
+def agrees_in_study(rng: np.random.Generator, name: str, share: float) -> list[bool]:
+    """Tell whether lines agree, whether a part that they name fails, and what all pairs say.
+
+    The margin is a point short of the `share` in the lowest or the highest tenth of the means.
+    """
+    whole = sound(name)
+    means, sizes = (whole.m1 + whole.m2) / 2, np.abs(whole.m1 - whole.m2)
+    low, high = np.quantile(means, [0.1, 0.9])
+    margin = 0.999 * max(
+        np.quantile(sizes[end], share - 0.01) for end in (means <= low, means >= high)
+    )
+    m1, m2, subject = whole.draw(rng, 1000 if whole.rows is None else 60)
+    options = {"limits": "regression", "margin": margin, "coverage": share}
+    row = bland_altman(m1, m2, subject=subject, **options).row
+    part = sizes[(row["agrees_from"] <= means) & (means <= row["agrees_to"])]
+    fails = len(part) > 0 and np.mean(part <= margin) < share
+    return [row["agreement"] == "agrees", fails, row["within_margin_ci_lower"] >= share]
+
+
+def real_ends(options: Namespace) -> None:
+    """Print the false claims of regression limits on real studies, for shares of 80% and 95%."""
+    rows, titles = [], ("false 'agrees'", "a false part", "the count of all pairs would agree")
+    for name in REAL:
+        rates = [repeat(options, agrees_in_study, 200, name, share) for share in (0.8, 0.95)]
+        texts = ("{:.1%}, {:.1%}".format(*both) for both in np.mean(rates, axis=1).T)
+        rows.append({"population": name, **dict(zip(titles, texts, strict=True))})
+    print_table("One end of the range fails; 60 subjects or 1,000 pairs", rows)
 
 
 def gap_shown(
@@ -194,11 +225,11 @@ def gap_shown(
 def gaps(options: Namespace) -> None:
     """Print how often the bias is said to differ: falsely, and in brackets rightly."""
     rows = []
-    studies = (5, 2, 1), (6, 8, 1), (10, 8, 1), (20, 4, 1), (8, 6, 6), (20, 4, 4)
-    for law in "normal", "tied", "log-normal", "Apple", "glucose":
+    studies = (5, 2, 1), (6, 8, 1), (20, 4, 1), (8, 6, 6)
+    for law in "normal", "tied", "log-normal", "Apple":
         cells = {"differences": law}
         for size, n_strata, each in studies:
-            rates = repeat(options, gap_shown, 500, law, size, n_strata, each).mean(axis=0)
+            rates = repeat(options, gap_shown, 300, law, size, n_strata, each).mean(axis=0)
             title = f"{n_strata} strata of {size}{' shared subjects' if each > 1 else ''}"
             cells[title] = "{:.1%} ({:.0%})".format(*rates)
         rows.append(cells)
@@ -206,6 +237,5 @@ def gaps(options: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(
-        __doc__, {"flat": flat, "sloped": sloped, "ends": ends, "gaps": gaps, "normal": normal}
-    )
+    parts = flat, sloped, ends, real_ends, gaps, normal
+    run_parts(__doc__, {part.__name__: part for part in parts})

@@ -264,7 +264,7 @@ class LineFit:
         return roots @ roots.T
 
     def _size_gradient(self, loads: Any = 1.0) -> FloatArray:
-        """Give the derivatives of the mean of log `sizes`, under `loads`, in the level and slope."""
+        """Give the derivatives of the mean log of `sizes`, under `loads`, in level and slope."""
         if not self.floor:
             return np.zeros(2)
         weights = self.regression.weights * loads

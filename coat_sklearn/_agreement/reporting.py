@@ -21,7 +21,7 @@ from coat_sklearn._agreement.verdict import (
     AGREES,
     DISAGREES,
     Count,
-    carry,
+    count_along,
     count_rows,
     judge_count,
     judge_limits,
@@ -92,9 +92,7 @@ def examine_rows(
                 normal_limits(estimate, level),
                 bootstrap_intervals(outcome, level, confidence, *draws),
             )
-    may_widen = (
-        asked == "auto" and method != "order" and estimate.n >= LEAST_UNITS and estimate.sd > 0
-    )
+    may_widen = asked == "auto" and not given and estimate.n >= LEAST_UNITS and estimate.sd > 0
     normality = examine_normality(design).pvalue if may_widen or margin is not None else math.nan
     if may_widen and not normality >= CHECK_LEVEL:
         jackknife = design.jackknife()
@@ -102,35 +100,21 @@ def examine_rows(
     estimate = estimate._replace(ci_method=method, jackknife=jackknife, given=listed)
     if margin is None:
         return estimate, None
-    carried = carry(design, estimate, confidence)
-    return estimate, count_rows(data, margin, normality, asked == "published", carried)
+    count = Count(margin, count_rows(data, margin, asked == "published"), normality)
+    return estimate, count_along(count, data, design, estimate, reporting.share, confidence)
 
 
 def _choose_method(estimate: Estimate, data: Observations, limits: str, asked: str) -> str:
     named, setting = asked not in ("auto", "published"), Setting("ci_method", asked)
     if named and limits != "normal":
-        own = (
-            Setting("limits", limits),
-            " has intervals of its own; leave ",
-            Setting("ci_method", "auto"),
-        )
-        raise ValueError(Message(setting, " is for normal limits. ", *own, "."))
+        own = Setting("limits", limits), " has intervals of its own."
+        raise ValueError(Message(setting, " is for normal limits. ", *own))
     if estimate.is_repeated and asked in ("exact", "approximate"):
-        remedy = "Use 'mover' or 'bootstrap'."
-        raise ValueError(
-            Message(setting, f" needs independent pairs, but subjects repeat. {remedy}")
-        )
+        reason = " needs independent pairs, but subjects repeat. Use 'mover' or 'bootstrap'."
+        raise ValueError(Message(setting, reason))
     if limits == "quantile" and estimate.is_repeated and data.replicates == "unpaired":
-        raise ValueError(
-            Message(
-                Setting("limits", "quantile"),
-                " needs pairs, and ",
-                Setting("replicates", "unpaired"),
-                " has none. Use ",
-                Setting("limits", "normal"),
-                ".",
-            )
-        )
+        lack = Setting("limits", limits), " needs pairs, and ", Setting("replicates", "unpaired")
+        raise ValueError(Message(*lack, " has none. Use ", Setting("limits", "normal"), "."))
     if limits == "quantile":
         return "order"
     if estimate.is_sloped:

@@ -1,8 +1,6 @@
 """Whether two methods agree within a margin, and what that verdict rests on."""
 
 import math
-from collections.abc import Iterable, Iterator
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,37 +45,41 @@ class Count(NamedTuple):
     along: tuple[Share, ...] = ()
 
 
-def count_rows(
-    data: Observations,
-    margin: AnyMargin,
-    normality: float,
-    published: bool,
-    carried: Iterable[FloatArray],
-) -> Count:
-    """Count the pairs within the margin, and so their differences when `carried` along lines."""
+def count_rows(data: Observations, margin: AnyMargin, published: bool) -> Share:
+    """Count the pairs within the margin."""
     weights, subjects = data.weights, data.subjects
     if subjects is not None and data.replicates == "unpaired":
         # Subjects count alike, as in the bias, and for no more pairs than their readings make.
         readings = [subjects.sums(1.0 - missing) for missing in data.readings.missing()]
         weights = (np.minimum(*readings).mean() / subjects.counts)[subjects.codes]
-    count = partial(share_of, weights=weights, subjects=subjects, published=published)
-    along = []
-    if isinstance(margin, tuple) and not normality >= CHECK_LEVEL:
-        along = [count(1.0 * ((margin[0] <= d) & (d <= margin[1]))) for d in carried]
-    return Count(margin, count(within_margin(data, margin)), normality, tuple(along))
+    return share_of(within_margin(data, margin), weights, subjects, published)
 
 
-def carry(design: Design, estimate: Estimate, confidence: float) -> Iterator[FloatArray]:
-    """Yield what all the differences would be at each pair mean, from one end to the other."""
-    if not (isinstance(design, RegressionLimits) and estimate.is_sloped and estimate.sd > 0):
-        return
+def count_along(
+    count: Count, data: Observations, design: Design, found: Estimate, share: float, level: float
+) -> Count:
+    """Carry standardised residuals that are not normal along the lines, and count at each step."""
+    margin, published, along = count.margin, count.share.published, []
+    if count.normality >= CHECK_LEVEL or not (found.is_sloped and found.sd > 0):
+        return count
+    if not (isinstance(design, RegressionLimits) and isinstance(margin, tuple)):
+        return count
     means = np.linspace(design.means.min(), design.means.max(), _COUNTED_POINTS)
-    bias, sd, bias_se, sd_se, _ = with_errors(estimate, means)
+    bias, sd, bias_se, sd_se, _ = with_errors(found, means)
     # A count's interval knows nothing of the lines' tilt. So stretch the SD by as much as a limit,
     # 2 SDs out, is less sure at that mean than where it is surest.
-    reach = normal_quantile(confidence) * np.hypot(sd_se, bias_se / 2) / sd
-    for level, spread in zip(bias, sd * (1 + reach - reach.min()), strict=True):
-        yield level + spread * design.standardised.differences
+    reach = normal_quantile(level) * np.hypot(sd_se, bias_se / 2) / sd
+    for centre, spread in zip(bias, sd * (1 + reach - reach.min()), strict=True):
+        carried = centre + spread * design.standardised.differences
+        hits = (margin[0] <= carried) & (carried <= margin[1])
+        along.append(share_of(1.0 * hits, data.weights, data.subjects, published))
+    # Lines may fit badly, so the pairs that really lie where they agree must show the share too.
+    shown = np.array([each.interval(level)[0] >= share for each in along])
+    rows = np.flatnonzero(np.interp(design.means, means, shown) == 1)
+    there = count_rows(data.take(rows), margin, published) if len(rows) else Share(0, 1)
+    if not there.interval(level)[0] >= share:
+        along = [there if agrees else each for each, agrees in zip(along, shown, strict=True)]
+    return count._replace(along=tuple(along))
 
 
 def chebyshev_factor(coverage: float) -> float:
@@ -135,8 +137,9 @@ def judge_count(
                 verdict = DISAGREES
         elif verdict == INCONCLUSIVE and count.share.value >= share and estimate.sd > 0:
             bias = found[0, 0]
-            if _inside(bias + (found - bias) * chebyshev_factor(share), margin).all():
-                verdict, basis = AGREES, BY_BOUND
+            inside = _inside(bias + (found - bias) * chebyshev_factor(share), margin)
+            if inside.all():
+                verdict, basis, columns = AGREES, BY_BOUND, _agreeing_part(estimate, means, inside)
     columns = {
         "agreement": verdict,
         **columns,

@@ -273,6 +273,18 @@ def test_lines_agree_only_where_their_residuals_show_the_share():
     assert fan(rng, means, 0.99).agreement == "agrees"
 
 
+def test_lines_that_fit_badly_claim_no_part_that_its_own_pairs_deny():
+    rng = np.random.default_rng(0)
+    means = rng.uniform(50, 200, 3000)
+    # The SD grows with the mean, but the lowest readings fail: a line cannot follow that.
+    d = rng.laplace(size=3000) * means / 50 + (means < 58) * rng.choice([-4, 4], 3000)
+    half, options = d / 2, {"limits": "regression", "margin": 3.5, "coverage": 0.8}
+    result = bland_altman(means + half, means - half, **options)
+    assert result.at(result.mean_min)["loa_upper"].item() < 3.5
+    assert np.mean(abs(d[means < 80]) <= 3.5) < 0.8
+    assert np.isnan(result.row["agrees_from"])
+
+
 def test_few_readings_at_the_top_give_no_false_agreement():
     rng = np.random.default_rng(0)
     found = [fan(rng, 100 + rng.lognormal(3, 0.7, 500), 0.94).agreement for _ in range(100)]
