@@ -1,4 +1,7 @@
+import pytest
 from hypothesis import HealthCheck, settings
+
+pytest.register_assert_rewrite("tests.commands")
 
 # Seeded, so that a failure shows again in the next run and on another machine.
 settings.register_profile(

@@ -56,3 +56,9 @@ def step_study(x, jump=10.0):
 def groups(labels):
     """Give a partition in a form that ignores the labels' names."""
     return pd.factorize(np.asarray(labels))[0].tolist()
+
+
+# For tests that use `confirm` to get the numbers of the fit's own rows.
+confirms_own_rows = pytest.mark.filterwarnings(
+    "ignore:These are the rows that the tree was fitted on"
+)

@@ -18,7 +18,7 @@ from coat_sklearn._typing import BoolArray, FloatArray
 N_RESAMPLES = 1999
 MOST_RESAMPLED = 500  # units. With more, Hall's formula holds as well as the bootstrap
 _DRAWS_AT_ONCE = 100
-_ENDS = ("", "_ci_lower", "_ci_upper")
+ENDS = ("", "_ci_lower", "_ci_upper")
 
 
 class MeanError(NamedTuple):
@@ -57,7 +57,7 @@ def measures_of(data: Observations, reporting: Reporting, seed: int | None) -> d
     return {
         name + end: float(value)
         for name in MEASURES
-        for end, value in zip(_ENDS, found.get(name, [math.nan] * 3), strict=True)
+        for end, value in zip(ENDS, found.get(name, [math.nan] * 3), strict=True)
     }
 
 

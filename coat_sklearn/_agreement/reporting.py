@@ -18,8 +18,6 @@ from coat_sklearn._agreement.nonparametric import (
 )
 from coat_sklearn._agreement.normality import CHECK_LEVEL, examine_normality
 from coat_sklearn._agreement.verdict import (
-    AGREES,
-    DISAGREES,
     Count,
     count_along,
     count_rows,
@@ -29,7 +27,6 @@ from coat_sklearn._agreement.verdict import (
 from coat_sklearn._inputs.messages import Message, Setting
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.parameters import check_choice, check_share
-from coat_sklearn._typing import FloatArray
 
 CI_METHODS = ("auto", "published", "exact", "approximate", "mover", "bootstrap")
 WIDENED = "+jackknife"  # ends the `ci_method` of a row whose intervals are widened
@@ -170,19 +167,6 @@ def analysed_row(
 def is_widened(row: dict[str, Any]) -> bool:
     """Tell whether a row's intervals reach beyond the published ones, over the jackknife's."""
     return str(row.get("ci_method")).endswith(WIDENED)
-
-
-def devices_differ(
-    verdict: str | None, data: Observations, devices: FloatArray, reporting: Reporting, limits: str
-) -> bool:
-    """Tell whether any device's own verdict is the opposite of that on all the rows."""
-    opposite = {AGREES: DISAGREES, DISAGREES: AGREES}.get(verdict or "")
-    parts = [np.flatnonzero(devices == device) for device in np.unique(devices)]
-    if opposite is None or len(parts) < 2:
-        return False
-    return any(
-        analysed_row(data.take(p), reporting, limits)["agreement"] == opposite for p in parts
-    )
 
 
 def band_columns(found: Any, sd: Any, scale: str) -> dict[str, Any]:

@@ -58,6 +58,19 @@ class Strata(NamedTuple):
         codes[missing] = n_known if len(self.names) > n_known else -1
         return codes
 
+    def with_rows(self, values: FloatArray) -> tuple[IntArray, list[str]]:
+        """Place rows that may have made no pair, and name the strata: some may be theirs alone."""
+        codes, names = self.place(values), list(self.names)
+        clean = _cleaned(values, self.feature, self.levels, self.zero)
+        for value in np.unique(clean[codes < 0]):
+            is_missing = np.isnan(value)
+            codes[np.isnan(clean) if is_missing else clean == value] = len(names)
+            text = (
+                "is missing" if is_missing else f"= {_text(value, self.feature, np.unique(clean))}"
+            )
+            names.append(f"{self.feature.name} {text}")
+        return codes, names
+
 
 def as_written(X: Any) -> Any:
     """Put times that a study's reader turned into UTC back on the clock that its file shows."""

@@ -1,13 +1,20 @@
 """The result of a Bland-Altman test."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import pandas as pd
 
 from coat_sklearn._inputs.readings import Comparison
 from coat_sklearn._results.formatting import Block, Printable, format_df, format_pvalue
-from coat_sklearn._results.table import SubgroupTable, component_tables, readable_blocks
+from coat_sklearn._results.table import (
+    SubgroupTable,
+    component_tables,
+    no_reading_blocks,
+    readable_blocks,
+)
 from coat_sklearn.strategies._sign_flip import least_subjects
 
 CORRECTIONS_IN_WORDS = {
@@ -40,7 +47,10 @@ class BlandAltmanTestResult(Printable):
         The three tests, each with `statistic`, `df`, `pvalue`, `pvalue_adjusted` and
         `significant`.
     groups : SubgroupTable
-        Each group's estimates, with the columns of a tree's ``summary()``.
+        Each group's estimates, with the columns of a tree's ``summary()``, and of paired readings
+        ``n_attempts`` and the rate of ``no_reading`` with its interval.
+    agreement : str or None
+        With a margin, the verdict over all groups, by the rule for strata.
     alpha, correction, pvalue_method
         As passed, but `pvalue_method` is "sign-flip" if the groups vary within subjects.
     n_omitted : int
@@ -67,6 +77,9 @@ class BlandAltmanTestResult(Printable):
     _comparison: Comparison
     _n_units: float = math.inf
     _of_misses: bool = False
+    agreement: str | None = None
+    failing: Sequence[Any] = ()  # the groups behind "does not agree"
+    aside: Sequence[Any] = ()  # the categories without any row
 
     @property
     def direction(self) -> str:
@@ -74,24 +87,39 @@ class BlandAltmanTestResult(Printable):
         return self._comparison.direction
 
     @property
+    def differences(self) -> str:
+        """What the groups were shown to differ in, if anything."""
+        parts = [name for name in ("bias", "spread") if getattr(self, name).significant]
+        if parts and self._of_misses:
+            return "the share within the margin"
+        return " and in ".join(parts) or ("agreement" if self.joint.significant else "")
+
+    @property
+    def could_differ(self) -> bool:
+        """Whether there were enough groups and subjects for any finding."""
+        is_flipped = self.pvalue_method == "sign-flip"
+        return self._n_units >= (self._least_subjects if is_flipped else 1)
+
+    @property
+    def _least_subjects(self) -> int:
+        return least_subjects(self.alpha / (3 if self.correction in ("bonferroni", "holm") else 1))
+
+    @property
     def conclusion(self) -> str:
         """The outcome in one sentence."""
-        parts = [name for name in ("bias", "spread") if getattr(self, name).significant]
+        if math.isnan(self.joint.pvalue):
+            return "There is no test, since fewer than two groups have enough pairs."
         level = f"At alpha = {self.alpha:g}"
-        what = "the share within the margin" if self._of_misses else "agreement"
-        if parts and self._of_misses:
-            parts = [what]
-        if parts:
-            return f"{level}, the groups differ in {' and in '.join(parts)}."
-        if self.joint.significant:
+        if self.differences == "agreement":
             return f"{level}, the groups differ in agreement, but not clearly in one part alone."
-        level_each = self.alpha / (3 if self.correction in ("bonferroni", "holm") else 1)
-        if self.pvalue_method == "sign-flip" and self._n_units < (
-            needed := least_subjects(level_each)
-        ):
+        if self.differences:
+            return f"{level}, the groups differ in {self.differences}."
+        if not self.could_differ:
             few = f"{self._n_units:.0f} subjects are too few for any finding"
-            return f"{level}, {few}: measure at least {needed}."
-        return f"{level}, there is no evidence that {what} differs between the groups."
+            return f"{level}, {few}: measure at least {self._least_subjects}."
+        what = "the share within the margin" if self._of_misses else "agreement"
+        which = "" if self.groups["bias"].notna().all() else " that have enough pairs"
+        return f"{level}, there is no evidence that {what} differs between the groups{which}."
 
     def to_frame(self) -> pd.DataFrame:
         """Give the tests, one row each."""
@@ -108,11 +136,15 @@ class BlandAltmanTestResult(Printable):
             f"Bland-Altman test of {direction} by {self.groups.index.name}{omitted}",
             *readable_blocks(self.groups, self._comparison),
             *component_tables(self.groups, self._comparison),
+            *no_reading_blocks(self.groups),
             *self.test_blocks(),
         ]
 
-    def test_blocks(self) -> list[Block]:
-        """List the table of the tests and their conclusion."""
+    def test_blocks(self, with_conclusion: bool = True) -> list[Block]:
+        """List the table of the tests, and what they are."""
+        conclusion: list[Block] = [self.conclusion] if with_conclusion else []
+        if math.isnan(self.joint.pvalue):
+            return conclusion
         tests = self.to_frame()
         shown = {
             "statistic": tests["statistic"].map("{:.3f}".format),
@@ -120,12 +152,15 @@ class BlandAltmanTestResult(Printable):
         }
         for title, name in ("p", "pvalue"), ("adjusted p", "pvalue_adjusted"):
             shown[title] = [format_pvalue(p).removeprefix("p ").lstrip("= ") for p in tests[name]]
+        return [pd.DataFrame(shown), [self.method], *conclusion]
+
+    @property
+    def method(self) -> str:
+        """How the p-values were made."""
         method = f"The p-values are {self.pvalue_method} ones."
         if self.pvalue_method == "sign-flip":
             method = (
                 "The groups vary within subjects, so these are sign-flip tests, which are "
                 "coat-sklearn's own and are not peer reviewed."
             )
-        if not self._of_misses:
-            method += f" {CORRECTIONS_IN_WORDS[self.correction]}"
-        return [pd.DataFrame(shown), f"{self.conclusion} {method}"]
+        return method if self._of_misses else f"{method} {CORRECTIONS_IN_WORDS[self.correction]}"

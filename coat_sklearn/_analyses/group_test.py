@@ -1,6 +1,7 @@
 """The paper's Bland-Altman test of agreement between predefined groups."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,16 @@ import pandas as pd
 
 from coat_sklearn._agreement.designs import LEAST_UNITS, TREE_LIMITS, design_to_grow
 from coat_sklearn._agreement.margin import AnyMargin
-from coat_sklearn._agreement.reporting import Reporting, analysed_row
+from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._analyses.group_result import CORRECTIONS, BlandAltmanTestResult, GroupTest
-from coat_sklearn._analyses.groups import members_of, read_grouped
-from coat_sklearn._inputs.labels import quote_some
+from coat_sklearn._analyses.partition import Part, Whole, judge_parts, parts_of
+from coat_sklearn._inputs.alignment import check_lengths
+from coat_sklearn._inputs.columns import as_column
+from coat_sklearn._inputs.labels import factorize, quote_some
 from coat_sklearn._inputs.messages import Either, Message
-from coat_sklearn._inputs.observations import Conventions, Observations
+from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_share
-from coat_sklearn._results.table import noted_table
+from coat_sklearn._inputs.readings import as_pair
 from coat_sklearn._tree.samples import Growth, Sample, root_sample
 from coat_sklearn._typing import IntArray
 from coat_sklearn.strategies import GrowthRules, PermutationStrategy, Resampling
@@ -57,7 +60,8 @@ def bland_altman_test(
     m1, m2 : array-like of shape (n_rows,)
         The two methods' readings. With ``m2=None``, `m1` holds ready differences.
     group : array-like of shape (n_rows,)
-        Each row's group: two groups or more, each of at least 3 pairs or subjects.
+        Each row's group: two groups or more, each of at least 3 pairs or subjects. One that has
+        fewer for its missing readings, or is a category without rows, is listed but not tested.
     alpha : float, default=0.05
         The level at which the conclusion is drawn.
     correction : {"sequential", "bonferroni", "holm", "none"}, default="sequential"
@@ -102,96 +106,106 @@ def bland_altman_test(
     conventions = Conventions.read(scale, nan_policy, replicates)
     reporting = Reporting.read(scale, coverage, confidence, margin, ci_method)
     data = read_grouped(m1, m2, conventions, subject, group)
-    codes, labels = read_groups(group, data)
-    return compare_groups(
-        data,
-        limits,
-        codes,
-        labels,
-        reporting,
-        alpha,
-        correction,
-        pvalue_method,
-        draws,
-    )
+    whole, (_, labels, parts) = Whole(data, reporting, limits), read_groups(group, data)
+    return compare_groups(whole, parts, labels, alpha, correction, pvalue_method, draws)
 
 
-def read_groups(group: Any, data: Observations) -> tuple[IntArray, pd.Index]:
-    """Give each row's group, numbered from 0, and the groups' labels."""
+def read_grouped(
+    m1: Any, m2: Any, conventions: Conventions, subject: Any, group: Any, role: str = "group"
+) -> Observations:
+    """Check the rows. Under ``nan_policy="omit"``, one without a group is incomplete too."""
+    pair = as_pair(m1, m2)
+    data = read_observations(pair, conventions, subject=subject, **{role: group})
+    if group is None or conventions.nan_policy != "omit":
+        return data
+    labelled = factorize(as_column(group, role))[0] >= 0
+    check_lengths(**{role: len(labelled), "y": data.n_rows})
+    if labelled.all() or not labelled.any():
+        return data
+    data = read_observations(pair, conventions, labelled.astype(float), subject)
+    return data._replace(weights=None, n_omitted=data.n_rows - len(data.differences))
+
+
+def read_groups(group: Any, data: Observations) -> tuple[IntArray, pd.Index, list[Part]]:
+    """Give each pair's group, numbered from 0, and the groups' labels and rows."""
     codes, labels = data.groups(group, "group")
-    name = labels.name
-    if len(labels) < 2:
+    name, parts = labels.name, parts_of(data, codes, len(labels))
+    n_rows = np.bincount(codes[codes >= 0], minlength=len(labels))
+    if np.count_nonzero(n_rows) < 2:
         raise ValueError(
             Message(
                 f"The test compares two groups or more, but {name!r} has only one group, "
-                f"{quote_some(labels)}.",
+                f"{quote_some(labels[n_rows > 0])}.",
                 Either(" For a single group use bland_altman."),
             )
         )
-    units = np.arange(len(codes)) if data.subjects is None else data.subjects.codes
-    present = np.unique(units * len(labels) + codes) % len(labels)
-    small = np.bincount(present, minlength=len(labels)) < LEAST_UNITS
-    if small.any():
+    # A group that is small for its missing readings is a finding, and no fault.
+    complete = (n_rows > 0) & (n_rows == [len(part.rows) for part in parts])
+    if (small := complete & (_sizes(data, parts) < LEAST_UNITS)).any():
         raise ValueError(
             f"Group {quote_some(labels[small])} of {name!r} is too small: each needs at least "
             f"{LEAST_UNITS} {'complete pairs' if data.subjects is None else 'subjects'}. Merge "
             "it with another, or leave it out."
         )
-    return codes, labels
+    return codes[data.positions], labels, parts
+
+
+def _sizes(data: Observations, parts: Sequence[Part]) -> IntArray:
+    units = np.arange(len(data.differences)) if data.subjects is None else data.subjects.codes
+    return np.array([len(np.unique(units[part.rows])) for part in parts])
 
 
 def compare_groups(
-    data: Observations,
-    limits: str,
-    codes: IntArray,
+    whole: Whole,
+    parts: Sequence[Part],
     labels: pd.Index,
-    reporting: Reporting,
     alpha: float = 0.05,
     correction: str = "sequential",
     pvalue_method: str = "asymptotic",
     draws: Resampling = _DRAWS,
     misses_of: AnyMargin | None = None,
 ) -> BlandAltmanTestResult:
-    """Estimate and test the groups; rows with the code -1 are left out.
+    """Estimate all groups, and test those that have enough units.
 
     With `misses_of`, all three tests are the one of how often pairs miss that margin.
     """
     targets = "both", "bias", "spread"
     if misses_of is not None:
         targets, pvalue_method = ("bias", "bias", "bias"), "permutation"
-    comparison = data.readings.comparison
-    rows = [
-        analysed_row(data.take(own), reporting, limits) for own in members_of(codes, len(labels))
+    data, groups = whole.data, whole.table(parts, labels)
+    codes, tested = np.full(len(data.differences), -1.0), np.flatnonzero(groups["n"] >= LEAST_UNITS)
+    for code, i in enumerate(tested.tolist()):
+        codes[parts[i].rows] = code
+    results, n_units = [GroupTest(math.nan, math.nan, math.nan, math.nan, False)] * 3, 0.0
+    if len(tested) > 1:
+        kept = np.flatnonzero(codes >= 0)
+        design = design_to_grow(data, whole.limits, misses_of).take(kept)
+        # At alpha = 1 no resampling stops early: these p-values are for publishing.
+        rules = GrowthRules(alpha=1, correction="none", min_samples_leaf=LEAST_UNITS)
+        resampling, by_target = draws if pvalue_method == "permutation" else None, {}
+        for target in dict.fromkeys(targets):
+            growth = Growth(PermutationStrategy(target=target, resampling=resampling), rules, draws)
+            sample = root_sample(codes[np.newaxis, kept], ["unordered"], design, growth)
+            by_target[target] = _test(sample)
+        adjusted = _adjust([by_target[target][2] for target in targets], correction)
+        results = [
+            GroupTest(*by_target[target], pvalue, pvalue < alpha)
+            for target, pvalue in zip(targets, adjusted, strict=True)
+        ]
+        pvalue_method, n_units = "sign-flip" if sample.varying else pvalue_method, design.outcome.n
+    declared = [
+        i for i, part in enumerate(parts) if part.inputs is not None and not len(part.inputs)
     ]
-    groups = noted_table(rows, labels, comparison, reporting)
-    kept = np.flatnonzero(codes >= 0)
-    design, codes = design_to_grow(data, limits, misses_of).take(kept), codes[kept]
-    # At alpha = 1 no resampling stops early: these p-values are for publishing.
-    rules = GrowthRules(alpha=1, correction="none", min_samples_leaf=LEAST_UNITS)
-    resampling, by_target = draws if pvalue_method == "permutation" else None, {}
-    for target in dict.fromkeys(targets):
-        growth = Growth(PermutationStrategy(target=target, resampling=resampling), rules, draws)
-        sample = root_sample(codes[np.newaxis].astype(float), ["unordered"], design, growth)
-        by_target[target] = _test(sample)
-    results = [by_target[target] for target in targets]
-    adjusted = _adjust([pvalue for _, _, pvalue in results], correction)
-    joint, bias, spread = (
-        GroupTest(*result, pvalue, pvalue < alpha)
-        for result, pvalue in zip(results, adjusted, strict=True)
-    )
-    method = "sign-flip" if sample.varying else pvalue_method
+    agreement, failing = judge_parts(whole, parts, groups, declared)
     return BlandAltmanTestResult(
-        joint,
-        bias,
-        spread,
-        groups,
-        alpha,
-        correction,
-        method,
-        data.n_omitted,
-        comparison,
-        design.outcome.n,
-        misses_of is not None,
+        *(results[0], results[1], results[2], groups, alpha, correction, pvalue_method),
+        n_omitted=data.n_omitted,
+        _comparison=data.readings.comparison,
+        _n_units=n_units,
+        _of_misses=misses_of is not None,
+        agreement=agreement,
+        failing=failing,
+        aside=labels[declared].tolist(),
     )
 
 

@@ -1,23 +1,28 @@
 """`agreement_measures`: the measures of a study and of its groups, as a table."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from coat_sklearn._agreement.estimates import estimate
 from coat_sklearn._agreement.measures import (
     CORRELATIONS,
+    ENDS,
     MEAN_ERRORS,
-    lacks_true_zero,
+    MEASURES,
     measures_of,
     zero_references,
 )
+from coat_sklearn._agreement.outcome import Outcome
 from coat_sklearn._agreement.reporting import Reporting, analysed_row
 from coat_sklearn._agreement.verdict import SHARE_COLUMNS
-from coat_sklearn._analyses.groups import members_of, read_grouped
+from coat_sklearn._analyses.group_test import read_grouped
+from coat_sklearn._analyses.partition import Part, Row, Whole, parts_of
 from coat_sklearn._inputs.labels import quote_some
-from coat_sklearn._inputs.observations import Conventions, Observations
+from coat_sklearn._inputs.observations import Conventions
 from coat_sklearn._inputs.parameters import draw_seed
 from coat_sklearn._results.formatting import (
     format_digits,
@@ -87,13 +92,16 @@ def agreement_measures(
     )
     conventions = Conventions.read("difference", nan_policy, "paired")
     data = read_grouped(m1, m2, conventions, subject, groups, "groups")
-    parts, index = [data], pd.Index([ALL], name="group")
+    whole = Whole(data, reporting, "normal")
+    parts, index = [whole.all], pd.Index([ALL], name="group")
     if groups is not None:
         codes, labels = data.groups(groups, "groups")
-        parts += [data.take(rows) for rows in _members(codes, labels)]
+        used = np.unique(codes[codes >= 0])
+        own, labels = parts_of(data, codes, len(labels)), labels[used]
+        parts += _checked([own[i] for i in used], labels)
         index = pd.Index([ALL, *labels], object, name=labels.name, tupleize_cols=False)
-    rows = [analysed_row(part, reporting, "normal") for part in parts]
-    table = measures_table(parts, rows, index, reporting, seed)
+    rows = [analysed_row(whole.take(part.rows), reporting, "normal") for part in parts]
+    table = measures_table(whole, parts, rows, index, seed)
     comparison, level = data.readings.comparison, format_percent(confidence)
     notes = [f"Errors are {source_of(comparison)}, with {level} confidence intervals."]
     if reporting.margin is not None:
@@ -109,29 +117,24 @@ def agreement_measures(
 
 
 def measures_table(
-    parts: Sequence[Observations],
-    rows: Sequence[dict[str, Any]],
-    index: pd.Index,
-    reporting: Reporting,
-    seed: int | None,
+    whole: Whole, parts: Sequence[Part], rows: Sequence[Row], index: pd.Index, seed: int | None
 ) -> SubgroupTable:
-    """Measure parts of a study, the first being the whole. Sizes and verdicts are in `rows`.
+    """Measure parts of a study. Sizes and verdicts are in `rows`.
 
     Without a `seed` it is quick, and gives MAE, MAPE and RMSD alone, without intervals.
     """
     records = [
         {
             **{name: row[name] for name in ("n", "n_pairs", *SHARE_COLUMNS) if name in row},
-            **measures_of(part, reporting, seed),
+            **measured(whole, part, seed),
             **{name: row[name] for name in _VERDICT if name in row},
         }
         for part, row in zip(parts, rows, strict=True)
     ]
-    table, readings, notes = SubgroupTable(records, index=index), parts[0].readings, []
+    table, readings, notes = SubgroupTable(records, index=index), whole.data.readings, []
     if readings.second is not None:
         reference = readings.comparison.spoken.m2
-        if lacks_true_zero(readings):
-            table[["mape", "mape_ci_lower", "mape_ci_upper"]] = np.nan
+        if not whole.has_true_zero:
             signed = f"There is no MAPE, since {reference} has values of both signs."
             notes.append("Times of day have no MAPE." if readings.of_clock else signed)
         elif count := np.count_nonzero(zero_references(readings)):
@@ -143,6 +146,27 @@ def measures_table(
         notes.append(_RARE_ERRORS)
     table.attrs["notes"] = notes
     return table
+
+
+def measured(whole: Whole, part: Part, seed: int | None) -> Row:
+    """Give a part's measures. Unpaired readings have none."""
+    columns = dict.fromkeys((name + end for name in MEASURES for end in ENDS), math.nan)
+    if len(part.rows) and whole.data.replicates != "unpaired":
+        columns = measures_of(whole.take(part.rows), whole.reporting, seed)
+    return columns if whole.has_true_zero else columns | {f"mape{end}": math.nan for end in ENDS}
+
+
+def method_columns(whole: Whole, part: Part) -> Row:
+    """Give the mean and the SD of each method's readings; if unpaired, of the subjects' means."""
+    columns = dict.fromkeys(["mean_m1", "sd_m1", "mean_m2", "sd_m2"], math.nan)
+    if not len(part.rows) or whole.data.readings.second is None:
+        return columns
+    own = whole.take(part.rows)
+    readings = own.subject_readings() if own.replicates == "unpaired" else own.readings
+    for name, values in zip(("m1", "m2"), readings[:2], strict=True):
+        found = estimate(Outcome(np.asarray(values), own.weights))
+        columns |= {f"mean_{name}": found.bias, f"sd_{name}": found.sd}
+    return columns
 
 
 def readable_measures(table: pd.DataFrame, unit: str | None) -> pd.DataFrame:
@@ -174,10 +198,9 @@ def _format_correlation(value: float) -> str:
     return "-" if np.isnan(value) else f"{value:.3f}"
 
 
-def _members(codes: Any, labels: pd.Index) -> Sequence[Any]:
+def _checked(parts: list[Part], labels: pd.Index) -> list[Part]:
     if ALL in labels:
         raise ValueError(f"groups has the label {ALL!r}, which names the whole study. Rename it.")
-    members = members_of(codes, len(labels))
-    if empty := [label for label, rows in zip(labels, members, strict=True) if not len(rows)]:
+    if empty := [label for label, part in zip(labels, parts, strict=True) if not len(part.rows)]:
         raise ValueError(f"Group {quote_some(empty)} has no complete pair. Leave its rows out.")
-    return members
+    return parts

@@ -1,7 +1,7 @@
 """The result of a Bland-Altman analysis."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,12 +17,13 @@ from coat_sklearn._agreement.reporting import QUANTITIES, Reporting, band_column
 from coat_sklearn._inputs.columns import as_column
 from coat_sklearn._inputs.numbers import as_numbers
 from coat_sklearn._inputs.readings import Comparison
-from coat_sklearn._results.checks import Check, Evidence, check_assumptions
+from coat_sklearn._results.checks import Check, Evidence, check_assumptions, check_lines
 from coat_sklearn._results.formatting import (
     Block,
     Printable,
     format_percent,
     format_share,
+    in_unit,
     number_format,
     ratio_format,
 )
@@ -161,7 +162,7 @@ class BlandAltmanResult(Printable):
         notes = describe_reporting(self._comparison, self.reporting)
         notes[1:1] = self._method_notes()
         if self.agreement is not None:
-            notes.append(f"Against that margin: {verdict_of(self.row)}.")
+            notes.append(Note.of("answer", f"Against that margin: {verdict_of(self.row)}."))
         if self.ci_method == "order":  # quantiles assume no law
             return [*notes, *describe_verdicts([self.row], self.reporting, ())]
         return [*notes, *describe_rows([self.row], self.reporting)]
@@ -196,15 +197,15 @@ class BlandAltmanResult(Printable):
 
     def blocks(self) -> list[Block]:
         """List the paragraphs and tables that the result prints as."""
-        return [*self.number_blocks(), [check.sentence for check in self.checks.values()]]
+        return [*self.number_blocks(), check_lines(self.checks)]
 
-    def number_blocks(self) -> list[Block]:
-        """List the numbers, rounded for reading, and their notes."""
+    def number_blocks(self, said: Sequence[str] = ()) -> list[Block]:
+        """List the numbers, rounded for reading, and the kinds of notes that are not `said`."""
         return [
             self._heading(),
             self._estimates(),
             *line_tables(self.to_frame().rename_axis(None).set_axis([ALL])),
-            without(self.notes, "method"),
+            without(self.notes, "method", *said),
         ]
 
     def _heading(self) -> str:
@@ -221,9 +222,10 @@ class BlandAltmanResult(Printable):
             low, high = row[f"{name}_ci_lower"], row[f"{name}_ci_upper"]
             return write(row[name]), f"{write(low)} to {write(high)}"
 
-        titles = limit_titles(self.reporting.coverage)
+        unit = self.reporting.unit if self.reporting.scale == "difference" else None
+        titles = limit_titles(self.reporting.coverage, unit)
         lines = {title: with_interval(name) for name, title in titles.items()}
-        lines["SD"] = write(self.sd), ""
+        lines[in_unit("SD", unit)] = write(self.sd), ""
         if self.within_margin is not None:
             lines["within margin"] = with_interval("within_margin", format_share)
         lines |= {title: (write(value), "") for title, value in self._titled(COMPONENT_TITLES)}

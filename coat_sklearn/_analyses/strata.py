@@ -1,38 +1,28 @@
 """`agreement_by_strata`: whether the device is shown to be good enough for each group."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._agreement.designs import LEAST_UNITS, TREE_LIMITS
+from coat_sklearn._agreement.designs import TREE_LIMITS
 from coat_sklearn._agreement.gaps import LEAST_FOR_GAP, gap_of
-from coat_sklearn._agreement.measures import lacks_true_zero, measures_of
-from coat_sklearn._agreement.reporting import Reporting, analysed_row, devices_differ
-from coat_sklearn._agreement.verdict import (
-    AGREES,
-    BY_COUNT,
-    DEVICES_DIFFER,
-    DISAGREES,
-    INCONCLUSIVE,
-    withhold,
-)
-from coat_sklearn._analyses.bands import Strata, as_written, read_cuts, strata_of
-from coat_sklearn._analyses.groups import members_of, row_without_estimates
+from coat_sklearn._agreement.measures import MEAN_ERRORS
+from coat_sklearn._agreement.reporting import Reporting
+from coat_sklearn._analyses.bands import as_written, read_cuts, strata_of
+from coat_sklearn._analyses.measures import measured, method_columns
+from coat_sklearn._analyses.partition import Part, Row, Whole, devices_among, judge_parts, parts_of
 from coat_sklearn._analyses.plain import check_size
 from coat_sklearn._analyses.strata_result import StrataResult
-from coat_sklearn._inputs.columns import as_columns
+from coat_sklearn._inputs.alignment import check_lengths
+from coat_sklearn._inputs.columns import Columns, as_columns
 from coat_sklearn._inputs.encoding import encode
-from coat_sklearn._inputs.features import Feature, infer_features
+from coat_sklearn._inputs.features import infer_features
+from coat_sklearn._inputs.labels import factorize, plain_label
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice
-from coat_sklearn._results.table import noted_table
-from coat_sklearn._typing import FloatArray, IntArray
-
-LEAST_FOR_NORMAL = 30  # units
-_ERRORS = ("mae", "mape", "rmsd")
+from coat_sklearn._typing import IntArray
 
 
 def agreement_by_strata(
@@ -55,7 +45,10 @@ def agreement_by_strata(
 
     A category has one stratum a level, and so has a number with up to 10 values. Other numbers,
     dates and times are cut in thirds. Rows without a value are a stratum too. Strata are fixed
-    without a look at the differences, so their intervals need no widening.
+    without a look at the differences, so their intervals need not allow for a search.
+
+    With ``nan_policy="omit"``, each stratum also has its rate of no reading, and a level that has
+    rows but no pair keeps the verdict from "agrees".
 
     Parameters
     ----------
@@ -93,102 +86,85 @@ def agreement_by_strata(
     table = as_columns(np.empty((data.n_rows, 0)) if X is None else as_written(X), "X")
     if not table.names:
         raise ValueError("X has no covariate to take strata from. Use bland_altman for all pairs.")
+    divisions = divide(data, table, categorical_features, cuts)
+    codes = {name: 1.0 * each.codes for name, each in divisions.items()}
+    devices = devices_among(codes, data.readings.comparison.m1)
+    return stratify(Whole(data, reporting, limits, devices), divisions)
+
+
+class Division(NamedTuple):
+    """A covariate's strata: their `names` and `parts`, and each pair's among the `codes`.
+
+    Those `aside` have no pair, and yet leave the verdict as it is: a category without rows, or
+    the rows without a value. A number is `few_valued` if each value is a stratum.
+    """
+
+    codes: IntArray
+    names: list[str]
+    parts: list[Part]
+    aside: list[str]
+    few_valued: bool
+
+
+def divide(
+    data: Observations, table: Columns, categorical_features: Any, cuts: Any
+) -> dict[str, Division]:
+    """Divide the covariates of all input rows, so that a level without any pair is there too."""
     features = infer_features(table, categorical_features)
-    columns = data.select(encode(table, features), features, "X")
-    return stratify(data, features, columns, reporting, limits, cuts)
+    for j, feature in enumerate(features):
+        if isinstance(dtype := table.columns[j].dtype, pd.CategoricalDtype):
+            declared = tuple(
+                dict.fromkeys(map(plain_label, factorize(pd.Series([], dtype=dtype))[1]))
+            )
+            features[j] = feature._replace(categories=declared)
+    check_lengths(X=table.n_rows, y=data.n_inputs)
+    matrix, own_cuts, divisions = encode(table, features), read_cuts(cuts, features), {}
+    of_pairs = data.select(matrix[:, : data.n_rows], features, "X")
+    for feature, values, paired in zip(features, matrix, of_pairs, strict=True):
+        strata = strata_of(feature, paired, data, own_cuts.get(feature.name))
+        codes, names = strata.with_rows(values)
+        parts = parts_of(data, codes, len(names))
+        n_rows, n_known = (np.bincount(codes, w, len(names)) for w in (None, ~np.isnan(values)))
+        is_aside = (n_known == 0) & ((n_rows > 0) | strata.by_value)
+        aside = [names[i] for i in np.flatnonzero(is_aside) if not len(parts[i].rows)]
+        few_valued = feature.kind == "numeric" and strata.by_value
+        divisions[feature.name] = Division(strata.codes, names, parts, aside, few_valued)
+    return divisions
 
 
-def stratify(
-    data: Observations,
-    features: Sequence[Feature],
-    columns: Sequence[FloatArray],
-    reporting: Reporting,
-    limits: str,
-    cuts: Any = None,
-    devices: FloatArray | None = None,
-) -> StrataResult:
-    """Analyse the strata of coded covariates. No verdict pools `devices` that contradict it."""
-    overall = analysed_row(data, reporting, limits)
-    check_size(overall["n"], data)
-    data, own_cuts = data._replace(rows=data.positions), read_cuts(cuts, features)
-    divisions = {
-        feature.name: strata_of(feature, values, data, own_cuts.get(feature.name))
-        for feature, values in zip(features, columns, strict=True)
-    }
-
-    def row_of(members: IntArray, reporting: Reporting) -> dict[str, Any]:
-        part = data.take(members) if len(members) else None
-        if part is None or _n_units(part) < LEAST_UNITS:
-            return row_without_estimates(part, overall, reporting)
-        row = analysed_row(part, reporting, limits)
-        if devices is None:
-            return row
-        differ = devices_differ(row.get("agreement"), part, devices[members], reporting, limits)
-        return withhold(row, DEVICES_DIFFER) if differ else row
-
-    members = [rows for d in divisions.values() for rows in members_of(d.codes, len(d.names))]
-    rows = [row_of(own, reporting) for own in members]
-    labels = [(name, stratum) for name, d in divisions.items() for stratum in d.names]
+def stratify(whole: Whole, divisions: dict[str, Division]) -> StrataResult:
+    """Analyse the strata, and judge them together."""
+    data = whole.data
+    check_size(data.n_units, data)
+    parts = [part for each in divisions.values() for part in each.parts]
+    labels = [(name, stratum) for name, each in divisions.items() for stratum in each.names]
     index = pd.MultiIndex.from_tuples(labels, names=["covariate", "stratum"])
-    table = noted_table(rows, index, data.readings.comparison, reporting, [s for _, s in labels])
-    further = pd.DataFrame([_further_columns(data, own) for own in members], index=index)
+    table = whole.table(parts, index, [stratum for _, stratum in labels])
+    further = pd.DataFrame([_further_columns(whole, part) for part in parts], index=index)
     table[further.columns] = further
-    if lacks_true_zero(data.readings):
-        table["mape"] = math.nan
-
-    agreement, failing = None, []
-    if reporting.margin is not None:
-        # Any one stratum can say "does not agree", so that needs adjusting. "Agrees" needs all.
-        strict = reporting._replace(confidence=1 - (1 - reporting.confidence) / len(rows))
-        failing = [
-            label
-            for label, row, own in zip(labels, rows, members, strict=True)
-            if row["agreement"] == DISAGREES and _fails(row_of(own, strict))
-        ]
-        agreement = AGREES if (table["agreement"] == AGREES).all() else INCONCLUSIVE
+    aside = [i for i, (name, stratum) in enumerate(labels) if stratum in divisions[name].aside]
+    agreement, failing = judge_parts(whole, parts, table, aside)
     return StrataResult(
-        agreement=DISAGREES if failing else agreement,
-        gaps=_gaps(data, divisions, table, reporting.confidence),
+        agreement=agreement,
+        gaps=_gaps(data, divisions, table, whole.reporting.confidence),
         n_omitted=data.n_omitted,
         table=table,
-        overall=overall | _further_columns(data, np.arange(len(data.differences))),
+        overall=whole.row(whole.all) | _further_columns(whole, whole.all),
         failing=failing,
-        few_valued=[f.name for f in features if f.kind == "numeric" and divisions[f.name].by_value],
+        few_valued=[name for name, each in divisions.items() if each.few_valued],
         comparison=data.readings.comparison,
-        reporting=reporting,
+        reporting=whole.reporting,
+        aside=[labels[i] for i in aside],
     )
 
 
-def _fails(row: dict[str, Any]) -> bool:
-    """Tell whether a stratum settles the verdict over all. A small one looks normal too easily."""
-    is_firm = row["verdict_basis"] == BY_COUNT or row["n"] >= LEAST_FOR_NORMAL
-    return is_firm and row["agreement"] == DISAGREES
-
-
-def _n_units(data: Observations) -> float:
-    if data.subjects is not None:
-        return len(data.subjects)
-    return len(data.differences) if data.weights is None else data.weights.sum()
-
-
-def _further_columns(data: Observations, members: IntArray) -> dict[str, float]:
-    """Give the mean errors, which unpaired readings lack, and each method's mean."""
-    columns = dict.fromkeys([*_ERRORS, "mean_m1", "mean_m2"], math.nan)
-    if not len(members):
-        return columns
-    part = data.take(members)
-    if part.replicates != "unpaired":
-        measures = measures_of(part, Reporting("difference", 0.95, 0.95, None), None)
-        columns |= {name: measures[name] for name in _ERRORS}
-    readings = part.subject_readings() if part.replicates == "unpaired" else part.readings
-    if readings.second is not None:
-        means = np.average([readings.first, readings.second], axis=1, weights=part.weights)
-        columns["mean_m1"], columns["mean_m2"] = means
-    return columns
+def _further_columns(whole: Whole, part: Part) -> Row:
+    columns = measured(whole, part, None) | method_columns(whole, part)
+    return {name: columns[name] for name in (*MEAN_ERRORS, "mean_m1", "mean_m2")}
 
 
 def _gaps(
-    data: Observations, divisions: dict[str, Strata], table: pd.DataFrame, confidence: float
+    data: Observations, divisions: dict[str, Division], table: pd.DataFrame, confidence: float
 ) -> pd.DataFrame:
     tables = {name: table.xs(name) for name in divisions}
     large = {name: own.loc[own["n"] >= LEAST_FOR_GAP, "bias"] for name, own in tables.items()}

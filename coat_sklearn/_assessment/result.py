@@ -84,8 +84,10 @@ class Assessment(Printable):
         return [
             f"Assessment of the tree for {self.tree.comparison.spoken.direction}",
             *(Message("Caution: ", caution.message) for caution in self.cautions),
-            *readable_blocks(self.subgroups.assign(rule=self.rules()), self.tree.comparison),
-            *component_tables(self.subgroups, self.tree.comparison),
+            *readable_blocks(
+                labelled(self.subgroups.assign(rule=self.rules())), self.tree.comparison
+            ),
+            *component_tables(labelled(self.subgroups), self.tree.comparison),
             *self.sureness_blocks(),
             self.notes[1:],
         ]

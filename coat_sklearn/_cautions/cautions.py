@@ -24,7 +24,6 @@ from coat_sklearn._inputs.messages import (
     quote,
 )
 from coat_sklearn._inputs.observations import Observations
-from coat_sklearn._inputs.schema import STACKED_NAMES
 from coat_sklearn._inputs.suspects import TRACKS_FROM, reading_correlation
 from coat_sklearn._results.checks import LEAST_FOR_QUANTILES
 from coat_sklearn._results.formatting import format_digits
@@ -243,7 +242,7 @@ def _positions(data: Observations, rows: IntArray) -> tuple[int, ...]:
 
 def _codes(data: Observations, codes: list[Code], effect: str) -> Message:
     found, settings, texts = [], [], []
-    units = "pairs" if data.readings.comparison.m1 in STACKED_NAMES else "rows"
+    units = "rows" if data.replicates == "unpaired" else "pairs"
     for method, value, rows in codes[:_MOST_NAMED]:
         name, text = data.readings.comparison[method], f"{value:.10g}"
         found.append(f"{quote(name)} is {text} in {len(rows)} {units}")
@@ -274,7 +273,7 @@ def _subjects(screen: Screen, subjects: IntArray, rows: IntArray, effect: str) -
 def _outliers(data: Observations, rows: IntArray, remedy: str, effect: str) -> Message:
     if len(rows) > _MOST_NAMED:
         named = Rows(np.unique(data.positions[rows[:_FARTHEST]]))
-        where = Message(f"{len(rows)} rows, above all ", named)
+        where = Message(f"{len(rows)} pairs, above all ", named)
     else:
         where = Message(Rows(np.unique(data.positions[rows])))
     found = Message("The difference lies far out in ", where, ".")

@@ -56,11 +56,9 @@ def _mixed_leaves(placed: PlacedRows) -> list[int]:
 
 def _matters(placed: PlacedRows, leaf: int, reporting: Reporting) -> bool:
     """Tell whether a leaf's parts have another verdict than it has, or clearly other limits."""
-    data = placed.data.take(placed.rows_in(leaf))
-    rows = [
-        analysed_row(data, reporting, placed.tree.limits),
-        *placed.pooled_parts(leaf, reporting),
-    ]
+    part = placed.part(leaf)
+    data, *pooled = map(placed.data.take, (part.rows, *part.pooled))
+    rows = [analysed_row(each, reporting, placed.tree.limits) for each in (data, *pooled)]
     if len({row.get("agreement") for row in rows}) > 1:
         return True
     limits = np.array([[row["loa_lower"], row["loa_upper"]] for row in rows])

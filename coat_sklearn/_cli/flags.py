@@ -12,6 +12,7 @@ from typing import Any
 OUTPUTS = {
     "report": ((".html", ".htm"), "write the report: one self-contained, printable page"),
     "plot": ((".png", ".svg", ".pdf"), "write the figure as PNG, SVG or PDF, by the file's ending"),
+    "table": ((".csv", ".xlsx"), "write the table for a paper, unrounded, as CSV or xlsx"),
     "labels": ((".csv",), "write the file's rows with their subgroups"),
     "save_tree": (
         (".json",),
@@ -57,7 +58,7 @@ TREE_PARAMETERS: dict[str, tuple[dict[str, Any], str]] = {
         "(default: 0.1; for mob, rankscan, margin)",
     ),
 }
-RESAMPLING = ("pvalue_method", "n_resamples", "random_state")
+UNIT: dict[str, Any] = {"metavar": "TEXT", "help": "the readings' unit, for display, such as mmHg"}
 
 
 def flag_of(parameter: str) -> str:
@@ -105,19 +106,16 @@ def add_reporting_arguments(parser: argparse.ArgumentParser, limits: Sequence[st
     group.add_argument(
         "--scale",
         choices=("difference", "percent", "log"),
-        default="difference",
         help="M1 - M2 (the default), that as a percentage of the pair's mean, or ln(M1 / M2)",
     )
     group.add_argument(
         "--limits",
         choices=limits,
-        default="normal",
         help="normal (the default) is flat; with regression, bias and SD follow the pair mean",
     )
     group.add_argument(
         "--x-axis",
         choices=("mean", "m1", "m2"),
-        default="mean",
         help="what figures draw the differences against (default: mean); m2 is the reference",
     )
     add_level_arguments(group)
@@ -129,8 +127,14 @@ def add_level_arguments(group: Any) -> None:
         ("--coverage", "share of the differences that the limits enclose"),
         ("--confidence", "level of the confidence intervals"),
     ):
-        help_text = f"{meaning} (default: %(default)s)"
-        group.add_argument(flag, type=float, default=0.95, metavar="SHARE", help=help_text)
+        group.add_argument(flag, **_SHARE, help=f"{meaning} (default: 0.95)")
+    group.add_argument(
+        "--ci-method",
+        choices=("auto", "published", "exact", "approximate", "mover", "bootstrap"),
+        help="auto (the default) widens intervals where the differences are not normal; "
+        "published gives the textbook's in any case",
+    )
+    group.add_argument("--unit", **UNIT)
     group.add_argument(
         "--margin-percent",
         type=float,
@@ -182,7 +186,6 @@ def add_tree_arguments(parser: argparse.ArgumentParser) -> None:
         "--estimator",
         type=_short_name,
         choices=("ctreetrafo", "disttree", "mob", "ctreebaseline", "rankscan", "margin"),
-        default="ctreetrafo",
         help="ctreetrafo (the default) and disttree test bias and spread; mob is more powerful, "
         "but wants permutation p-values in small or heavy-tailed samples; ctreebaseline sees "
         "bias only; rankscan resists outliers and always resamples; margin finds where pairs miss "
@@ -192,9 +195,8 @@ def add_tree_arguments(parser: argparse.ArgumentParser) -> None:
         group.add_argument(flag_of(name), **options, help=meaning)
     group.add_argument(
         "--include-pair-mean",
-        dest="include_mean",
         action="store_const",
-        const="pair",
+        const=True,
         help="with --subject: offer each pair's own mean, where --include-mean offers the "
         "subject's",
     )
@@ -227,7 +229,8 @@ def add_output_arguments(
     if assess:
         add(
             "--assess",
-            action="store_true",
+            action="store_const",
+            const=True,
             help="resample the tree: intervals that allow for the search, the stability of each "
             "split, and cross-validation",
         )

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from coat_sklearn._cli.flags import (
+    UNIT,
     add_file_arguments,
     add_level_arguments,
     add_output_arguments,
@@ -20,6 +21,11 @@ from coat_sklearn._version import __version__
 
 PROGRAM = "coat-sklearn"
 _CUTS: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COL=A,B"}
+_PLAN: dict[str, Any] = {
+    "type": Path,
+    "metavar": "PLAN.toml",
+    "help": "these flags in a file, with underscores; each table [outcomes.NAME] is an outcome",
+}
 
 
 class FlagError(Exception):
@@ -27,12 +33,14 @@ class FlagError(Exception):
 
 
 class _Store(argparse.Action):
-    """Keep a flag's value. Of two columns, argparse would drop the first without a word."""
+    """Keep a flag's value. Of two values, argparse would drop the first without a word."""
 
     def __call__(self, parser: Any, found: Any, value: Any, flag: str | None = None) -> None:
-        earlier = getattr(found, self.dest)
-        if self.metavar == "COL" and earlier not in (self.default, value):
-            parser.error(f"{flag} takes one column, but got {earlier!r} and {value!r}")
+        earlier = vars(found).setdefault("stored", {}).setdefault(self.dest, value)
+        if repr(earlier) != repr(value):
+            what = "column" if self.metavar == "COL" else "value"
+            first, second = (str(v) if isinstance(v, Path) else v for v in (earlier, value))
+            parser.error(f"{flag} takes one {what}, but got {first!r} and {second!r}")
         setattr(found, self.dest, value)
 
 
@@ -42,12 +50,16 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(**options, allow_abbrev=False)
         self.register("action", None, _Store)
 
+    def flags(self) -> dict[str, argparse.Action]:
+        """Give the long flags by the keys that a plan has for them."""
+        return {flag[2:].replace("-", "_"): a for a in self._actions for flag in a.option_strings}
+
     def error(self, message: str) -> NoReturn:
         raise FlagError(f"{message}; see {self.prog} --help")
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """Build the parser. Its result's ``command`` names a module in `commands`."""
+    """Build the parser. Its result's ``command`` names a function in `commands`."""
     parser = _Parser(
         prog=PROGRAM,
         description="Bland-Altman analysis by subgroup: where do two methods agree differently?",
@@ -59,16 +71,21 @@ def build_parser() -> argparse.ArgumentParser:
     )
     for name, (add_arguments, summary) in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
-        command.set_defaults(command="group_test" if name == "test" else name)
         add_arguments(command)
+        command.set_defaults(command=name, flags=command.flags())
     return parser
 
 
 def _demo(parser: argparse.ArgumentParser) -> None:
     add_output_arguments(
-        parser, "report", "plot", "data", assess=True, report=Path("coat-sklearn-demo.html")
+        parser,
+        "report",
+        "plot",
+        "table",
+        "data",
+        assess=True,
+        report=Path("coat-sklearn-demo.html"),
     )
-    parser.set_defaults(x_axis="mean")
 
 
 def _fit(parser: argparse.ArgumentParser) -> None:
@@ -85,7 +102,8 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     study.add_argument(
         "--cuts", **_CUTS, help="a covariate's strata, as in age=40,65 (default: thirds)"
     )
-    add_output_arguments(parser, "report", "plot", "labels", "save_tree", assess=True)
+    study.add_argument("--plan", **_PLAN)
+    add_output_arguments(parser, "report", "plot", "table", "labels", "save_tree", assess=True)
     add_reporting_arguments(parser, ("normal", "regression", "quantile"))
     add_tree_arguments(parser)
     add_file_arguments(parser)
@@ -94,11 +112,10 @@ def _fit(parser: argparse.ArgumentParser) -> None:
 def _group_test(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE --m1 COL --m2 COL --group COL [options]"
     study = add_study_arguments(parser)
-    study.add_argument(
-        "--group", required=True, metavar="COL", help="column with two groups or more"
-    )
+    study.add_argument("--group", metavar="COL", help="column with two groups or more")
     study.add_argument("--cuts", **_CUTS, help="make the groups from bands, as in age=40,65")
-    add_output_arguments(parser, "report", "plot")
+    study.add_argument("--plan", **_PLAN)
+    add_output_arguments(parser, "report", "plot", "table")
     add_reporting_arguments(parser, ("normal", "regression"))
     group = parser.add_argument_group("the test")
     group.add_argument("--alpha", type=float, metavar="P", help="level (default: 0.05)")
@@ -147,7 +164,8 @@ def _regress(parser: argparse.ArgumentParser) -> None:
         metavar="SHARE",
         help="level of the confidence intervals (default: %(default)s)",
     )
-    add_output_arguments(parser, "plot")
+    add("--unit", **UNIT)
+    add_output_arguments(parser, "report", "plot")
     add_file_arguments(parser, covariates=False)
 
 
@@ -165,7 +183,7 @@ def _apply(parser: argparse.ArgumentParser) -> None:
 
 def _confirm(parser: argparse.ArgumentParser) -> None:
     add_saved_tree_arguments(parser)
-    add_output_arguments(parser)
+    add_output_arguments(parser, "report")
     add_level_arguments(parser.add_argument_group("limits of agreement"))
 
 

@@ -8,7 +8,6 @@ import re
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from importlib import import_module
 from typing import TextIO
 
 from coat_sklearn._cli.parser import PROGRAM, FlagError, build_parser
@@ -58,22 +57,21 @@ def _run(arguments: argparse.Namespace, is_program: bool) -> int:
     if is_program:
         gc.disable()  # it would search the libraries' objects for garbage again and again
     # Only now, so that --help and a mistyped flag do not wait for pandas and scikit-learn.
-    from coat_sklearn._cli.terms import CommandTerms, collected_warnings
-    from coat_sklearn._inputs.messages import UsageError, message_of
+    from coat_sklearn._cli import commands
+    from coat_sklearn._inputs.messages import UsageError, collected_warnings, message_of
 
-    command = import_module(f"coat_sklearn._cli.commands.{arguments.command}")
     if is_program:
         gc.freeze()
         gc.enable()
     try:
         # Warnings wait for success, so that an error stays the only line.
         with collected_warnings() as raised:
-            text = command.run(arguments)
+            text = getattr(commands, arguments.command)(arguments)
     except UsageError as error:
-        _complain("error", CommandTerms().render(message_of(error)))
+        _complain("error", commands.TERMS.render(message_of(error)))
         return _USER_ERROR
     for message in raised:
-        _complain("warning", CommandTerms().render(message))
+        _complain("warning", commands.TERMS.render(message))
     _show(text, sys.stdout)
     return 0
 

@@ -331,6 +331,11 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             and ``verdict_basis``. Its attribute ``test`` is the Bland-Altman test between the
             subgroups or, for `MarginAgreement`, a test of their misses. One with fewer than 3 new
             units gets no estimates and stays out of the test; ``test`` is None unless two remain.
+
+        Warns
+        -----
+        UserWarning
+            If these are the rows of the fit, which confirm nothing.
         """
         tree = self.tree_
         reporting = tree.reporting(coverage, confidence, margin, ci_method)
@@ -342,7 +347,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         read_new_table(self, X)
         placed = place_new_rows(self.fit_, X, y, sample_weight, subject, self.nan_policy)
         check_total(placed.data.weights)
-        return confirmation_table(placed, reporting)
+        return confirmation_table(placed, placed.whole(reporting))
 
     def split_tests(self) -> pd.DataFrame:
         """List the tests behind the tree.

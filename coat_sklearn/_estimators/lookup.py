@@ -16,14 +16,14 @@ from coat_sklearn._fitted.fit import Fit
 from coat_sklearn._storage.fields import DamagedError
 from coat_sklearn._storage.state import read_json
 
-_BUILT_IN = (
-    CTreeTrafoAgreement,
-    DistTreeAgreement,
-    MOBAgreement,
-    CTreeBaseline,
-    RankScanAgreement,
-    MarginAgreement,
-)
+ESTIMATORS: dict[str, type[BaseAgreementTree]] = {
+    "ctreetrafo": CTreeTrafoAgreement,
+    "disttree": DistTreeAgreement,
+    "mob": MOBAgreement,
+    "ctreebaseline": CTreeBaseline,
+    "rankscan": RankScanAgreement,
+    "margin": MarginAgreement,
+}
 
 
 def from_json(
@@ -59,7 +59,7 @@ def from_json(
     >>> from_json(tree.to_json()).export_text() == tree.export_text()
     True
     """
-    classes = {cls.__name__: cls for cls in (*_BUILT_IN, estimator_class) if cls is not None}
+    classes = {cls.__name__: cls for cls in (*ESTIMATORS.values(), estimator_class) if cls}
     estimator, stored = read_json(text, classes)
     try:
         restore(estimator, stored)

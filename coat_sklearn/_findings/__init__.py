@@ -1,1 +1,1 @@
-"""All that is found about a study. The text, the JSON and the page are views of it."""
+"""`analyse`: keywords become `settings`, rows an `analysis`, and that `sections` for `views`."""

@@ -1,8 +1,9 @@
 """What a tree makes of rows that it has not seen: their score, and their own estimates."""
 
 import math
+import warnings
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,23 +12,24 @@ from coat_sklearn._agreement.designs import LEAST_UNITS, design_of
 from coat_sklearn._agreement.limits import LIMIT_METHODS
 from coat_sklearn._agreement.lines import bias_and_sd, is_beyond, limits_at, warn_of_extrapolation
 from coat_sklearn._agreement.outcome import Outcome
-from coat_sklearn._agreement.reporting import Reporting, analysed_row
-from coat_sklearn._agreement.verdict import (
-    withhold,
-)
 from coat_sklearn._analyses.group_test import compare_groups
-from coat_sklearn._analyses.groups import row_without_estimates
+from coat_sklearn._analyses.partition import Whole
 from coat_sklearn._fitted.placed import PlacedRows
 from coat_sklearn._inputs.messages import Setting
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.parameters import check_choice, check_share
 from coat_sklearn._inputs.readings import ready_differences_error
-from coat_sklearn._results.table import SubgroupTable, noted_table
+from coat_sklearn._results.notes import Note
+from coat_sklearn._results.table import SubgroupTable
 from coat_sklearn._tree.rules import rule_column
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import FloatArray, IntArray
 
 _SD_FLOOR = 1e-3
+_SAME_DATA = Note.of(
+    "same rows",
+    "These are the rows that the tree was fitted on, so they confirm nothing. Pass new data.",
+)
 
 
 class Performance(NamedTuple):
@@ -123,34 +125,22 @@ def single_differences(data: Observations, crossed: bool = True) -> tuple[Outcom
     return Outcome(values, 1 / np.bincount(owners)[owners]), subjects.starts[owners]
 
 
-def confirmation_table(placed: PlacedRows, reporting: Reporting) -> SubgroupTable:
+def confirmation_table(placed: PlacedRows, whole: Whole) -> SubgroupTable:
     """Give each leaf's new estimates, and the test between the leaves with enough units."""
-    tree, data, leaves = placed.tree, placed.data, placed.leaves
-    comparison = data.readings.comparison
-    rules, index = rule_column(tree), pd.Index(tree.leaves, name="node")
-    rows = [{"rule": rules[leaf], **_row(placed, leaf, reporting)} for leaf in index]
-    table = noted_table(rows, index, comparison, reporting, [leaf or None for leaf in index])
+    tree, index = placed.tree, pd.Index(placed.tree.leaves, name="node")
+    table = whole.table(list(map(placed.part, index)), index, [leaf or None for leaf in index])
+    table.insert(0, "rule", pd.Series(rule_column(tree)))
+    table["note"] = np.where(table["n"] < LEAST_UNITS, "too few new rows", "")
     notes = table.attrs["notes"]
     notes.append("Estimated on held-out rows: the intervals hold if fit saw none of these rows.")
-    if data.n_omitted:
-        notes.append(f"Incomplete rows omitted: {data.n_omitted}.")
+    if placed.data.n_omitted:
+        notes.append(f"Incomplete rows omitted: {placed.data.n_omitted}.")
     tested = index[table["n"] >= LEAST_UNITS]
     if len(tested) < 2:
         notes.append(f"There is no test: it needs two subgroups of at least {LEAST_UNITS}.")
     else:
-        table.test = compare_groups(
-            data, tree.limits, tested.get_indexer(leaves), tested, reporting, misses_of=tree.margin
-        )
+        parts = list(map(placed.part, tested))
+        table.test = compare_groups(whole, parts, tested, misses_of=tree.margin)
+    if placed.is_data_of_fit():
+        warnings.warn(_SAME_DATA, stacklevel=3)
     return table
-
-
-def _row(placed: PlacedRows, leaf: int, reporting: Reporting) -> dict[str, Any]:
-    members = placed.rows_in(leaf)
-    own = placed.data.take(members) if len(members) else None
-    # An empty leaf borrows the whole sample's row, for its columns alone.
-    row = analysed_row(own or placed.data, reporting, placed.tree.limits)
-    if own is None or row["n"] < LEAST_UNITS:
-        return row_without_estimates(own, row, reporting) | {"note": "too few new rows"}
-    if "agreement" in row and (reason := placed.withholds(leaf, row["agreement"], reporting)):
-        row = withhold(row, reason)
-    return row | {"note": ""}

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from coat_sklearn._agreement.designs import Design, design_of, design_to_grow
-from coat_sklearn._agreement.reporting import Reporting, analysed_row, devices_differ, examine_rows
-from coat_sklearn._agreement.verdict import DEVICES_DIFFER, INCONCLUSIVE, MIXED
+from coat_sklearn._agreement.reporting import Reporting, examine_rows
+from coat_sklearn._agreement.verdict import MIXED
+from coat_sklearn._analyses.partition import Part, Whole, devices_among
 from coat_sklearn._fitted.covariates import (
     check_columns,
     columns_of_observations,
@@ -20,7 +21,6 @@ from coat_sklearn._fitted.covariates import (
 from coat_sklearn._fitted.fit import Fit
 from coat_sklearn._inputs.columns import Columns
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
-from coat_sklearn._inputs.schema import METHOD, STACKED_NAMES
 from coat_sklearn._inputs.weights import repeat_rows
 from coat_sklearn._tree.mixtures import Mixture, find_mixtures
 from coat_sklearn._tree.rules import with_two_values
@@ -74,11 +74,8 @@ class PlacedRows:
     @property
     def devices(self) -> FloatArray | None:
         """Each row's device, if several were stacked as `read_study` does it."""
-        if self.tree.comparison.m1 in STACKED_NAMES:
-            for j, values in self.columns.items():
-                if self.tree.features[j].name == METHOD and not np.isnan(values).any():
-                    return values
-        return None
+        named = {self.tree.features[j].name: values for j, values in self.columns.items()}
+        return devices_among(named, self.tree.comparison.m1)
 
     def shown(self, tree: Tree, reporting: Reporting) -> Tree:
         """Give `tree`, which has the fitted nodes, all that the rows add: verdicts, plain rules."""
@@ -96,8 +93,9 @@ class PlacedRows:
             if count is not None:
                 node = node._replace(counted=count, withheld=None)
             if reporting.margin is not None and i in reported:
-                verdict, widening = node_row(node, reporting)["agreement"], node.estimate.widening
-                node = node._replace(withheld=self.withholds(i, verdict, reporting, widening))
+                row, widening = node_row(node, reporting), node.estimate.widening
+                reason = self.whole(reporting).withholds(self.part(i), row, widening)
+                node = node._replace(withheld=reason)
             nodes.append(node)
         return self.with_plain_rules(tree._replace(nodes=nodes))
 
@@ -114,30 +112,15 @@ class PlacedRows:
             nodes[leaf] = nodes[leaf]._replace(withheld=nodes[leaf].withheld or MIXED)
         return self.tree._replace(nodes=nodes)
 
-    def pooled_parts(
-        self, leaf: int, reporting: Reporting, widening: tuple[float, ...] = ()
-    ) -> list[dict[str, Any]]:
-        """Analyse each level that differs from the rest of a leaf, and that rest."""
-        own = [mixture for mixture in self.mixtures if mixture.leaf == leaf]
-        rests = {mixture.feature: mixture.rest for mixture in own}
-        return [
-            analysed_row(self.data.take(rows), reporting, self.tree.limits, widening)
-            for rows in (*(mixture.rows for mixture in own), *rests.values())
-        ]
+    def whole(self, reporting: Reporting) -> Whole:
+        """Give the rows as they are analysed in parts."""
+        return Whole(self.data, reporting, self.tree.limits, self.devices)
 
-    def withholds(
-        self, node: int, verdict: str, reporting: Reporting, widening: tuple[float, ...] = ()
-    ) -> str | None:
-        """Say why a node's verdict cannot be given for all that it pools, if so."""
-        if (devices := self.devices) is not None:
-            rows = self.rows_in(node)
-            own = self.data.take(rows)
-            if devices_differ(verdict, own, devices[rows], reporting, self.tree.limits):
-                return DEVICES_DIFFER
-        parts = {row["agreement"] for row in self.pooled_parts(node, reporting, widening)}
-        if len(parts) > 1 or (parts and verdict not in (*parts, INCONCLUSIVE)):
-            return MIXED
-        return None
+    def part(self, node: int) -> Part:
+        """Give a node's rows, with each level that differs from the rest of it, and that rest."""
+        own = [mixture for mixture in self.mixtures if mixture.leaf == node]
+        rests = {mixture.feature: mixture.rest for mixture in own}
+        return Part(self.rows_in(node), pooled=[*(each.rows for each in own), *rests.values()])
 
     def with_plain_rules(self, tree: Tree) -> Tree:
         """Let the rules on a feature with two values name the value."""

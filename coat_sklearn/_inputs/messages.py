@@ -4,8 +4,10 @@ Python calls a parameter ``scale='log'`` and counts rows from 0. The command cal
 ``--scale log``, and numbers rows as the spreadsheet does. Each has its own `Terms`.
 """
 
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -112,6 +114,18 @@ def joined(parts: Iterable[Any], separator: str = " ") -> Message:
 def message_of(error: BaseException) -> Any:
     """Give what an error or a warning was raised with."""
     return error.args[0] if len(error.args) == 1 else str(error)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Hold back warnings; on exit, the yielded list has those that concern the user."""
+    raised: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        for for_programmers in DeprecationWarning, PendingDeprecationWarning, FutureWarning:
+            warnings.simplefilter("ignore", for_programmers)
+        yield raised
+    raised.extend(dict.fromkeys(message_of(cast(Warning, w.message)) for w in caught))
 
 
 def quote(value: object) -> str:

@@ -60,11 +60,33 @@ class Conventions(NamedTuple):
         return cls(scale, nan_policy, replicates)
 
 
+class Attempts(NamedTuple):
+    """Which input rows were `tried`, having a reading of M2, and which `failed`, lacking M1's.
+
+    They `are_known` only of paired readings. `subjects` has each input row's number.
+    """
+
+    tried: BoolArray
+    failed: BoolArray
+    weights: FloatArray | None
+    subjects: IntArray | None
+    are_known: bool
+
+    @classmethod
+    def of(cls, readings: Readings, weights: Any, subjects: Any, replicates: str) -> "Attempts":
+        """Take them from the readings of all input rows."""
+        no_first, no_second = readings.missing()
+        tried = ~no_second if weights is None else ~no_second & (weights > 0)
+        are_known = replicates == "paired" and readings.second is not None
+        return cls(tried, no_first, weights, subjects, are_known)
+
+
 class Observations(NamedTuple):
     """The rows that count: the input rows listed in `rows` (None: all of them, in order).
 
     With subjects, the rows lie subject by subject, `labels` names the subjects, and
-    `replicates` is "paired" or "unpaired". Unpaired, `differences` has gaps.
+    `replicates` is "paired" or "unpaired". Unpaired, `differences` has gaps. The `attempts` may
+    go on beyond the `n_rows`, with the rows that a study's reader omitted.
     """
 
     readings: Readings
@@ -76,6 +98,19 @@ class Observations(NamedTuple):
     subjects: Subjects | None = None
     labels: Sequence[Any] = ()
     replicates: str | None = None
+    attempts: Attempts | None = None
+
+    @property
+    def n_inputs(self) -> int:
+        """The number of input rows, with any that the reader omitted."""
+        return self.n_rows if self.attempts is None else len(self.attempts.tried)
+
+    @property
+    def n_units(self) -> float:
+        """The number of subjects or, without any, of pairs."""
+        if self.subjects is not None:
+            return len(self.subjects)
+        return len(self.differences) if self.weights is None else float(self.weights.sum())
 
     @property
     def positions(self) -> IntArray:
@@ -121,15 +156,12 @@ class Observations(NamedTuple):
         return values
 
     def groups(self, group: Any, role: str) -> tuple[IntArray, pd.Index]:
-        """Give each row's group, numbered from 0, and the groups' labels."""
+        """Give each input row's group, from 0, and all labels: no group without pairs vanishes."""
         name = name_of(group, role)
-        row_codes, all_labels = read_labels(group, role, self.counts())
-        # From the rows, so that a group of incomplete pairs is reported and does not vanish.
-        used = np.unique(row_codes[row_codes >= 0])
-        row_codes = used.searchsorted(row_codes)
-        codes = self.select(row_codes[np.newaxis], [Feature(name, "unordered")], role)[0]
-        labels = pd.Index([all_labels[i] for i in used], object, name=name, tupleize_cols=False)
-        return codes, labels.infer_objects()
+        needed = np.pad(self.counts(), (0, self.n_inputs - self.n_rows))
+        codes, found = read_labels(group, role, needed)
+        self.select(codes[np.newaxis, : self.n_rows], [Feature(name, "unordered")], role)
+        return codes, pd.Index(found, object, name=name, tupleize_cols=False).infer_objects()
 
     def _require_constant(self, subjects: Subjects, values: FloatArray, feature: Feature) -> None:
         if not (changes := subjects.changes(values)).any():
@@ -185,13 +217,14 @@ def read_observations(
         check_lengths(y=n_rows, subject=len(subjects.codes))
 
     rows, n_omitted = _usable_rows(readings, weights, subjects, conventions)
+    attempts = Attempts.of(readings, weights, subjects and subjects.codes, conventions.replicates)
     if rows is not None:
         readings = readings.take(rows)
         weights = None if weights is None else weights[rows]
     differences = readings.differences()
     if conventions.replicates == "paired":
         differences = merge_rounding(differences, readings.rounding_errors(conventions.scale))
-    data = Observations(readings, differences, weights, rows, n_rows, n_omitted)
+    data = Observations(readings, differences, weights, rows, n_rows, n_omitted, attempts=attempts)
     return data if subjects is None else _by_subject(data, subjects, conventions.replicates)
 
 

@@ -16,7 +16,7 @@ from coat_sklearn._inputs.readings import Comparison
 from coat_sklearn._inputs.rounding import slack
 from coat_sklearn._method_regression.cautions import LineCaution
 from coat_sklearn._method_regression.fits import BY_RANKS, Fit, Pairs
-from coat_sklearn._results.checks import Check
+from coat_sklearn._results.checks import Check, check_lines
 from coat_sklearn._results.formatting import (
     Block,
     Printable,
@@ -253,7 +253,7 @@ class MethodRegressionResult(Printable):
             table,
             *self.conclusions(bias),
             *self.notes,
-            *(check.sentence for check in self.checks.values()),
+            check_lines(self.checks),
         ]
 
     @property

@@ -29,6 +29,12 @@ from coat_sklearn._typing import FloatArray, IntArray
 LEAST_FOR_QUANTILES = 39  # pairs; with fewer, 95% limits are the two extremes
 _CLEARLY_NOT_NORMAL = 0.001
 _TRENDS = "proportional_bias", "spread"
+_SUSPICIONS = {
+    "proportional_bias": "a trend in the differences",
+    "spread": "a change in their spread",
+    "normality": "a departure from normality",
+    "linearity": "a curve",
+}
 
 
 @dataclass(frozen=True)
@@ -82,6 +88,13 @@ def check_assumptions(evidence: Evidence) -> dict[str, Check]:
         for which, name in enumerate(_TRENDS)
     }
     return checks | {"normality": _normality_check(evidence.design, adviser)}
+
+
+def check_lines(checks: dict[str, Check]) -> list[str]:
+    """Give each failed check its sentence, and those that found nothing one line."""
+    passed = [_SUSPICIONS[name] for name, check in checks.items() if check.pvalue >= CHECK_LEVEL]
+    lines = [check.sentence for check in checks.values() if check.violated]
+    return [*lines, f"Checks found no sign of {in_words(passed, 'or')}."] if passed else lines
 
 
 def _trend_check(design: Design, which: int, found: Slope, adviser: "_Adviser | None") -> Check:

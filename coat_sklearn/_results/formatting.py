@@ -15,7 +15,7 @@ from coat_sklearn._inputs.messages import PYTHON, Terms
 Block: TypeAlias = str | list[str] | pd.DataFrame  # a paragraph, short lines, or a table
 WIDTH = 100
 _LONG_NAME, _LEAST_ROOM = 36, 8
-_WORDED = ("rule", "stratum", "agreement", "note", "split", "rivals")
+_WORDED = ("rule", "stratum", "agreement", "shown", "note", "split", "rivals")
 _NAMES = ("rule", "stratum", "split")
 
 
@@ -145,7 +145,7 @@ def blocks_as_text(blocks: Sequence[Block], terms: Terms = PYTHON) -> str:
     return "".join(parts).lstrip("\n")
 
 
-def blocks_as_html(blocks: Sequence[Block]) -> str:
+def blocks_as_html(blocks: Sequence[Block], terms: Terms = PYTHON) -> str:
     """Lay out the blocks for a notebook. All text is escaped, also from MathJax."""
     parts = []
     for block in blocks:
@@ -153,7 +153,7 @@ def blocks_as_html(blocks: Sequence[Block]) -> str:
             with pd.option_context("display.max_colwidth", None):
                 parts.append(block.to_html(border=0))
         else:
-            lines = [block] if isinstance(block, str) else block
+            lines = map(terms.render, [block] if isinstance(block, str) else block)
             parts.append(f"<p>{'<br>'.join(map(html.escape, lines))}</p>")
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 

@@ -48,21 +48,10 @@ class Note(Message):
 
 OfVerdicts = OfMethod = Note  # as older pickles name it
 OF_VERDICTS = ("criterion", "verdict")
-GENERAL = ("legend", "criterion", "normality", "widened")
+GENERAL = ("legend", "criterion", "normality")
 _SLOPED = "The bias and the SD are lines over the pair mean; single figures are at its average."
 _Remark: TypeAlias = tuple[str, Callable[[dict[str, Any]], bool], str]  # a kind, a test, words
 _REMARKS: list[_Remark] = [
-    (
-        "widened",
-        is_widened,
-        "The differences are not normal{where}, though the limits assume so; the intervals "
-        "are widened for that.",
-    ),
-    (
-        "normality",
-        lambda row: row.get("check_normality", 1) < CHECK_LEVEL and not is_widened(row),
-        "The differences are not normal{where}, though the limits assume so.",
-    ),
     (
         "estimate",
         lambda row: "n_m1" in row and row["sd"] < row["sd_within"] * (1 - 1e-9),
@@ -160,8 +149,14 @@ def describe_rows(
         if isinstance(reporting.margin, tuple):
             everywhere = "The margin must be met at every pair mean; the share is of all pairs."
             notes.append(Note.of("criterion", everywhere))
-    notes += _remarks(_REMARKS, rows, labels)
+    widened = "; the intervals are widened for that" if any(map(is_widened, rows)) else ""
+    words = f"The differences are not normal{{where}}, though the limits assume so{widened}."
+    notes += _remarks([("normality", _is_not_normal, words), *_REMARKS], rows, labels)
     return notes + describe_verdicts(rows, reporting, labels, with_sizes)
+
+
+def _is_not_normal(row: dict[str, Any]) -> bool:
+    return is_widened(row) or row.get("check_normality", 1) < CHECK_LEVEL
 
 
 def describe_verdicts(

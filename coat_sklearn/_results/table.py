@@ -34,6 +34,7 @@ from coat_sklearn._results.notes import (
 )
 
 ALL = "all"
+NO_READING_COLUMNS = ("n_attempts", "no_reading", "no_reading_ci_lower", "no_reading_ci_upper")
 Writer: TypeAlias = Callable[..., str] | Sequence[Callable[..., str]]  # one, or one a row
 TITLES = dict(zip(QUANTITIES, ("bias", "lower limit", "upper limit"), strict=True))
 COUNT_TITLES = {"n_pairs": "pairs", "n_m1": "readings of {m1}", "n_m2": "readings of {m2}"}
@@ -118,8 +119,6 @@ def limit_titles(coverage: float, unit: str | None = None) -> dict[str, str]:
 
 def labelled(table: pd.DataFrame, name: str = "subgroup") -> pd.DataFrame:
     """Label a tree's rows as sentences do: the whole study is "all"."""
-    if table.index.name != "node":
-        return table
     if "rule" in table:
         table = table.assign(rule=table["rule"].where(table.index != 0, ""))
         table = table if table["rule"].any() else table.drop(columns="rule")
@@ -148,11 +147,28 @@ def readable_blocks(
     tables = [*(pd.DataFrame(columns, index=table.index) for columns in parts), *line_tables(table)]
     notes = without(table.attrs.get("notes", ()), "method", *said)
     return [
-        labelled(tables[0]),
+        tables[0],
         [note for note in notes if kind_of(note) in OF_VERDICTS],
-        *map(labelled, tables[1:]),
+        *tables[1:],
         without(notes, *OF_VERDICTS),
     ]
+
+
+def no_reading_blocks(table: pd.DataFrame, most: int = 24) -> list[Block]:
+    """Lay out the attempts, unless all gave a reading. Of many rows, the first and the worst."""
+    if "no_reading" not in table or not (table["no_reading"] > 0).any():
+        return []
+    n_rows, worst = len(table), np.argsort(-table["no_reading_ci_lower"].to_numpy(float))
+    if n_rows > most + 1:
+        table = table.iloc[np.union1d(0, worst[: most // 2])]
+    failed = table["n_attempts"] * table["no_reading"].fillna(0)
+    columns = {
+        "attempts": table["n_attempts"].map(format_count),
+        "no reading": failed.round(9).map(format_count),
+        **with_intervals(table, "", format_share, {"no_reading": "rate"}),
+    }
+    cut = [f"These are the highest of {n_rows} rates."] if len(table) < n_rows else []
+    return [pd.DataFrame(columns, index=table.index), cut]
 
 
 def counts(table: pd.DataFrame, comparison: Comparison) -> dict[str, Any]:
@@ -184,7 +200,7 @@ def component_tables(table: pd.DataFrame, comparison: Comparison) -> list[pd.Dat
     columns = _titled(table, COMPONENT_TITLES, comparison, formats_of(table))
     if not columns or table["sd_within"].isna().all():
         return []
-    return [labelled(pd.DataFrame(columns, index=table.index))]
+    return [pd.DataFrame(columns, index=table.index)]
 
 
 def line_tables(table: pd.DataFrame) -> list[pd.DataFrame]:

@@ -57,13 +57,9 @@ _STOPS = {
 }
 
 
-def summary_table(
-    tree: Tree, reporting: Reporting, with_inner_nodes: bool, with_root: bool = False
-) -> SubgroupTable:
+def summary_table(tree: Tree, reporting: Reporting, with_inner_nodes: bool) -> SubgroupTable:
     """Give one row a node: its rule, estimates and intervals."""
     ids = list(range(len(tree.nodes))) if with_inner_nodes else tree.leaves
-    if with_root and ids[0]:
-        ids = [0, *ids]
     rules = path_rules(tree)
     rows = [{"rule": rules[i], **node_row(tree.nodes[i], reporting)} for i in ids]
     if tree.margin is not None and "within_margin" in rows[0]:
@@ -80,8 +76,6 @@ def summary_table(
     if "ci_method" not in table:
         notes.append(UNCHECKED)
     notes += tree_notes(tree)
-    if len(tree.nodes) > 1:
-        notes.append(CALIBRATED if tree.is_calibrated else EXPLORATORY)
     return table
 
 
@@ -97,7 +91,7 @@ def lacks_subjects(tree: Tree) -> bool:
 
 
 def tree_notes(tree: Tree) -> list[str]:
-    """Say what a reader could not guess about the tests."""
+    """Say what a reader could not guess about the tests and the search."""
     root, notes = tree.nodes[0], list[str]()
     if tree.has_flips:
         notes.append(SIGN_FLIPS)
@@ -114,6 +108,8 @@ def tree_notes(tree: Tree) -> list[str]:
                 ", which counts subjects, to test more.",
             )
         )
+    if len(tree.nodes) > 1:
+        notes.append(CALIBRATED if tree.is_calibrated else EXPLORATORY)
     return notes
 
 

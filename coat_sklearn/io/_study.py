@@ -52,6 +52,7 @@ class Inputs(NamedTuple):
     subject: pd.Series | None
     group: pd.Series | None
     device: pd.Series | None
+    sources: IntArray
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,7 +107,7 @@ class Study:
     device : Series of category, or None
         Where a row gives several pairs, the ``m1`` of each.
     inputs : named tuple
-        ``X, y, subject, group, device`` again, followed by the pairs that lack a reading.
+        ``X, y, subject, group, device, sources`` again, followed by the pairs that lack a reading.
     simulated : bool
         Whether a report is to say that the data are simulated.
 
@@ -150,7 +151,7 @@ class Study:
         # Older pickles have the devices in X alone.
         if "device" not in state and len(state["methods"]) > 1:
             state = state | {"device": state["X"][devices.METHOD]}
-        vars(self).update({"inputs": Inputs(*map(state.get, Inputs._fields))} | state)
+        vars(self).update({"inputs": Inputs._make(map(state.get, Inputs._fields))} | state)
 
     def __repr__(self) -> str:
         counts = len(self.X), self.n_rows_read, self.X.shape[1], len(self.notes)
@@ -199,7 +200,7 @@ class Study:
         Parameters
         ----------
         pairs : array-like of int or bool
-            Positions in `X`, or a mask of its rows.
+            Positions in `X` or in `inputs`, or a mask of the rows of `X`.
 
         Returns
         -------
@@ -207,7 +208,10 @@ class Study:
             Sorted, and each once.
         """
         at = np.asarray(pairs)
-        return np.unique(self._table.rows[self.sources[at]]).tolist() if at.size else []
+        if not at.size:
+            return []
+        sources = self.inputs.sources if at.max() >= len(self.sources) else self.sources
+        return np.unique(self._table.rows[sources[at]]).tolist()
 
 
 def read_study(
@@ -367,8 +371,9 @@ def assemble(whole: Table, source: str | PathLike[str] | pd.DataFrame) -> Study:
         X.attrs[CLOCKS] = json.dumps(clocks)
     if row_is_subject:
         subject = devices.rows_as_subjects(table, pairs)
-    own = Inputs(X, _readings(pairs), subject, device if by_device else group, device)
-    inputs = _with_lost(own, table, lost, covariates, subject_at, group_at)
+    group = device if by_device else group
+    own = Inputs(X, _readings(pairs), subject, group, device, kept[pairs.sources])
+    inputs = _with_lost(own, table, lost, kept[lost.sources], covariates, subject_at, group_at)
     return Study(
         **own._asdict(),
         inputs=inputs,
@@ -383,7 +388,6 @@ def assemble(whole: Table, source: str | PathLike[str] | pd.DataFrame) -> Study:
         omitted_rows=tuple(table.rows[rows_without_pair(found, usable)].tolist()),
         excluded=exclusions.counts,
         excluded_rows=tuple(whole.rows[exclusions.rows].tolist()),
-        sources=kept[pairs.sources],
         name="a DataFrame" if isinstance(source, pd.DataFrame) else Path(source).name,
         delimiter=table.delimiter,
         settings={k: v for k in SETTINGS if (v := getattr(request, k)) not in (None, ())},
@@ -395,6 +399,7 @@ def _with_lost(
     own: Inputs,
     table: Table,
     lost: Pairs,
+    sources: IntArray,
     covariates: choice.Covariates,
     subject_at: int | None,
     group_at: int | None,
@@ -418,7 +423,7 @@ def _with_lost(
     group = role(own.group, group_at, devices.read_devices)
     X = pd.DataFrame(columns, y.index, copy=False)
     X.attrs = own.X.attrs
-    return Inputs(X, y, subject, group, device)
+    return Inputs(X, y, subject, group, device, np.vstack([own.sources, sources]))
 
 
 def _covariates(

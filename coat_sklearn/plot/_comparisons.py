@@ -8,8 +8,7 @@ import pandas as pd
 
 from coat_sklearn._agreement.reporting import Reporting, examine_rows
 from coat_sklearn._analyses.group_result import BlandAltmanTestResult
-from coat_sklearn._analyses.group_test import bland_altman_test, read_groups
-from coat_sklearn._analyses.groups import read_grouped
+from coat_sklearn._analyses.group_test import bland_altman_test, read_grouped, read_groups
 from coat_sklearn._analyses.plain import bland_altman
 from coat_sklearn._inputs.labels import plain_label
 from coat_sklearn._inputs.messages import Either, Message
@@ -236,7 +235,7 @@ def groups_block(
         for code, bias in enumerate(result.groups["bias"])
     ]
     panels = Grid(result.groups, estimates, names, points, codes, reporting).block()
-    method = str(result.test_blocks()[-1])  # the paragraph that follows the tests in print
+    method = f"{result.conclusion} {result.method}"
     heading = paragraph(describe_tests(result), panels.width, gid="tests")
     return stack([heading, panels._replace(notes=[*panels.notes, method])], LINE_HEIGHT)
 

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._agreement.reporting import Reporting, agreement_row, devices_differ, examine_rows
-from coat_sklearn._agreement.verdict import DEVICES_DIFFER, withhold
+from coat_sklearn._agreement.reporting import Reporting, agreement_row, examine_rows
 from coat_sklearn._analyses.group_result import BlandAltmanTestResult
 from coat_sklearn._analyses.strata_result import StrataResult
-from coat_sklearn._inputs.labels import plain_label, read_labels
+from coat_sklearn._inputs.labels import plain_label
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._results.table import SubgroupTable, qualified, verdict_of
 from coat_sklearn._tree.tables import lacks_subjects, node_row
@@ -121,10 +120,6 @@ def _whole(shown: Shown, points: Points, shape: tuple[float, float]) -> tuple[Bl
     else:
         estimate, count = examine_rows(data, reporting, limits)
         row = agreement_row(estimate, reporting, count)
-        if points.labels:
-            devices = read_labels(shown.devices, "device")[0][data.positions].astype(float)
-            if devices_differ(row.get("agreement"), data, devices, reporting, limits):
-                row = withhold(row, DEVICES_DIFFER)
     table = qualified(SubgroupTable([row]), shown.qualifier)
     row, codes = table.to_dict("records")[0], np.zeros(len(data.differences), dtype=np.intp)
     panels = [Grid(table, [estimate], [""], points, codes, reporting, shape).block()]

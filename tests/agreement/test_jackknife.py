@@ -15,7 +15,10 @@ from coat_sklearn import (
     bland_altman,
     bland_altman_test,
 )
+from tests.helpers import confirms_own_rows
 from tests.shared import read_shared
+
+pytestmark = confirms_own_rows
 
 Z = stats.norm.ppf(0.975)
 NAMES = "bias", "loa_lower", "loa_upper"

@@ -236,7 +236,7 @@ def test_a_level_without_any_complete_pair_and_an_empty_band_are_listed():
     strata = agreement_by_strata(X, d, margin=50, nan_policy="omit", cuts={"age": [40, 95]})
     assert strata.to_frame()["n"].tolist() == [0, 90, 41, 49, 0]
     assert (strata.agreement, strata.n_omitted) == ("inconclusive", 10)
-    assert "tone = dark or age > 95" in strata.conclusion
+    assert "tone = dark (no pair) or age > 95" in strata.conclusion
 
 
 @pytest.mark.parametrize("margin", [None, 4])

@@ -7,7 +7,10 @@ from scipy import stats
 
 from coat_sklearn import CTreeTrafoAgreement, Margin, assess, bland_altman, bland_altman_test
 from coat_sklearn._agreement.verdict import normal_share_bound
+from tests.helpers import confirms_own_rows
 from tests.shared import read_shared
+
+pytestmark = confirms_own_rows
 
 
 def normal_scores(n):

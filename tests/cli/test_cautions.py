@@ -1,4 +1,4 @@
-"""Cautions come first, and the plain analysis. The data is simulated."""
+"""Cautions follow the answer, and the plain analysis. The data is simulated."""
 
 import re
 from pathlib import Path
@@ -17,9 +17,9 @@ FIT = "fit study.csv --m1 new --m2 reference"
 def test_a_typo_leads_and_can_be_excluded(study, run, run_json):
     study.loc[11, "new"] *= 10
     study.to_csv("study.csv", index=False)
-    assert run(f"{FIT} --covariates age").startswith(
-        "CAUTION: The difference lies far out in row 13."
-    )
+    answer, caution, *_ = run(f"{FIT} --covariates age").split("\n\n")
+    assert "far readings sway" in " ".join(answer.split())
+    assert caution.startswith("CAUTION: The difference lies far out in row 13.")
     for line in f"{FIT} --covariates", "test study.csv --m1 new --m2 reference --group worn_at":
         assert [(c["kind"], c["rows"]) for c in run_json(line)["cautions"]] == [("outlier", [13])]
     found = run_json(f"{FIT} --covariates age worn_at --exclude 13 --report r.html")
@@ -36,7 +36,7 @@ def test_a_few_repeated_identifiers_name_the_flag(study, run):
 
 def test_no_agrees_on_guessed_covariates_without_the_warning(study, run):
     out = run(f"{FIT} --margin 200")
-    assert out.startswith("CAUTION: The covariates were guessed")
+    assert out.split("\n\n")[1].startswith("CAUTION: The covariates were guessed")
     assert out.count(" agrees") == out.count(" agrees (covariates guessed)") == 1
 
 
@@ -48,7 +48,7 @@ def test_two_columns_give_the_plain_analysis(study, run_json, fails):
     )
     d = np.sort(study["new"] - study["reference"])
     assert found["overall"]["loa_lower"] == approx(np.interp(401 * 0.025, np.arange(1, 401), d))
-    assert "<!-- reference -->" in Path("p.svg").read_text("utf-8")
+    assert ">reference</text>" in Path("p.svg").read_text("utf-8")
     assert "sample quantiles, at the ranks" in Path("r.html").read_text("utf-8")
     assert "plain analysis" in fails(f"{FIT} --limits quantile")
 
@@ -130,8 +130,8 @@ def test_real_oximeters_are_a_time_series(run_json):
 @pytest.mark.parametrize(
     ("case", "said"),
     [
-        ("dropouts.csv --covariates age", ["'new' is 0 in 10 rows", "are -3.39 to 3.04"]),
-        ("dropouts.csv --covariates", ["'new' is 0 in 10 rows", "are -3.39 to 3.04"]),
+        ("dropouts.csv --covariates age", ["'new' is 0 in 10 pairs", "are -3.39 to 3.04"]),
+        ("dropouts.csv --covariates", ["'new' is 0 in 10 pairs", "are -3.39 to 3.04"]),
         ("noisy_subject.csv --subject participant --covariates", ["Subject '17' lies"]),
         (
             "intermittent_subject.csv --subject participant --covariates",
@@ -167,7 +167,8 @@ def test_the_advice_for_a_code_can_be_typed_and_works(study, run_json, columns):
     [caution] = run_json(f"fit codes.csv {columns} --covariates")["cautions"]
     advice = caution["message"].partition("no reading, pass ")[2].removesuffix(".")
     assert advice.startswith("--na ")
-    assert run_json(f"fit codes.csv {columns} --covariates {advice}")["cautions"] == []
+    left = run_json(f"fit codes.csv {columns} --covariates {advice}")["cautions"]
+    assert [caution for caution in left if caution["kind"] != "no_reading"] == []
 
 
 def test_a_tree_is_advised_only_limits_that_it_can_have(study, run, run_json):
@@ -189,6 +190,6 @@ def test_the_fitbit_is_told_of_its_zeros_and_its_tails_in_few_words(run):
     flags = "--m1 Fitbit_HR --m2 GoldStandard_HR --subject subject --covariates state --margin 10"
     out = run("fit", shared_path("wearables.tsv", "real"), *flags.split())
     said = " ".join(p for p in out.split("\n\n") if p.startswith(("CAUTION", "Check"))).split()
-    assert "'GoldStandard_HR' is 0 in 3 rows" in " ".join(said)
+    assert "'GoldStandard_HR' is 0 in 3 pairs" in " ".join(said)
     assert "--estimator margin" in " ".join(said)
     assert len(said) <= 70

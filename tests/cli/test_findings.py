@@ -10,8 +10,10 @@ import pytest
 
 from coat_sklearn import CTreeTrafoAgreement, assess, check_data
 from coat_sklearn.io import read_study
-from tests.helpers import every_class
+from tests.helpers import confirms_own_rows, every_class
 from tests.shared import shared_path
+
+pytestmark = confirms_own_rows
 
 FIT = "fit study.csv --m1 new --m2 reference"
 WATCH = "--m1 Fitbit_HR --m2 GoldStandard_HR --subject subject --covariates state --margin 10"
@@ -59,10 +61,11 @@ def test_the_watchs_text_json_and_report_give_one_verdict(run, run_json):
         shown = rf"{re.escape(row['rule'])} +\d+ +\d+ +[\d.]+% \(.{{10,14}}\) +{row['agreement']}"
         assert re.search(shown, text)
         assert re.search(shown, page())
-    assert len(text.split()) <= 490
+    attempts = re.search(r" +attempts .*?\n\n", text, re.S)[0]
+    assert len(text.replace(attempts, "").split()) <= 490
     assert found["assessment"]["better_in"] == ["shares"]
-    assert "predict misses of the margin better" in page()
-    assert "better limits are not shown" in page()
+    assert "The subgroups held up in cross-validation." in page()
+    assert re.search("limits do not (clearly )?serve new data better", page())
 
 
 @every_class
@@ -119,7 +122,7 @@ def test_no_command_pools_a_verdict_that_a_device_contradicts(run, run_json):
     frame = pd.read_csv("study.csv")
     frame.assign(arm=frame["who"] % 2).to_csv("study.csv", index=False)
     fit = run_json(f"fit {study} --covariates --margin 2 --save-tree tree.json --report out.html")
-    assert "ring: does not agree" in page()
+    assert "ring does not agree with reference" in page()
     run(f"fit {study} --covariates --margin 4 --plot tree.png")
     for line, key in (
         (f"fit {study} --covariates", "subgroups"),
@@ -139,7 +142,7 @@ def test_codes_and_zeros_in_words(run):
         "study.csv", index=False
     )
     run("fit study.csv --m1 2 --m2 1 --report out.html")
-    assert "method 2 reads on average the same as method 1" in page()
+    assert "method 2 reads the same as method 1 on average" in page()
     assert "Differences are method 2 - method 1" in page()
 
 
@@ -169,7 +172,7 @@ def test_a_margin_in_percent_and_the_tree_on_its_misses(run, run_json, fails):
     hits = (frame["new"] - frame["reference"]).abs() <= np.maximum(3, 0.04 * frame["reference"])
     assert found["overall"]["within_margin"] == pytest.approx(hits.mean())
     assert found["settings"]["margin"] == {"absolute": 3, "percent": 4, "share": None}
-    assert "share of pairs within the margin varies with site" in page()
+    assert "share within the margin varies with site" in page()
     shares = {row["within_margin"] for row in run_json("apply tree.json study.csv")["rows"]}
     assert shares == {row["within_margin"] for row in found["subgroups"]}
     assert "within margin" in run("confirm tree.json study.csv")

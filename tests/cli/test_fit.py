@@ -7,7 +7,10 @@ import pytest
 
 import coat_sklearn
 from coat_sklearn.datasets import make_repeated_scenario
+from tests.helpers import confirms_own_rows
 from tests.shared import shared_path
+
+pytestmark = confirms_own_rows
 
 FIT = "fit study.csv --m1 new --m2 reference"
 COVARIATES, METHODS = ["age", "sex", "bmi", "worn_at"], ["new", "reference"]
@@ -32,8 +35,8 @@ def test_demo_finds_the_simulated_subgroups_and_fit_repeats_it(run):
     assert len(intervals) == 16
     assert all(interval in page for interval in intervals)
     assert Path("tree.png").read_bytes().startswith(b"\x89PNG")
-    assert out[out.index("In these") : out.index("Wrote")].strip() in run(
-        f"{FIT} --margin 200 --covariates age sex bmi worn_at"
+    assert out[: out.index("Read 400")] in run(
+        f"{FIT} --margin 200 --unit kcal --covariates age sex bmi worn_at"
     )
 
 
@@ -109,7 +112,7 @@ def test_advice_and_warnings_name_flags_but_labels_stay(study, run):
     study.assign(worn_at=worn_at).to_csv("study.csv", index=False)
     out = " ".join((run(f"{FIT} --max-depth 2") + run(f"{FIT} --covariates")).split())
     assert "worn_at = alpha=1 113" in out
-    assert "and reached --max-depth." in out
+    assert "The tree reached --max-depth." in out
     assert "try --limits quantile" in out
     assert "confirm(" not in out
     out = " ".join(run(f"{FIT} --estimator rankscan --n-resamples 9").split())

@@ -36,5 +36,5 @@ def test_options_reach_the_test(study, run_json):
 
 
 def test_text_and_figure(study, run):
-    assert "the groups differ in spread" in run(f"{TEST} --plot groups.pdf")
+    assert "The groups of worn_at differ in spread" in run(f"{TEST} --plot groups.pdf")
     assert Path("groups.pdf").read_bytes().startswith(b"%PDF")

@@ -44,10 +44,14 @@ def test_options_reach_each_groups_line(lab, run_json):
 
 
 def test_text_and_figure(lab, run):
-    text = " ".join(run(f"{REGRESS} --subject patient --at 100 900 --plot line.svg").split())
+    text = " ".join(
+        run(f"{REGRESS} --subject patient --at 100 900 --plot line.svg --report r.html").split()
+    )
     assert "Proportional bias was shown" in text
     assert "bias at 100" in text
     assert "The bias at 900 is extrapolated" in text
+    assert text.startswith("new shows proportional bias against old: the slope is")
+    assert text.partition(" Passing")[0] in Path("r.html").read_text("utf-8")
     assert "<svg" in Path("line.svg").read_text()
 
 
@@ -56,7 +60,7 @@ def test_cautions_lead_in_the_files_terms(lab, run):
     lab.loc[[0, 1], "site"] = 3
     lab.to_csv("lab.csv", index=False)
     text = " ".join(run(f"{REGRESS} --method deming --group site").split())
-    assert text.startswith("CAUTION: ")
+    assert text.startswith("The rows are not independent")
     assert "--subject patient" in text
     assert f"CAUTION: site {lab['site'][7]}: Without row 9," in text
     assert "3 has no line. The regression needs at least 5 complete pairs; got 2." in text

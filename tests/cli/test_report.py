@@ -37,14 +37,13 @@ def test_page_is_self_contained_and_escaped(study, run):
 
 def test_numbers_and_cautions(study, report):
     text = report(f"{FIT} --margin 200")
-    assert "varies with age and worn_at: the tree finds 3 subgroups" in text
-    assert "agreement is shown in 1 and ruled out in 2" in text
+    assert "varies with age (p < 0.001) and worn_at (p < 0.001): 68% are within where" in text
     assert re.search(r"3 age > 50 and worn_at = hip 113 \S+ \(.*?\) does not agree", text)
     X, y = study[["age", "sex", "bmi", "worn_at"]], study[["new", "reference"]]
     row = assess(CTreeTrafoAgreement().fit(X, y), X, y, progress=False).subgroups.loc[1]
     assert f"1 5 ({row['bias_ci_lower']:.0f}, {row['bias_ci_upper']:.0f}) 59" in text
     assert "all age <= 50 (95% CI of the cut: 50 to 51)" in text
-    assert text.index("Caution: The covariates were guessed") < text.index("In these data")
+    assert text.index("new does not agree") < text.index("Caution: The covariates were guessed")
     assert "agrees (covariates guessed)" in text
     assert "all age 71.140 2 < 0.001" in text
     assert "400 used, 0 omitted" in text
@@ -53,13 +52,10 @@ def test_numbers_and_cautions(study, report):
 
 def test_the_worst_subgroup_is_described_and_details_fold_away(study, report):
     text = report(f"{FIT} --covariates age worn_at")
-    assert (
-        "farthest apart where age > 50 and worn_at = wrist (111 pairs): new reads on average 110 "
-        "lower than reference, and 95% of the differences are expected between -431 and 211."
-    ) in text
-    assert text.index("farthest apart") < text.index("Subgroups")
+    worst = "the limits are -431 to 211 where age > 50 and worn_at = wrist"
+    assert text.index(worst) < text.index("Subgroups")
     shown = re.sub("<details>.*?</details>", "", Path("out.html").read_text("utf-8"), flags=re.S)
-    assert re.findall("<h2>(.*?)</h2>", shown) == ["Subgroups"]
+    assert re.findall("<h2>(.*?)</h2>", shown) == ["Subgroups", "Checks"]
 
 
 def test_a_large_tree_is_summarised_and_its_best_splits_are_drawn(report, fails):
@@ -68,7 +64,7 @@ def test_a_large_tree_is_summarised_and_its_best_splits_are_drawn(report, fails)
     pd.DataFrame({"x": x, "new": d + 500, "reference": 500}).to_csv("study.csv", index=False)
     text = report(f"{FIT} --covariates x --margin 9")
     assert "cut back to 8 subgroups by its best splits" in text
-    assert re.search(r"to 100%, where x <= 0.* x > 43 30 0% ", text)
+    assert re.search(r"and 100% where x <= 0.* x > 43 30 0% ", text)
     assert "The tree was not assessed" in text
     svg = base64.b64decode(re.search(r'base64,([^"]*)', Path("out.html").read_text("utf-8"))[1])
     assert len(re.findall(rb'id="axes_\d+"', svg)) == 8
@@ -78,7 +74,7 @@ def test_a_large_tree_is_summarised_and_its_best_splits_are_drawn(report, fails)
 
 def test_lines_are_stated_in_words(study, report):
     text = report(f"{FIT} --covariates age --limits regression --max-depth 1")
-    assert re.search(r"the bias (rises|falls) by \S+ and the SD (rises|falls) by \S+ \(bias", text)
+    assert "at the average reading" in text
     assert "modelled as lines over the pair mean" in text
 
 
@@ -87,13 +83,17 @@ def test_lines_are_stated_in_words(study, report):
     [
         ("", ["CTreeTrafo; Karapetyan", "asymptotic p-values", "noncentral t"], ["peer", "MOVER"]),
         ("--estimator rankscan", ["not been peer reviewed", "min-p"], ["Karapetyan", "asymptotic"]),
-        ("--estimator ctreebaseline", ["the bias between", "in bias by"], ["bias and spread"]),
+        ("--estimator ctreebaseline", ["The bias varies", "in bias by"], ["bias and spread"]),
         ("--estimator mob --correction bonferroni", ["Bonferroni's", "at least 20 pairs"], []),
         ("--estimator disttree --correction none", ["DistTree;", "not adjusted"], []),
-        ("--scale log --coverage 0.9", ["ln(new / reference)", "1.64 SD", "times reference"], []),
+        (
+            "--scale log --coverage 0.9",
+            ["ln(new / reference)", "1.64 SD", "times as high as reference"],
+            [],
+        ),
         ("--scale percent", ["% lower than reference"], ["ratios"]),
         ("--covariates sex bmi", ["no evidence", "varies with sex or bmi"], ["optimistic"]),
-        ("--min-samples-split 999", ["could not look for subgroups"], ["no evidence"]),
+        ("--min-samples-split 999", ["Nothing was tested"], ["no evidence"]),
         ("--min-samples-leaf 201 --min-samples-split 9", ["no admissible cut"], ["no evidence"]),
     ],
 )

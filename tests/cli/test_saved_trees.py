@@ -79,7 +79,16 @@ def test_confirm(study, run, run_json, fails):
     expected = saved().confirm(X[["age", "sex", "worn_at"]], Y, margin=200)
     assert [row["sd"] for row in found["subgroups"]] == approx(expected["sd"].tolist())
     assert found["tests"][0]["statistic"] == approx(expected.test.joint.statistic)
-    assert run("confirm tree.json study.csv").startswith("CAUTION: These are the rows")
+    assert (
+        run("confirm tree.json study.csv")
+        .split("\n\n")[1]
+        .startswith("CAUTION: These are the rows")
+    )
+    run("confirm tree.json new.csv --m1 tracker --report new.html")
+    page = Path("new.html").read_text("utf-8")
+    assert "The subgroups differ in" in page
+    assert "grown beforehand" in page
+    assert "<img" in page
     assert "damaged" in fails("confirm study.csv new.csv")
     assert "Cannot read" in fails("apply absent.json new.csv")
     run(f"{FIT} --subject bmi")

@@ -4,15 +4,18 @@ import inspect
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 import coat_sklearn as coat
+from coat_sklearn._agreement.reporting import CI_METHODS
 from coat_sklearn._analyses import group_result
 from coat_sklearn._analyses.plain import PLAIN_LIMITS
-from coat_sklearn._cli.flags import TREE_PARAMETERS
+from coat_sklearn._cli.flags import OUTPUTS, TREE_PARAMETERS
 from coat_sklearn._cli.parser import build_parser
-from coat_sklearn._cli.tree_flags import ESTIMATORS
+from coat_sklearn._estimators.lookup import ESTIMATORS
+from coat_sklearn._findings.settings import KEYWORDS
 from coat_sklearn._inputs.readings import SCALES
 from coat_sklearn._inputs.schema import DATE_ORDERS
 from coat_sklearn._method_regression.result import METHODS
@@ -33,6 +36,19 @@ def test_help_and_a_mistyped_flag_load_no_library(line):
     assert not re.search(r"\| +(numpy|pandas|scipy|sklearn)\b", imports)
 
 
+def test_modules_are_attributes_and_the_stub_exports_every_name():
+    code = "import coat_sklearn as c; c.plot.plot_tree, c.io.read_study, c.report.write_report"
+    subprocess.run([sys.executable, "-c", code], check=True)
+    stub = Path(coat.__file__).with_suffix(".pyi").read_text()
+    assert [name for name in dir(coat) if f" {name} as {name}\n" not in stub] == []
+    assert "io" not in coat.__all__
+
+
+def test_every_flag_of_fit_and_test_is_a_keyword_of_analyse():
+    own = {"help", "file", "plan", "json", *OUTPUTS}
+    assert (flags_of("fit").keys() | flags_of("test").keys()) - own <= KEYWORDS
+
+
 def test_every_lazy_name_loads_and_completes():
     assert "bland_altman" in coat.__all__
     assert set(coat.__all__) <= set(dir(coat))
@@ -43,6 +59,7 @@ def test_every_lazy_name_loads_and_completes():
     ("command", "name", "choices"),
     [
         ("fit", "scale", SCALES),
+        ("fit", "ci_method", CI_METHODS),
         ("fit", "limits", PLAIN_LIMITS),
         ("fit", "estimator", ESTIMATORS),
         ("fit", "correction", CORRECTIONS),

@@ -17,7 +17,7 @@ def words(text):
 def test_the_hidden_third_is_named(run):
     path = shared_path("hidden_third.csv", "cases")
     text = words(run("fit --m1 new --m2 reference --margin 10 --margin-share 0.8", path))
-    assert "in the whole study, but that is not shown where age > 61 (65 of 93 pairs" in text
+    assert "but perhaps not where age > 61 (65 of 93 pairs within)." in text.partition(" It ")[0]
     assert "no evidence" not in text
 
 
@@ -31,7 +31,8 @@ def test_lots_that_differ_are_not_said_to_give_no_evidence(run, tmp_path):
     assert "lot = 6 30" in text
     assert "--categorical lot" in text
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert page.index("--categorical lot") < page.index("<img") < page.index("<h2")
+    assert page.index("The bias differs with lot") < page.index("<img") < page.index("<h2")
+    assert "--categorical lot" in page
     assert "subgroups" in run(line, "--categorical", "lot")
 
 
@@ -41,7 +42,7 @@ def test_without_a_split_the_gap_that_is_ruled_out_is_given(study, run, run_json
     assert strata["agreement"] is None
     assert [row["n"] for row in strata["table"]] == study.groupby("sex").size().tolist()
     bound = np.ceil(strata["gaps"][0]["gap_upper"])
-    assert f"a gap in bias is ruled out above {bound:.0f} for sex" in words(run(line))
+    assert f"by no more than {bound:.0f} for sex" in words(run(line))
 
 
 def test_with_a_split_the_strata_fold_away_unless_cuts_ask_for_them(study, run, tmp_path):
@@ -85,5 +86,10 @@ def test_the_bands_of_a_protocol_are_tested_measured_and_reported(study, run, ru
     assert "Omitted for a missing 'age': rows 5, 10." in text
     assert "RMSD" in text
     page = (tmp_path / "report.html").read_text("utf-8")
-    for part in expected.conclusion, "40 &lt; age &lt;= 65", "RMSD", "by the Bland-Altman test":
+    for part in (
+        "differ in bias and in spread",
+        "40 &lt; age &lt;= 65",
+        "RMSD",
+        "by the Bland-Altman test",
+    ):
         assert part in page

@@ -25,8 +25,10 @@ from coat_sklearn import (
 from coat_sklearn.datasets import make_condition_scenario
 from coat_sklearn.simulation import run_study
 from coat_sklearn.strategies import CovariateTest, SplitStrategy
-from tests.helpers import ALL, every_method
+from tests.helpers import ALL, confirms_own_rows, every_method
 from tests.shared import read_shared
+
+pytestmark = confirms_own_rows
 
 
 def study(n=12, n_pairs=24, shift=4, seed=0):

@@ -1,22 +1,35 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from coat_sklearn import CTreeTrafoAgreement, bland_altman_test
+from coat_sklearn._results.table import NO_READING_COLUMNS
 from coat_sklearn.datasets import make_activity_study
+from tests.helpers import confirms_own_rows
+
+pytestmark = confirms_own_rows
 
 TREE = CTreeTrafoAgreement().fit(*make_activity_study(random_state=0)[:2])
 X, Y, _ = make_activity_study(random_state=1)
 LEAVES = TREE.apply(X)
 
 
+def test_the_rows_of_the_fit_confirm_nothing():
+    with pytest.warns(UserWarning, match="confirm nothing"):
+        TREE.confirm(X[::-1], Y[::-1])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        TREE.confirm(X[1:], Y[1:])
+
+
 def test_it_is_the_group_test_on_the_new_rows():
     before = TREE.to_json()
     table = TREE.confirm(X, Y, margin=200, confidence=0.9)
     expected = bland_altman_test(Y["new"], Y["reference"], LEAVES, margin=200, confidence=0.9)
-    pd.testing.assert_frame_equal(
-        table[expected.groups.columns], expected.groups, check_names=False
-    )
+    groups = expected.groups.drop(columns=list(NO_READING_COLUMNS))
+    pd.testing.assert_frame_equal(table[groups.columns], groups, check_names=False)
     assert table.test.joint == expected.joint
     assert table["rule"].tolist() == TREE.summary()["rule"].tolist()
     assert TREE.to_json() == before

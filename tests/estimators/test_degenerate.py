@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from sklearn.base import clone
 
 from coat_sklearn import from_json
-from tests.helpers import every_class, every_method, step_study
+from tests.helpers import confirms_own_rows, every_class, every_method, step_study
+
+pytestmark = confirms_own_rows
 
 LINE = np.arange(60.0)[:, None]
 CASES = {

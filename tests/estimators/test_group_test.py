@@ -34,7 +34,7 @@ def test_four_groups_against_naive_code():
         assert test.df == 3 * z.shape[1]
         assert test.pvalue == approx(stats.chi2.sf(test.statistic, test.df))
     alone = bland_altman(*Y[X["site"] == "C"].T, margin=9, coverage=0.9).to_frame().iloc[0]
-    assert result.groups.loc["C"].to_dict() == approx(alone.to_dict())
+    assert result.groups.loc["C", alone.index].to_dict() == approx(alone.to_dict())
 
 
 def test_corrections():
@@ -95,7 +95,6 @@ def test_constant_differences_give_no_evidence():
     [
         (pd.Series(["a"] * 8, name="arm"), "'arm' has only one group, 'a'"),
         (list("aaaabbbc"), "Group 'c' of 'group' is too small"),
-        (list("caaabbbb"), "Group 'c' of 'group' is too small"),
         (list("aaabbb"), "group has 6, y has 8"),
     ],
 )

@@ -21,7 +21,9 @@ from coat_sklearn import (
 )
 from coat_sklearn.datasets import make_activity_study, make_repeated_scenario
 from coat_sklearn.report import write_report
-from tests.helpers import ALL, every_class, mixed_study
+from tests.helpers import ALL, confirms_own_rows, every_class, mixed_study
+
+pytestmark = confirms_own_rows
 
 X, Y = mixed_study(0, n=400)
 WITH_TARGET = [cls for cls in ALL if cls is not CTreeBaseline]

@@ -10,8 +10,10 @@ from sklearn.base import clone
 
 from coat_sklearn import CTreeTrafoAgreement, MOBAgreement, bland_altman, from_json, metrics
 from coat_sklearn.plot import plot_bland_altman, plot_test, plot_tree
-from tests.helpers import every_class
+from tests.helpers import confirms_own_rows, every_class
 from tests.shared import read_shared
+
+pytestmark = confirms_own_rows
 
 
 def study(seed=0, n=400):

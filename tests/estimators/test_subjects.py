@@ -9,8 +9,10 @@ from sklearn.model_selection import GridSearchCV, GroupKFold
 
 from coat_sklearn import CTreeTrafoAgreement, MOBAgreement, RankScanAgreement, bland_altman
 from coat_sklearn.datasets import make_repeated_scenario
-from tests.helpers import every_class, every_method, mixed_study
+from tests.helpers import confirms_own_rows, every_class, every_method, mixed_study
 from tests.strategies import naive
+
+pytestmark = confirms_own_rows
 
 both_designs = pytest.mark.parametrize("replicates", ["paired", "unpaired"])
 

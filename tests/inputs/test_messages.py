@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from coat_sklearn import bland_altman
-from coat_sklearn._cli.terms import CommandTerms
+from coat_sklearn._cli.commands import CommandTerms
 from coat_sklearn._inputs.messages import Either, Message, Rows, Setting, joined
 
 

@@ -1,14 +1,14 @@
 import argparse
 
 from coat_sklearn._cli.flags import add_file_arguments
-from coat_sklearn._cli.study_flags import file_options
+from coat_sklearn.io._request import SETTINGS
 from tests.io.files import LONG
 
 
 def parse(line):
     parser = argparse.ArgumentParser()
     add_file_arguments(parser)
-    return file_options(parser.parse_args(line.split()))
+    return {name: getattr(parser.parse_args(line.split()), name) for name in SETTINGS}
 
 
 def test_flags_become_settings(read):

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from coat_sklearn import CTreeTrafoAgreement, from_json
-from coat_sklearn._cli.labelled_rows import labelled_csv
+from coat_sklearn._cli.spreadsheets import labelled_csv
 from coat_sklearn.io import read_like, read_study
 from tests.io.files import noted
 
@@ -396,7 +396,7 @@ def test_any_subset_in_any_format_gets_the_subgroups_of_the_fit(save, name, seed
         expected = tree.apply(study.X)
         assert len(set(expected)) > 1
         path = save(frame)
-        path.write_bytes(labelled_csv(study, pd.DataFrame({"subgroup": expected})))
+        path.write_bytes(labelled_csv({"": (study, pd.DataFrame({"subgroup": expected}))}))
         sources = [(path, np.arange(len(frame)))]
         for kind in FORMATS:
             rows = rng.choice(len(frame), rng.choice([1, 2, 5, 30]), replace=False)

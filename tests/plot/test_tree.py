@@ -14,8 +14,11 @@ from coat_sklearn import CTreeTrafoAgreement
 from coat_sklearn.datasets import make_activity_study
 from coat_sklearn.plot import plot_tree
 from coat_sklearn.report import write_report
+from tests.helpers import confirms_own_rows
 from tests.plot import cases
 from tests.plot.inspection import assert_legible, assert_shows, notes, points, tagged, texts
+
+pytestmark = confirms_own_rows
 
 DIFFERENCES = {
     "difference": ("new - reference", lambda a, b: a - b),

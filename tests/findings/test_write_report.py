@@ -35,7 +35,7 @@ def test_from_a_long_file_to_a_report(report):
     )
     tree = CTreeTrafoAgreement().fit(study.X, study.y, subject=study.subject)
     text = report(tree, study.X, study.y, subject=study.subject, margin=10, study=study)
-    assert "may vary with age" in text
+    assert "seems to vary with age" in text
     assert "Read 222 rows" in text
     assert not re.search("--[a-z]", text)
 

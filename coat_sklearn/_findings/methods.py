@@ -10,9 +10,9 @@ from coat_sklearn._agreement.measures import MOST_RESAMPLED, N_RESAMPLES
 from coat_sklearn._agreement.reporting import WIDENED
 from coat_sklearn._agreement.verdict import chebyshev_factor
 from coat_sklearn._analyses.bands import MOST_VALUES
-from coat_sklearn._analyses.group_result import CORRECTIONS_IN_WORDS
-from coat_sklearn._analyses.strata import LEAST_FOR_NORMAL
-from coat_sklearn._findings.analysis import Analysis, GroupAnalysis, TreeAnalysis
+from coat_sklearn._analyses.group_result import CORRECTIONS_IN_WORDS, BlandAltmanTestResult
+from coat_sklearn._analyses.partition import LEAST_FOR_NORMAL
+from coat_sklearn._findings.analysis import Analysis, Grown
 from coat_sklearn._inputs.messages import in_words
 from coat_sklearn._results.formatting import format_percent
 from coat_sklearn._results.notes import margin_text
@@ -55,35 +55,36 @@ _INTERVALS = {
 
 def methods_paragraph(analysis: Analysis) -> str:
     """Describe the analysis for the methods section of a paper."""
-    sentences, estimator = [*_data(analysis), *_estimates(analysis)], ""
-    if isinstance(analysis, TreeAnalysis):
+    sentences, estimator, grown = [*_data(analysis), *_estimates(analysis)], "", analysis.grown
+    if grown is not None:
         estimator = f" ({analysis.settings['estimator']})"
         sentences += [
             f"Subgroups were sought with {_TREES.get(analysis.settings['estimator'], _OWN_TREE)}.",
-            *_wrappers(analysis),
-            *_covariates(analysis),
-            *_tests(analysis),
-            *_approximation(analysis),
-            _growth(analysis),
-            _outcome(analysis),
+            *_wrappers(grown),
+            *_covariates(analysis, grown),
+            *_tests(analysis, grown),
+            *_approximation(analysis, grown),
+            _growth(analysis, grown),
+            _outcome(grown),
             *_strata(analysis),
         ]
-    elif isinstance(analysis, GroupAnalysis):
-        sentences.append(_group_test(analysis))
+    elif "subgroup" in analysis.partitions:
+        sentences.append("The subgroups were those of a tree that had been grown beforehand.")
+    if analysis.test is not None:
+        sentences.append(_group_test(analysis, analysis.test))
     return " ".join([*sentences, f"The analysis used coat-sklearn {__version__}{estimator}."])
 
 
 def _data(analysis: Analysis) -> list[str]:
-    overall, design = analysis.overall, analysis.data.replicates
-    study = analysis.source.study
+    row, design, study = analysis.row, analysis.data.replicates, analysis.study
     n_omitted = analysis.data.n_omitted + (0 if study is None else study.n_omitted)
-    sample = f"{overall.n} {analysis.unit}"
+    sample = f"{row['n']} {analysis.units}"
     if design == "paired":
-        sample = f"{overall.n_pairs} pairs from {sample}"
+        sample = f"{row['n_pairs']} pairs from {sample}"
     elif design == "unpaired":
-        sample = f"{overall.row['n_m1'] + overall.row['n_m2']} readings from {sample}"
+        sample = f"{row['n_m1'] + row['n_m2']} readings from {sample}"
     direction = analysis.data.readings.comparison.spoken.direction
-    sentences = ["The data were simulated."] if analysis.source.simulated else []
+    sentences = ["The data were simulated."] if study and study.simulated else []
     sentences.append(
         f"Agreement between {' and '.join(analysis.methods)} was assessed in {sample} by "
         f"Bland-Altman analysis (Bland and Altman, 1999) of the differences {direction}."
@@ -92,6 +93,11 @@ def _data(analysis: Analysis) -> list[str]:
         kind = "row" if design == "unpaired" else "pair"
         were = " was" if n_omitted == 1 else "s were"
         sentences.append(f"Beforehand, {n_omitted} incomplete {kind}{were} omitted.")
+    if row.get("no_reading", 0) > 0:
+        sentences.append(
+            f"An attempt was a reading by {analysis.methods[1]}; the rate of attempts without a "
+            f"reading by {analysis.methods[0]} has the interval of a share."
+        )
     sentences += _choices(study) if study is not None else []
     if design is not None:
         sentences.append(
@@ -102,8 +108,15 @@ def _data(analysis: Analysis) -> list[str]:
     return sentences
 
 
+def _is_repeated(analysis: Analysis) -> bool:
+    subjects = analysis.data.subjects
+    return subjects is not None and len(subjects) < len(analysis.data.differences)
+
+
 def _choices(study: Study) -> list[str]:
     sentences = []
+    if only := study.settings.get("only"):
+        sentences.append(f"The analyst kept only these rows of the table: {in_words(only)}.")
     if study.excluded:
         entries = [
             f"{entry} ({n} {'row' if n == 1 else 'rows'})" for entry, n in study.excluded.items()
@@ -123,15 +136,11 @@ def _choices(study: Study) -> list[str]:
 
 
 def _estimates(analysis: Analysis) -> list[str]:
-    reporting, estimates = analysis.reporting, [analysis.overall.estimate]
-    if isinstance(analysis, TreeAnalysis):
-        estimates += [analysis.tree.nodes[i].estimate for i in analysis.tree.leaves]
-    tables = [analysis.table, analysis.devices.table]
-    if isinstance(analysis, GroupAnalysis):
-        tables.append(analysis.test.groups)
-    elif isinstance(analysis, TreeAnalysis) and analysis.strata is not None:
-        tables.append(analysis.strata.table)
-    used = " ".join(m for table in tables if table is not None for m in table["ci_method"].dropna())
+    reporting, grown = analysis.reporting, analysis.grown
+    estimates = [analysis.overall.estimate] if analysis.overall else []
+    estimates += [grown.tree.nodes[i].estimate for i in grown.tree.leaves] if grown else []
+    tables = [each.table for each in analysis.partitions.values()]
+    used = " ".join(m for table in tables for m in table["ci_method"].dropna())
     methods = " or, without replicates, ".join(v for name, v in _INTERVALS.items() if name in used)
     sentences = [
         f"The {format_percent(reporting.coverage)} limits of agreement are the bias \u00b1 "
@@ -139,7 +148,7 @@ def _estimates(analysis: Analysis) -> list[str]:
         "confidence intervals come from the t distribution for the bias, and for the limits from "
         f"{methods}."
     ]
-    if analysis.limits == "regression":
+    if analysis.whole.limits == "regression":
         clustered = "" if analysis.data.subjects is None else ", with errors clustered by subject"
         reweighted = ""
         if any(each.is_reweighted for each in estimates):
@@ -155,10 +164,15 @@ def _estimates(analysis: Analysis) -> list[str]:
             f"The {format_percent(reporting.coverage)} limits of agreement are the bias \u00b1 "
             f"{normal_quantile(reporting.coverage):.2f} SD, "
             f"with pointwise {format_percent(reporting.confidence)} confidence bands by "
-            f"MOVER{clustered}. "
-            "Each node had its own lines, and its tests used the standardised residuals."
+            f"MOVER{clustered}."
         ]
-    if analysis.limits == "quantile":
+        if grown is not None:
+            sentences.append(
+                "Each node had its own lines, and its tests used the standardised residuals."
+            )
+        elif analysis.test is not None:
+            sentences.append("Each group had its own lines; the tests used those of all together.")
+    if analysis.whole.limits == "quantile":
         sentences[:] = [
             f"The {format_percent(reporting.coverage)} limits of agreement are sample quantiles, "
             f"at the ranks (n + 1) p. Their "
@@ -169,7 +183,7 @@ def _estimates(analysis: Analysis) -> list[str]:
         sentences.append(
             "Where the differences failed a test of normality (p < 0.05), these intervals were "
             f"extended to span those of a jackknife of the bias and the log SD over the "
-            f"{analysis.unit}; this combination is coat-sklearn's own."
+            f"{analysis.units}; this combination is coat-sklearn's own."
         )
     if reporting.scale == "log":
         sentences.append("Results were also transformed back to ratios.")
@@ -180,19 +194,20 @@ def _estimates(analysis: Analysis) -> list[str]:
 
 def _measures(analysis: Analysis) -> str:
     sentence = (
-        f"The intervals of the mean errors come from a bootstrap-t of the {analysis.unit} "
+        f"The intervals of the mean errors come from a bootstrap-t of the {analysis.units} "
         f"({N_RESAMPLES} resamples)"
     )
-    if analysis.overall.n > MOST_RESAMPLED:
+    if analysis.row["n"] > MOST_RESAMPLED:
         sentence += f" or, beyond {MOST_RESAMPLED} of them, from Hall's (1992) correction for skew"
     if analysis.data.readings.second is None:
         return f"{sentence}."
     sentence += (
-        ". Those of Lin's concordance (from Fisher's z) and of ICC(A,1) (from the F law) were "
-        "extended to span a jackknife's"
+        ". Those of Lin's concordance and Pearson's r came from Fisher's z, and that of ICC(A,1) "
+        "from the F law"
     )
-    if not analysis.overall.estimate.is_repeated:
-        sentence += " unless the differences looked normal"
+    if analysis.reporting.ci_method != "published":
+        sentence += "; they were extended to span a jackknife's"
+        sentence += "" if _is_repeated(analysis) else " unless the differences looked normal"
     return f"{sentence}."
 
 
@@ -201,7 +216,7 @@ def _verdicts(analysis: Analysis) -> list[str]:
     if reporting.margin is None:
         return []
     share, interval = format_percent(reporting.share), "Clopper and Pearson's"
-    if analysis.overall.estimate.is_repeated:
+    if _is_repeated(analysis):
         interval = "adapted for subjects from Korn and Graubard (1998) and Fay and Feuer (1997)"
         if reporting.ci_method == "published":
             interval = "Korn and Graubard's, 1998"
@@ -213,10 +228,10 @@ def _verdicts(analysis: Analysis) -> list[str]:
     ]
     if analysis.data.replicates == "unpaired":
         sentences.append("Each subject's readings by one method were paired with all by the other.")
-    if isinstance(reporting.margin, Margin) or analysis.limits == "quantile":
+    if isinstance(reporting.margin, Margin) or analysis.whole.limits == "quantile":
         return sentences
     everywhere = ""
-    if analysis.limits == "regression":
+    if analysis.whole.limits == "regression":
         everywhere = " at every observed pair mean"
         sentences.append(
             "To agree by that share, the standardised residuals had to fail a test of normality, "
@@ -234,39 +249,39 @@ def _verdicts(analysis: Analysis) -> list[str]:
     ]
 
 
-def _covariates(analysis: TreeAnalysis) -> list[str]:
-    tree = analysis.tree
+def _covariates(analysis: Analysis, grown: Grown) -> list[str]:
+    tree = grown.tree
     names = [feature.name for feature in tree.covariates]
     if tree.has_mean:
         owner = "the" if analysis.data.subjects is None else f"each {tree.mean_of}'s"
         names.append(f"{owner} mean of the two methods")
     subject = "covariate was" if len(names) == 1 else "covariates were"
     sentences = [f"The candidate {subject} {in_words(names)}."]
-    if any(pd.isna(column).any() for column in analysis.placed.columns.values()):
+    if any(pd.isna(column).any() for column in grown.placed.columns.values()):
         sentences.append(
             "A covariate with missing values was tested and cut where it was observed, and "
-            f"{analysis.unit} without a value joined the larger side."
+            f"{analysis.units} without a value joined the larger side."
         )
     return sentences
 
 
-def _wrappers(analysis: TreeAnalysis) -> list[str]:
+def _wrappers(grown: Grown) -> list[str]:
     return [
         "The covariates were first transformed by a scikit-learn pipeline."
         if kind == "pipeline"
         else "The parameters were chosen by cross-validation, which the p-values do not allow for."
-        for kind in analysis.placed.fit.wrappers
+        for kind in grown.placed.fit.wrappers
     ]
 
 
-def _tests(analysis: TreeAnalysis) -> list[str]:
+def _tests(analysis: Analysis, grown: Grown) -> list[str]:
     settings = analysis.settings
-    tree, sentences = analysis.tree, []
+    tree, sentences = grown.tree, []
     target = flipped_target = "the share of misses"
     if tree.margin is None:
-        target = _TARGETS[analysis.placed.fit.growth.target]
+        target = _TARGETS[grown.placed.fit.growth.target]
         flipped_target = f"{target} of the differences' normal scores"
-    if analysis.limits == "regression":
+    if analysis.whole.limits == "regression":
         target = target.replace("bias", "bias (level or slope)")
     if settings["estimator"] in _TREES:
         which = (
@@ -324,30 +339,30 @@ def _correction(settings: dict[str, Any], resampled: bool) -> str:
     return f"adjusted across covariates by {method} method"
 
 
-def _approximation(analysis: TreeAnalysis) -> list[str]:
+def _approximation(analysis: Analysis, grown: Grown) -> list[str]:
     least = SKETCHED_FROM
     if (
-        not isinstance(analysis.placed.fit.growth.strategy, RankScanStrategy)
-        or analysis.overall.n < least
+        not isinstance(grown.placed.fit.growth.strategy, RankScanStrategy)
+        or analysis.row["n"] < least
     ):
         return []
     # "Could": a covariate with many gaps, or differences that are nearly all equal, are permuted.
     return [
-        f"In nodes of {least} {analysis.unit} or more, the permutations could be replaced by an "
+        f"In nodes of {least} {analysis.units} or more, the permutations could be replaced by an "
         "approximation: random draws for a subsample, scaled to the variance of the whole node."
     ]
 
 
-def _growth(analysis: TreeAnalysis) -> str:
-    settings, unit = analysis.settings, analysis.unit
+def _growth(analysis: Analysis, grown: Grown) -> str:
+    settings, unit = analysis.settings, analysis.units
     least = f"at least {settings['min_samples_leaf']} {unit}"
     if settings.get("min_child_fraction"):
         least += f" and {format_percent(settings['min_child_fraction'])} of the node"
     depth = f", up to a depth of {settings['max_depth']}" if settings["max_depth"] else ""
     if settings.get("max_leaf_nodes"):
         depth += f", and the best splits kept for at most {settings['max_leaf_nodes']} subgroups"
-    if analysis.tree.has_flips:
-        flips_from = analysis.placed.fit.growth.flips_from
+    if grown.tree.has_flips:
+        flips_from = grown.placed.fit.growth.flips_from
         depth += f"; for covariates that varied within subjects, nodes of at least {flips_from}"
     return (
         f"Nodes of at least {settings['min_samples_split']} {unit} were split at "
@@ -355,22 +370,22 @@ def _growth(analysis: TreeAnalysis) -> str:
     )
 
 
-def _outcome(analysis: TreeAnalysis) -> str:
-    if len(analysis.subgroups) == 1:
+def _outcome(grown: Grown) -> str:
+    if len(grown.tree.leaves) == 1:
         return "The tree made no split."
-    if analysis.assessment is not None:
+    if grown.assessment is not None:
         return (
-            f"The {len(analysis.subgroups)} subgroups were found and estimated in the same data, "
+            f"The {len(grown.tree.leaves)} subgroups were found and estimated in the same data, "
             f"so their confidence intervals were widened "
-            f"by a bootstrap calibration. {analysis.assessment.notes[0]}"
+            f"by a bootstrap calibration. {grown.assessment.notes[0]}"
         )
     return (
-        f"The {len(analysis.subgroups)} subgroups were found and estimated in the same data, so "
+        f"The {len(grown.tree.leaves)} subgroups were found and estimated in the same data, so "
         "they are exploratory and their confidence intervals are too optimistic."
     )
 
 
-def _strata(analysis: TreeAnalysis) -> list[str]:
+def _strata(analysis: Analysis) -> list[str]:
     if analysis.strata is None:
         return []
     chosen = ""
@@ -386,21 +401,27 @@ def _strata(analysis: TreeAnalysis) -> list[str]:
         sentences.append(
             "The methods were taken to agree in all strata if they did in each, and not to agree "
             "if they did not in one after Bonferroni's adjustment for the number of strata "
-            f"(in one of under {LEAST_FOR_NORMAL} {analysis.unit}, by its count)."
+            f"(in one of under {LEAST_FOR_NORMAL} {analysis.units}, by its count)."
         )
     return sentences
 
 
-def _group_test(analysis: GroupAnalysis) -> str:
-    test, settings = analysis.test, analysis.settings
-    pvalues = _pvalues(settings)
+def _group_test(analysis: Analysis, test: BlandAltmanTestResult) -> str:
+    settings = {"n_resamples": 9999, "random_state": 0} | analysis.settings
+    pvalues = _pvalues(settings | {"pvalue_method": test.pvalue_method})
+    n_tested, name = test.groups["bias"].notna().sum(), test.groups.index.name
+    which = f"groups of {name}" if "group" in analysis.partitions else "subgroups"
+    if n_tested < 2:
+        return f"Too few of the {which} had enough pairs for a test."
     if test.pvalue_method == "sign-flip":
         pvalues = (
             f"p-values from up to {settings['n_resamples']} flips of the signs of whole subjects' "
             "contributions (coat-sklearn's own test, which has not been peer reviewed)"
         )
+    if "misses" in test.to_frame().index:
+        return f"The {n_tested} {which} were compared in their share of misses, with {pvalues}."
     return (
-        f"The {len(test.groups)} groups of {test.groups.index.name} were compared in bias and "
+        f"The {n_tested} {which} were compared in bias and "
         f"spread by the Bland-Altman test ({_PAPER}), at the level {test.alpha:g}, with {pvalues}. "
         f"{CORRECTIONS_IN_WORDS[test.correction]}"
     )

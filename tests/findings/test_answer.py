@@ -1,0 +1,86 @@
+"""The opening says what the tables say. All studies but the shared ones are simulated."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from coat_sklearn import Margin, agreement_by_strata, analyse
+from tests.shared import shared_path
+
+
+def sites(**counts):
+    """Give sites with so many pairs, of which so many miss a margin of 5."""
+    site = [name for name, (n, _) in counts.items() for _ in range(n)]
+    d = [(-1) ** i * (9 if i < k else 1) for n, k in counts.values() for i in range(n)]
+    return pd.DataFrame({"site": site, "d": d}).sample(frac=1, random_state=0)
+
+
+def test_the_fitbit_opens_with_its_verdict():
+    roles = {
+        "m1": "Fitbit_HR",
+        "m2": "GoldStandard_HR",
+        "subject": "subject",
+        "covariates": ["state"],
+    }
+    answer = analyse(shared_path("wearables.tsv", "real"), **roles, margin=10, unit="bpm").answer
+    assert answer.startswith(
+        "Fitbit_HR does not agree with GoldStandard_HR: 75% of pairs are within 10 bpm (69% to "
+        "80%), and 95% are required. It reads 2.9 bpm lower on average, with limits of -34.9 to "
+        "29.2. Agreement varies with state (p = 0.002): 54% are within where state is max, walk1 "
+        "or walk2, and 88% where state is run2 or sit."
+    )
+    assert answer.endswith("The subgroups held up in cross-validation.")
+    assert len(answer.split()) <= 75
+
+
+def test_the_first_sentence_names_the_part_that_does_not_agree():
+    frame = sites(a=(900, 0), b=(100, 40))
+    answer = analyse(frame, difference="d", group="site", margin=Margin(5, share=0.9)).answer
+    assert answer.startswith(
+        "The first method agrees with the second overall, with 96% of pairs within 5 (95% to 97%; "
+        "90% are required), but not where site = b (60 of 100 pairs within)."
+    )
+
+
+def test_no_share_is_rounded_onto_the_one_required():
+    answer = analyse(sites(a=(20000, 1090)), difference="d", covariates=[], margin=5).answer
+    assert "does not agree with the second: 94.5% of pairs" in answer
+
+
+def test_every_stratum_agrees_but_not_their_crossing():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": rng.uniform(size=3000)})
+    frame["d"] = rng.normal(size=3000) + 6 * (frame["x"] > 0.97)
+    findings = analyse(frame, difference="d", covariates=["x"], margin=Margin(4, share=0.85))
+    assert findings.strata.agreement == "agrees"
+    assert "but not where x > 0.9" in findings.answer.partition(". It ")[0]
+    assert "every stratum of x, but not where x > 0.9" in findings.to_dict()["strata"]["conclusion"]
+
+
+@pytest.mark.parametrize(
+    ("counts", "is_for_want"), [((20, 1), True), ((20, 4), False), ((2, 0), True), ((2, 1), False)]
+)
+def test_want_of_pairs_needs_a_share_that_would_suffice(counts, is_for_want):
+    frame = sites(a=(200, 0), b=counts)
+    strata = agreement_by_strata(frame[["site"]], frame["d"], margin=Margin(5, share=0.8))
+    assert strata.agreement == "inconclusive"
+    assert ("for want of pairs" in strata.conclusion) == is_for_want
+
+
+def test_checks_that_found_nothing_take_one_line():
+    rng = np.random.default_rng(0)
+    true = np.linspace(50, 150, 80)
+    frame = pd.DataFrame({"a": rng.normal(true), "b": rng.normal(true)})
+    findings = analyse(frame, m1="a", m2="b")
+    assert not any(check["violated"] for check in findings.to_dict()["checks"].values())
+    assert repr(findings).count("no sign") == 1
+
+
+def test_a_long_file_counts_pairs():
+    rng = np.random.default_rng(0)
+    wide = pd.DataFrame(rng.normal(80, 9, (200, 1)) + rng.normal(size=(200, 2)), columns=["a", "b"])
+    wide.loc[::20, "a"] = 0
+    long = {"method_column": "variable", "value_column": "value", "item_columns": "index"}
+    text = repr(analyse(wide.reset_index().melt("index"), m1="a", m2="b", covariates=[], **long))
+    assert "400 used (as 200 pairs)" in text
+    assert "is 0 in 10 pairs" in text
