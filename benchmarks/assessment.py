@@ -18,12 +18,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import stats
+from sklearn.base import clone
 
 from benchmarks.cells import repeat, run_parts
 from benchmarks.measure import median_seconds
 from benchmarks.partykit import ONE_THREAD
 from benchmarks.report import duration, print_table, times
-from coat_sklearn import CTreeTrafoAgreement, assess
+from coat_sklearn import CTreeTrafoAgreement, MarginAgreement, RankScanAgreement, assess
 from coat_sklearn.datasets import make_condition_scenario, make_scenario
 
 # The pairs, and the bias and the SD as functions of four uniform covariates.
@@ -37,6 +38,18 @@ SHAPES: dict[str, tuple[int, Callable[[np.ndarray], tuple[Any, Any]]]] = {
 }
 CUTS = {"bias 0.4 in 40%": 0.6, "SD 1.6 in 30%": 0.7, "bias 1.5 in 35%": 0.65}
 QUANTITIES = "bias", "loa_lower", "loa_upper"
+# The tree, its units, the pairs of each, the step in the bias, and the readings' resolution.
+DRAWING: dict[str, tuple[Any, int, int, float, float]] = {
+    "rank scan": (RankScanAgreement(), 200, 1, 0.6, 0.001),
+    "no effect": (RankScanAgreement(), 100, 1, 0.0, 0.001),
+    "`alpha=0.01`": (RankScanAgreement(alpha=0.01), 200, 1, 0.6, 0.001),
+    "`alpha=0.2`": (RankScanAgreement(alpha=0.2), 150, 1, 0.5, 0.001),
+    "ties": (RankScanAgreement(), 200, 1, 0.8, 2),
+    "40 pairs": (RankScanAgreement(), 40, 1, 1.5, 0.001),
+    "margin": (MarginAgreement(margin=2.5), 250, 1, 1.2, 0.001),
+    "margin, subjects": (MarginAgreement(margin=2.5), 40, 6, 1.5, 0.001),
+    "default, 14 subjects": (CTreeTrafoAgreement(), 14, 16, 0.8, 0.001),
+}
 STABLETREE = """
 suppressMessages({library(partykit); library(stablelearner)})
 study <- read.csv(commandArgs(TRUE)[1])
@@ -129,6 +142,52 @@ def print_subjects(options: Namespace) -> None:
     )
 
 
+def drawing_once(rng: np.random.Generator, case: str) -> list[float]:
+    """Assess the first tree that splits. Give its leaves, the biases held, stability and width.
+
+    Of two numbers and a category, the first number matters. It varies within subjects.
+    """
+    model, n, pairs, step, resolution = DRAWING[case]
+
+    def study(n: int) -> tuple[pd.DataFrame, np.ndarray, np.ndarray | None]:
+        unit = np.arange(n).repeat(pairs)
+        site = pd.Categorical(rng.choice(5, n, p=[0.4, 0.3, 0.15, 0.1, 0.05])[unit])
+        X = pd.DataFrame({"a": rng.random(len(unit)), "b": rng.random(n)[unit], "site": site})
+        d = step * (X["a"] > 0.6) + rng.normal(0, 0.4, n)[unit] + rng.standard_t(8, len(unit))
+        return X, np.round(d.to_numpy() / resolution) * resolution, unit if pairs > 1 else None
+
+    tree = clone(model).set_params(max_depth=2)
+    while True:
+        X, d, subject = study(n)
+        if tree.fit(X, d, subject=subject).get_n_leaves() > 1:
+            break
+    found = assess(tree, X, d, subject=subject, n_resamples=50, random_state=rng, progress=False)
+    everybody, differences, _ = study(100_000 // pairs)
+    truth = pd.Series(differences).groupby(tree.apply(everybody)).mean()
+    (low, high), ordinary = (
+        table[["bias_ci_lower", "bias_ci_upper"]].to_numpy().T
+        for table in (found.subgroups, tree.summary())
+    )
+    width = np.mean((high - low) / np.ptp(ordinary, axis=0))
+    return [len(truth), truth.between(low, high).sum(), found.splits["stability"].mean(), width]
+
+
+def print_drawing(options: Namespace) -> None:
+    """Print the coverage and the stability where tests draw permutations or sign flips."""
+    rows = []
+    for case in DRAWING:
+        leaves, hits, stability, width = repeat(options, drawing_once, 100, case).T
+        rows.append(
+            {
+                "case": case,
+                "bias held": f"{hits.sum() / leaves.sum():.0%}",
+                "stability": f"{stability.mean():.0%}",
+                "width": f"{width.mean():.2f}",
+            }
+        )
+    print_table("Tests that draw", rows)
+
+
 def lines_once(rng: np.random.Generator, n: int, step: float) -> list[float]:
     """Assess the first tree with lines that splits. Give its leaves, and the hits of both tables.
 
@@ -212,6 +271,7 @@ if __name__ == "__main__":
         {
             "coverage": print_coverage,
             "subjects": print_subjects,
+            "drawing": print_drawing,
             "lines": print_lines,
             "speed": print_speed,
         },

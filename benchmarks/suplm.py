@@ -6,7 +6,7 @@ Run ``python -m benchmarks.suplm``. The same fit for two scores is set beside Ha
 import numpy as np
 from scipy import optimize, special
 
-from coat_sklearn.strategies._statistics.hansen import COEFFICIENTS, TRIMS
+from coat_sklearn.strategies._statistics.tails import COEFFICIENTS, TRIMS
 
 STEPS, DRAWS, BATCH = 1000, 200_000, 500
 PVALUES = np.geomspace(0.0005, 0.9, 60)

@@ -13,7 +13,7 @@ from sklearn.preprocessing import StandardScaler
 from coat_sklearn import CTreeBaseline, CTreeTrafoAgreement, MOBAgreement, RankScanAgreement
 from coat_sklearn.datasets import make_scenario
 from coat_sklearn.simulation import run_study
-from coat_sklearn.simulation._runs import Cell
+from coat_sklearn.simulation._study import Cell
 
 
 def study(**options):

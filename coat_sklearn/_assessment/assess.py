@@ -1,6 +1,5 @@
 """`assess`: resample a fitted tree, and say how sure it is."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -13,7 +12,13 @@ from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._analyses.plain import check_size
 from coat_sklearn._assessment.calibration import calibrated, leaf_errors
 from coat_sklearn._assessment.result import METHOD, Assessment, in_view_of
-from coat_sklearn._assessment.splits import COLUMNS, cut_texts, resample_node, split_row
+from coat_sklearn._assessment.splits import (
+    COLUMNS,
+    cut_texts,
+    resampled_split,
+    resampled_threshold,
+    split_row,
+)
 from coat_sklearn._assessment.validation import (
     folds_of,
     held_out,
@@ -38,15 +43,13 @@ from coat_sklearn._inputs.parameters import check_count, check_flag, draw_seed
 from coat_sklearn._parallel import run_tasks
 from coat_sklearn._results.checks import Check
 from coat_sklearn._results.table import SubgroupTable
-from coat_sklearn._tree.grower import Steps, in_step
-from coat_sklearn._tree.resamples import prepare
 from coat_sklearn._tree.rules import rule_column
+from coat_sklearn._tree.samples import Sample
 from coat_sklearn._tree.tables import summary_table
 from coat_sklearn._tree.tree import Tree, TreeNode
 from coat_sklearn._typing import IntArray
 
-_RESAMPLES_A_SEED = 25
-_SEEDS_IN_STEP = 8
+_RESAMPLES_A_TASK = 25
 _HELD_FIXED = {
     "pipeline": "The pipeline's transformers were held fixed.",
     "search": (
@@ -136,22 +139,28 @@ def assess_rows(
     leaves, inner = refit.leaves(tree), list(tree.children())
     below = map(tree.descendants, range(len(tree.nodes)))
     nodes = [refit.take(np.flatnonzero(np.isin(leaves, ids))) for ids in below]
-    folds = folds_of(refit, np.random.default_rng(seed))
+    generator = np.random.default_rng(seed)
+    folds = folds_of(refit, generator)
 
-    jobs = _resampling_jobs(refit, {i: nodes[i] for i in inner}, n_resamples, seed)
     margin = tree.margin or reporting.margin
     hits = None if margin is None else within_margin(data, margin)
-    jobs["folds"] = [
-        partial(_once, held_out, refit, rows, means_for_limits(tree, data, rows), coverage, hits)
-        for rows in folds
+    # Duplicated rows make every test too eager, so unlimited trees would grow false twigs.
+    shallow = refit.with_depth(max(1, *(node.depth for node in tree.nodes)))
+    draws: list[tuple[Refit, Callable[[Sample], Any]]] = [(shallow, partial(_tree_of, shallow))]
+    draws += [(nodes[i], partial(resampled_split, fitted=tree.nodes[i])) for i in inner[1:]]
+    starts = range(0, n_resamples, _RESAMPLES_A_TASK)
+    tasks: list[Callable[[], Any]] = [
+        partial(_repeat, *draw, (seed, k + 1, start), min(_RESAMPLES_A_TASK, n_resamples - start))
+        for k, draw in enumerate(draws)
+        for start in starts
     ]
-    results = iter(run_tasks(list(itertools.chain(*jobs.values())), n_jobs, progress, delay=1))
-    done = {name: [each for _ in tasks for each in next(results)] for name, tasks in jobs.items()}
+    validating = partial(held_out, refit.deciding(generator), data, folds, coverage, hits)
+    predicted, *runs = run_tasks([validating, *tasks], n_jobs, progress, delay=1)
+    results = [each for run in runs for each in run]
 
-    first, used, errors = zip(*done["trees"], strict=True)
+    first, used, errors, of_root = zip(*results[:n_resamples], strict=True)
     covariates = _covariates(tree, first, used)
-    splits = _splits(tree, nodes, done, covariates["first"], confidence)
-    predicted = np.concatenate(done["folds"], axis=1)[:, np.concatenate(folds).argsort()]
+    splits = _splits(tree, nodes, [*of_root, *results[n_resamples:]], n_resamples, confidence)
     validation, better = validate(data, hits, predicted, coverage)
     designs, stability = [node.design for node in nodes], splits["stability"].to_dict()
     sure = calibrated(tree, designs, [each for each in errors if each], stability, reporting)
@@ -176,63 +185,23 @@ def assess_rows(
     return in_view_of(found, found.cautions)
 
 
-def _resampling_jobs(
-    refit: Refit, nodes: dict[int, Refit], n_resamples: int, seed: int
-) -> dict[Any, list[Callable[[], list[Any]]]]:
-    """Give the tasks that resample the whole study, and those for each inner node."""
-    tree = refit.tree
-    # Duplicated rows make every test too eager, so unlimited trees would grow false twigs.
-    shallow = refit.with_depth(max(1, *(node.depth for node in tree.nodes)))
-    draws: dict[Any, tuple[Refit, Callable[..., Steps[Any]]]] = {"trees": (shallow, _resample_tree)}
-    for i, node in nodes.items():
-        fitted = tree.nodes[i]
-        feature = _feature_of(fitted)
-        with_cut = feature in fitted.flipped and tree.features[feature].kind != "unordered"
-        if i or with_cut:  # the trees give the root's stability
-            draws[i] = node, partial(resample_node, feature=feature, with_cut=with_cut)
-    return {
-        name: _tasks(rows.for_resampling(), draw, (seed, k + 1), n_resamples)
-        for k, (name, (rows, draw)) in enumerate(draws.items())
-    }
-
-
-def _tasks(
-    refit: Refit, draw: Callable[..., Steps[Any]], seed: tuple[int, int], n_resamples: int
-) -> list[Callable[[], list[Any]]]:
-    runs = [
-        ((*seed, start), min(_RESAMPLES_A_SEED, n_resamples - start))
-        for start in range(0, n_resamples, _RESAMPLES_A_SEED)
-    ]
-    step = 1 if refit.presorted is None else _SEEDS_IN_STEP
-    return [partial(_task, refit, draw, runs[i : i + step]) for i in range(0, len(runs), step)]
-
-
-def _task(
-    refit: Refit, draw: Callable[..., Steps[Any]], runs: list[tuple[tuple[int, int, int], int]]
+def _repeat(
+    refit: Refit, measure: Callable[[Sample], Any], seed: tuple[int, ...], count: int
 ) -> list[Any]:
-    def repeat(seed: tuple[int, ...], count: int) -> Steps[list[Any]]:
-        generator, found = np.random.default_rng(seed), []
-        for _ in range(count):
-            found.append((yield from draw(refit, generator)))
-        return found
-
-    return list(itertools.chain(*in_step([repeat(*run) for run in runs], prepare)))
+    generator = np.random.default_rng(seed)
+    refit = refit.deciding(generator)
+    return [measure(refit.resample(generator)) for _ in range(count)]
 
 
-def _once(function: Callable[..., Any], *arguments: Any) -> list[Any]:
-    return [function(*arguments)]
-
-
-def _resample_tree(
-    refit: Refit, generator: np.random.Generator
-) -> Steps[tuple[int, set[int], list[list[float]]]]:
-    tree = yield from refit.grow_resample(generator)
-    has_splits = len(tree.nodes) > 1 and len(refit.tree.nodes) > 1
-    return (
-        _feature_of(tree.nodes[0]),
-        tree.used_features,
-        leaf_errors(refit, tree) if has_splits else [],
-    )
+def _tree_of(
+    refit: Refit, sample: Sample
+) -> tuple[int, set[int], list[list[float]], tuple[bool, float]]:
+    """Grow a resample's tree. It also gives what `resampled_split` does for the other nodes."""
+    tree, root = refit.grow_resample(sample), refit.tree.nodes[0]
+    first = _feature_of(tree.nodes[0])
+    errors = leaf_errors(refit, tree) if first >= 0 and root.split else []
+    of_root = first == _feature_of(root), resampled_threshold(sample, root)
+    return first, tree.used_features, errors, of_root
 
 
 def _feature_of(node: TreeNode) -> int:
@@ -246,13 +215,12 @@ def _covariates(tree: Tree, first: Sequence[int], used: Sequence[set[int]]) -> p
 
 
 def _splits(
-    tree: Tree, nodes: list[Refit], done: dict[Any, list[Any]], first: pd.Series, confidence: float
+    tree: Tree, nodes: list[Refit], resampled: list[Any], n_resamples: int, confidence: float
 ) -> pd.DataFrame:
     rows, inner = [], pd.Index(list(tree.children()), dtype=int, name="node")
-    for i in inner:
-        same, cuts = np.reshape(done.get(i, ()), (-1, 2)).T
-        stability = same.mean() if i else first.iloc[_feature_of(tree.nodes[0])]
-        rows.append(split_row(nodes[i], tree.nodes[i], float(stability), cuts, confidence))
+    for i, own in zip(inner, np.reshape(resampled, (-1, n_resamples, 2)), strict=False):
+        same, cuts = own.T
+        rows.append(split_row(nodes[i], tree.nodes[i], float(same.mean()), cuts, confidence))
     return pd.DataFrame(rows, inner, list(COLUMNS))
 
 

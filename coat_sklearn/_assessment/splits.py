@@ -11,14 +11,12 @@ from coat_sklearn._fitted.refitting import Refit
 from coat_sklearn._inputs.encoding import decode, encode_column, format_value
 from coat_sklearn._inputs.features import Feature
 from coat_sklearn._results.formatting import format_digits, format_percent
-from coat_sklearn._tree.grower import Steps
 from coat_sklearn._tree.rules import edge_conditions
 from coat_sklearn._tree.samples import Sample, SubjectSample
 from coat_sklearn._tree.tree import Tree, TreeNode
 from coat_sklearn._typing import FloatArray
 from coat_sklearn.strategies import Covariate, Criterion, best_cut
-from coat_sklearn.strategies._cuts.criteria import BinomialCriterion, likelihood_criterion
-from coat_sklearn.strategies._cuts.search import scan_thresholds
+from coat_sklearn.strategies._cuts import BinomialCriterion, likelihood_criterion, scan_thresholds
 from coat_sklearn.strategies._statistics.scores import normal_scores
 
 _RIVAL_SHARE = 0.75  # of the chosen covariate's likelihood ratio
@@ -33,15 +31,21 @@ COLUMNS = (
 )
 
 
-def resample_node(
-    node: Refit, generator: np.random.Generator, feature: int, with_cut: bool
-) -> Steps[tuple[bool, float]]:
+def resampled_split(sample: Sample, fitted: TreeNode) -> tuple[bool, float]:
     """Tell whether a resample of a node's rows chooses the same covariate, and where it cuts it."""
-    sample = yield node.resample(generator)
+    assert fitted.split is not None
     significant = [] if sample.reason_not_to_test() else sample.significant(sample.test())
-    cut = sample.cut(feature) if with_cut and feature in sample.varying else None
-    is_same = bool(significant) and sample.choose(significant).feature == feature
-    return is_same, math.nan if cut is None else cut.threshold
+    is_same = bool(significant) and sample.choose(significant).feature == fitted.split.feature
+    return is_same, resampled_threshold(sample, fitted)
+
+
+def resampled_threshold(sample: Sample, fitted: TreeNode) -> float:
+    """Give a resample's threshold of a node's covariate, if that varies within subjects; or NaN."""
+    split = fitted.split
+    if split is None or split.cut.left or split.feature not in sample.varying:
+        return math.nan
+    cut = sample.cut(split.feature)
+    return math.nan if cut is None else cut.threshold
 
 
 def split_row(

@@ -11,6 +11,7 @@ from coat_sklearn._fitted.held_out import (
     Performance,
     limits_of_rows,
     log_probabilities,
+    means_for_limits,
     rate_limits,
     single_differences,
 )
@@ -26,34 +27,32 @@ _SCORES = {"interval_score": "limits", "log_loss": "shares"}  # and what each ra
 def folds_of(refit: Refit, generator: np.random.Generator) -> list[IntArray]:
     """Deal the units out, and give each fold's rows."""
     units = generator.permutation(refit.order)
-    return [
-        refit.design.rows_of(np.sort(units[k::N_FOLDS])) for k in range(min(N_FOLDS, len(units)))
-    ]
+    return [refit.design.rows_of(units[k::N_FOLDS]) for k in range(min(N_FOLDS, len(units)))]
 
 
 def held_out(
-    refit: Refit, rows: IntArray, means: FloatArray | None, coverage: float, hits: FloatArray | None
+    refit: Refit,
+    data: Observations,
+    folds: list[IntArray],
+    coverage: float,
+    hits: FloatArray | None,
 ) -> FloatArray:
-    """Grow without some rows, and give them the tree's predictions and the root's.
+    """Give each row the predictions of a tree grown without its fold, and those of its root.
 
     The shape is (2, rows, 2): the limits. `hits` of a margin add a third column, the share.
     """
-    others = np.delete(np.arange(refit.matrix.shape[1]), rows)
-    tree = refit.grow(others)
-    leaves = refit.leaves(tree)
-    own, overall = (
-        limits_of_rows(tree, at[rows], means, coverage, "normal") for at in (leaves, 0 * leaves)
-    )
-    bounds = np.array([np.where(np.isnan(own), overall, own), overall])  # a leaf of one has none
-    if hits is None:
-        return bounds
-    shares = []
-    for at in leaves, 0 * leaves:
-        predicted = np.zeros(len(tree.nodes))
-        for leaf in np.unique(at[others]):
-            predicted[leaf] = share_of(hits[others][at[others] == leaf], None, None).predicted
-        shares.append(predicted[at[rows]])
-    return np.dstack([bounds, shares])
+    predicted = np.empty((2, refit.matrix.shape[1], 2 if hits is None else 3))
+    for k, rows in enumerate(folds):
+        others = np.concatenate(folds[:k] + folds[k + 1 :])
+        tree, means = refit.grow(others), means_for_limits(refit.tree, data, rows)
+        leaves = refit.leaves(tree)
+        for which, at in enumerate((leaves, 0 * leaves)):
+            predicted[which, rows, :2] = limits_of_rows(tree, at[rows], means, coverage, "normal")
+            if hits is not None:
+                for leaf in np.unique(at[rows]):
+                    share = share_of(hits[others[at[others] == leaf]], None, None)
+                    predicted[which, rows[at[rows] == leaf], 2] = share.predicted
+    return np.where(np.isnan(predicted), predicted[1], predicted)  # a leaf of one has no limits
 
 
 def validate(

@@ -19,7 +19,7 @@ from coat_sklearn._inputs.labels import factorize
 from coat_sklearn._inputs.suspects import is_identifier_name, is_measured, is_sorted
 from coat_sklearn._typing import FloatArray, IntArray
 from coat_sklearn.strategies import Covariate, ScoreCriterion
-from coat_sklearn.strategies._cuts.search import scan_thresholds
+from coat_sklearn.strategies._cuts import scan_thresholds
 
 _FALSE_ALARMS = 0.004  # for each kind of finding
 _LEAST_LEVELS = 8

@@ -11,17 +11,17 @@ from coat_sklearn._fitted.settings import TreeSettings
 from coat_sklearn._inputs.columns import Columns
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._tree.gains import prune
-from coat_sklearn._tree.grower import Steps, grow, growing
-from coat_sklearn._tree.resamples import SortedStudy
+from coat_sklearn._tree.grower import grow
 from coat_sklearn._tree.samples import Growth, Sample, root_sample
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import FloatArray, IntArray
+from coat_sklearn.strategies._resampling.monte_carlo import Decider
 
 
 class Refit(NamedTuple):
     """Coded covariates of shape (features, rows), their design, and how the tree was grown.
 
-    Units are drawn from `order`. Resamples come from the `presorted` rows, if there are any.
+    Units are drawn from `order`.
     """
 
     tree: Tree
@@ -30,7 +30,6 @@ class Refit(NamedTuple):
     growth: Growth
     most_leaves: int | None
     order: IntArray
-    presorted: SortedStudy | None = None
 
     @classmethod
     def of(cls, placed: PlacedRows) -> "Refit":
@@ -82,24 +81,24 @@ class Refit(NamedTuple):
         """Grow the tree on some rows, or on all."""
         return prune(self.tree._replace(nodes=grow(self.sample(rows))), self.most_leaves)
 
-    def for_resampling(self) -> "Refit":
-        """Sort the rows once for all resamples, where that helps."""
-        presorted = SortedStudy.of(self.matrix, self.kinds, self.design, self.growth)
-        return self._replace(presorted=presorted)
+    def grow_resample(self, root: Sample) -> Tree:
+        """Grow the tree on a `resample`. Only its splits and its leaves' estimates are of use."""
+        nodes = grow(root, inner_estimates=self.most_leaves is not None)
+        return prune(self.tree._replace(nodes=nodes), self.most_leaves)
+
+    def deciding(self, generator: np.random.Generator) -> "Refit":
+        """Start a run of trees whose tests need only tell what is significant.
+
+        Their units must come in random order. Later trees use the draws of earlier ones, so a run
+        is one task. The tests have a stream of their own, and so do not change the resamples.
+        """
+        decider = Decider(generator.spawn(1)[0], {})
+        return self._replace(growth=self.growth._replace(decider=decider))
 
     def resample(self, generator: np.random.Generator) -> Sample:
-        """Draw units with replacement. Their sign-flip tests draw from `generator` too."""
-        drawn = self.order[generator.integers(len(self.order), size=len(self.order))]
-        growth = self.growth._replace(decider=generator)
-        if self.presorted is not None:
-            return self.presorted.resample(drawn, growth)
-        return self._replace(growth=growth).sample(self.design.rows_of(drawn))
-
-    def grow_resample(self, generator: np.random.Generator) -> Steps[Tree]:
-        """Grow the tree on a resample. Only its splits and its leaves' estimates are of use."""
-        is_pruned = self.most_leaves is not None
-        nodes = yield from growing(self.resample(generator), inner_estimates=is_pruned)
-        return prune(self.tree._replace(nodes=nodes), self.most_leaves)
+        """Draw units with replacement."""
+        n = len(self.order)
+        return self.sample(self.design.rows_of(self.order[generator.integers(n, size=n)]))
 
     def leaves(self, tree: Tree) -> IntArray:
         """Give each row's leaf in a tree on the same features."""

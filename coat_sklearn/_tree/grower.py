@@ -1,8 +1,6 @@
 """The one grower. Estimators differ only in the strategy that they hand to it."""
 
 import math
-from collections.abc import Callable, Generator, Sequence
-from typing import Any, TypeVar
 
 from coat_sklearn._agreement.estimates import Estimate
 from coat_sklearn._tree.samples import TOO_FEW_SUBJECTS, Sample
@@ -10,35 +8,11 @@ from coat_sklearn._tree.tree import Split, TreeNode
 from coat_sklearn._typing import BoolArray
 from coat_sklearn.strategies import CovariateTest, Cut
 
-T = TypeVar("T")
-# Work that pauses at each sample that it is about to test, and goes on with the one handed back.
-Steps = Generator[Sample, Sample, T]
-
 _SHOWN_DIGITS = 6
 _UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
 
-def grow(root: Sample) -> list[TreeNode]:
-    """Grow one tree."""
-    return in_step([growing(root)], list)[0]
-
-
-def in_step(runs: Sequence[Steps[T]], prepare: Callable[[list[Sample]], list[Sample]]) -> list[T]:
-    """Take all runs to their end, and let `prepare` see their next samples together."""
-    results = {}
-    ready: dict[Steps[T], Any] = dict.fromkeys(runs)
-    while ready:
-        waiting = {}
-        for run, sample in ready.items():
-            try:
-                waiting[run] = run.send(sample)
-            except StopIteration as end:
-                results[run] = end.value
-        ready = dict(zip(waiting, prepare(list(waiting.values())), strict=True))
-    return [results[run] for run in runs]
-
-
-def growing(root: Sample, *, inner_estimates: bool = True) -> Steps[list[TreeNode]]:
+def grow(root: Sample, *, inner_estimates: bool = True) -> list[TreeNode]:
     """Grow depth first from a stack, so that depth meets no recursion limit.
 
     Without `inner_estimates`, only the leaves are estimated, and the tree cannot be pruned.
@@ -50,10 +24,7 @@ def growing(root: Sample, *, inner_estimates: bool = True) -> Steps[list[TreeNod
         sample, parent, depth = waiting.pop()
         tests: list[CovariateTest] = []
         split = None
-        reason: str | None = "max_depth reached"
-        if depth != max_depth:
-            sample = yield sample
-            reason = sample.reason_not_to_test()
+        reason = "max_depth reached" if depth == max_depth else sample.reason_not_to_test()
         if reason is None:
             tests = sample.test()
             found = _find_split(sample, tests)

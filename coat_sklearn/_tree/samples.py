@@ -14,8 +14,10 @@ from coat_sklearn._inputs.rounding import first_best, slack
 from coat_sklearn._inputs.weights import repeat_rows
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
 from coat_sklearn.strategies import CovariateTest, Cut, GrowthRules, Node, Resampling, SplitStrategy
-from coat_sklearn.strategies._misses import MissStrategy
-from coat_sklearn.strategies._sign_flip import RowCovariate, SignFlips, decide_flips
+from coat_sklearn.strategies._rank_scan import MissStrategy
+from coat_sklearn.strategies._resampling.monte_carlo import Decider
+from coat_sklearn.strategies._score_strategies import ScoreStrategy
+from coat_sklearn.strategies._sign_flip import RowCovariate, flip_tests
 from coat_sklearn.strategies._statistics.contrasts import MissedRows, RankedRows
 from coat_sklearn.strategies._statistics.scores import TARGETS
 from coat_sklearn.strategies._statistics.tails import adjust
@@ -27,14 +29,15 @@ class Growth(NamedTuple):
     """All that decides how a tree grows.
 
     Covariates that vary within subjects are tested by `flips`, in nodes of `flips_from` subjects.
-    Resampled trees need no fine p-values from those tests: a `decider` draws just enough flips.
+    Resampled trees need no fine p-values: a `decider` draws just enough flips and permutations.
+    Their units have no weights, and come in an order that owes nothing to the user's.
     """
 
     strategy: SplitStrategy
     rules: GrowthRules
     flips: Resampling = Resampling()
     flips_from: int = 0
-    decider: np.random.Generator | None = None
+    decider: Decider | None = None
 
     @property
     def target(self) -> str:
@@ -46,6 +49,10 @@ class Growth(NamedTuple):
     def margin(self) -> AnyMargin | None:
         """The margin whose misses the strategy tests, if it does."""
         return self.strategy.margin if isinstance(self.strategy, MissStrategy) else None
+
+    def decider_beside(self, n_others: int) -> Decider | None:
+        """Give the decider, if any, for tests that share their node's level with `n_others`."""
+        return None if self.decider is None else self.decider._replace(n_others=n_others)
 
 
 class Division(NamedTuple):
@@ -81,9 +88,18 @@ class Sample(ABC):
 
     def test(self) -> list[CovariateTest]:
         """Test the covariates, and adjust for their number."""
+        return self._strategy_tests(self.growth.decider)
+
+    def _strategy_tests(self, decider: Decider | None) -> list[CovariateTest]:
         strategy = self.growth.strategy
         rules = self.growth.rules
-        tests = sorted(t for t in strategy.test(self.node, rules) if not math.isnan(t.log_pvalue))
+        found: Iterable[CovariateTest]
+        # A user's own `test` takes no decider, and may need the p-values as they are.
+        if isinstance(strategy, ScoreStrategy) and type(strategy).test is ScoreStrategy.test:
+            found = strategy.test(self.node, rules, decider=decider)
+        else:
+            found = strategy.test(self.node, rules)
+        tests = sorted(test for test in found if not math.isnan(test.log_pvalue))
         adjusted = []
         for feature, statistic, df, log_pvalue, own, tiebreak in tests:
             if log_pvalue > 1e-9:
@@ -215,12 +231,16 @@ class SubjectSample(Sample):
     def test(self) -> list[CovariateTest]:
         if not self.varying:
             return super().test()
-        rules = self.growth.rules
-        own = []
+        growth, rules = self.growth, self.growth.rules
+        covariates = [x for x in map(self.row_covariate, self.varying) if x.is_testable]
+        own, flipped = [], []
         some_constant = len(self.varying) < len(self._columns.kinds)
         if some_constant and len(self.subjects) >= rules.min_samples_split:
-            own = [test for test in super().test() if test.feature not in self.varying]
-        flipped = self._flip(len(own))
+            tests = self._strategy_tests(growth.decider_beside(len(covariates)))
+            own = [test for test in tests if test.feature not in self.varying]
+        if covariates:
+            decider = growth.decider_beside(len(own))
+            flipped = flip_tests(covariates, len(self.subjects), growth.flips, rules, decider)
         if not (own and flipped):
             return own or flipped
         # Each kind is adjusted among its own already, and gets its share of the level.
@@ -235,18 +255,6 @@ class SubjectSample(Sample):
             for kind in (own, flipped)
             for test in kind
         )
-
-    def _flip(self, n_others: int) -> list[CovariateTest]:
-        """Test the varying covariates, in a node that tests `n_others` too."""
-        covariates = [x for x in map(self.row_covariate, self.varying) if x.is_testable]
-        if not covariates:
-            return []
-        growth = self.growth
-        flips = SignFlips.of(covariates, len(self.subjects))
-        if growth.decider is None:
-            return flips.test(growth.flips, growth.rules, [x.strength for x in covariates])
-        most = growth.flips.n_resamples
-        return decide_flips([flips], [growth.decider], most, growth.rules, n_others)[0]
 
     def choose(self, significant: list[CovariateTest]) -> CovariateTest:
         if len(significant) == 1 or not any(t.feature in self.varying for t in significant):
@@ -288,7 +296,7 @@ def root_sample(matrix: FloatArray, kinds: Sequence[str], design: Design, growth
     if design.subjects is not None:
         columns = Columns(np.ascontiguousarray(matrix, dtype=np.float64), kinds)
         return SubjectSample(design, columns, growth, range(len(kinds)))
-    if not growth.strategy.takes_weights:
+    if not growth.strategy.takes_weights and growth.decider is None:
         order = _order_by_covariates(matrix)
         if design.weights is not None:
             order = order[repeat_rows(design.weights[order], "this method's test")]

@@ -5,15 +5,18 @@ of a subclass of `coat_sklearn.BaseAgreementTree`.
 """
 
 from coat_sklearn._agreement.outcome import Outcome
-from coat_sklearn.strategies._cuts import Cut
-from coat_sklearn.strategies._cuts.criteria import Criterion, LikelihoodCriterion, ScoreCriterion
-from coat_sklearn.strategies._cuts.search import best_cut
-from coat_sklearn.strategies._fluctuation import FluctuationStrategy
+from coat_sklearn.strategies._cuts import (
+    Criterion,
+    Cut,
+    LikelihoodCriterion,
+    ScoreCriterion,
+    best_cut,
+)
 from coat_sklearn.strategies._node import Covariate, Node
-from coat_sklearn.strategies._permutation import PermutationStrategy
 from coat_sklearn.strategies._protocol import CovariateTest, GrowthRules, SplitStrategy
 from coat_sklearn.strategies._rank_scan import RankScanStrategy
 from coat_sklearn.strategies._resampling.monte_carlo import Resampling
+from coat_sklearn.strategies._score_strategies import FluctuationStrategy, PermutationStrategy
 from coat_sklearn.strategies._statistics.scores import moment_scores, normal_gradient
 
 __all__ = [

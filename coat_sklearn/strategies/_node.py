@@ -141,7 +141,7 @@ class Node:
         order = self.order()
         if self._with_ties.isdisjoint(features):
             return None
-        values = np.take_along_axis(self.columns(features), select(order, features), axis=1)
+        values = np.array([self.column(j).take(order[j]) for j in features])
         return values[:, 1:] != values[:, :-1]
 
     def split(self, goes_left: BoolArray) -> tuple["Node", "Node"]:

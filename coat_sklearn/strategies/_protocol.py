@@ -5,9 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from coat_sklearn.strategies._cuts import Cut
-from coat_sklearn.strategies._cuts.criteria import LikelihoodCriterion
-from coat_sklearn.strategies._cuts.search import best_cut
+from coat_sklearn.strategies._cuts import Cut, LikelihoodCriterion, best_cut
 from coat_sklearn.strategies._node import Node
 
 
@@ -77,7 +75,7 @@ class SplitStrategy(ABC):
         How many significant covariates are tried, best first, until one has a cut.
     takes_weights : bool, default=False
         Whether the strategy uses ``outcome.weights``. If not, rows are repeated instead
-        and come in an order that depends on the covariates alone.
+        and come in an order that depends on the covariates alone, or at random in `assess`.
     split_factor : float, default=2.5
         The default ``min_samples_split``, as a multiple of ``min_samples_leaf``.
 

@@ -1,27 +1,30 @@
-"""The strategy of `RankScanAgreement`, this project's own method."""
+"""The strategies of `RankScanAgreement` and `MarginAgreement`, this project's own methods."""
 
 import copy
 from collections.abc import Iterator
 
 import numpy as np
 
+from coat_sklearn._agreement.margin import AnyMargin
 from coat_sklearn._agreement.outcome import Outcome
 from coat_sklearn._inputs.parameters import check_share
 from coat_sklearn._typing import FloatArray, IntArray
-from coat_sklearn.strategies._base import ScoreStrategy, varying_levels
-from coat_sklearn.strategies._cuts import Cut
-from coat_sklearn.strategies._cuts.criteria import (
+from coat_sklearn.strategies._cuts import (
+    BinomialCriterion,
     Criterion,
+    Cut,
     LikelihoodCriterion,
+    best_cut,
     likelihood_criterion,
+    scan_thresholds,
     score_criterion,
 )
-from coat_sklearn.strategies._cuts.search import best_cut, scan_thresholds
 from coat_sklearn.strategies._node import Node
 from coat_sklearn.strategies._protocol import GrowthRules
 from coat_sklearn.strategies._resampling.monte_carlo import Resampling
 from coat_sklearn.strategies._resampling.permutations import Sampler
 from coat_sklearn.strategies._resampling.sketch import sketch_sampler, sketch_stride
+from coat_sklearn.strategies._score_strategies import ScoreStrategy, varying_levels
 from coat_sklearn.strategies._statistics.base import Battery, Statistic
 from coat_sklearn.strategies._statistics.rank_scan import Cells, OrderedScan, UnorderedScan
 from coat_sklearn.strategies._statistics.scores import moment_scores, normal_scores, standard_scores
@@ -141,10 +144,23 @@ class RankScanStrategy(ScoreStrategy):
         if len(inside) <= _MOST_CUTS:
             return inside
         wanted = inside[0] + np.arange(_MOST_CUTS) * (inside[-1] - inside[0]) // (_MOST_CUTS - 1)
-        return np.unique(inside[inside.searchsorted(wanted)])
+        return np.array(sorted(set(inside[inside.searchsorted(wanted)].tolist())))
 
     def _sampler(self, batteries: list[Battery], n_units: int) -> Sampler:
         strides = [sketch_stride(battery) for battery in batteries]
         if max(strides) == 1:
             return super()._sampler(batteries, n_units)
         return sketch_sampler(batteries, strides, n_units)
+
+
+class MissStrategy(RankScanStrategy):
+    """Looks for a change in how often pairs miss the `margin`. Its outcome must be the misses."""
+
+    def __init__(self, margin: AnyMargin, trim: float, resampling: Resampling) -> None:
+        super().__init__(target="bias", trim=trim, resampling=resampling)
+        self.margin = margin
+
+    def cut(self, node: Node, feature: int, rules: GrowthRules) -> Cut | None:
+        """Cut by the binomial likelihood: a normal one would run to any side without a miss."""
+        covariate = node.covariate(feature)
+        return best_cut(covariate, BinomialCriterion(covariate.outcome), rules.min_samples_leaf)

@@ -5,31 +5,27 @@ signs of whole subjects' contributions. docs/methods.md has the recipe.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache, cached_property, partial
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property
 
 import numpy as np
 
 from coat_sklearn._inputs.rounding import first_best
 from coat_sklearn._inputs.sorting import sort_order
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
-from coat_sklearn.strategies._cuts.search import Cut, Scan, best_partition
+from coat_sklearn.strategies._cuts import Cut, Scan, best_partition
 from coat_sklearn.strategies._node import Covariate
 from coat_sklearn.strategies._protocol import CovariateTest, GrowthRules
 from coat_sklearn.strategies._resampling.monte_carlo import (
-    Looks,
-    MonteCarloResult,
+    Decider,
     Resampling,
     check_reach,
-    decide,
-    monte_carlo,
+    drawn_tests,
     node_generator,
 )
 from coat_sklearn.strategies._statistics.base import Levels
 from coat_sklearn.strategies._statistics.contrasts import RankedRows
 from coat_sklearn.strategies._statistics.rank_scan import log_mean_evidence
-from coat_sklearn.strategies._statistics.tails import adjust
 
 _MOST_PARTITIONED = 6  # levels, of which every partition is a candidate
 _MOST_CELLS = 32
@@ -126,12 +122,13 @@ class RowCovariate:
         ordered = np.sort(values)
         self._admissible = first, stop = ordered.searchsorted((low, high)).tolist()
         # Moved into the admissible range, so that a rare flag is tested too.
-        places = np.minimum(np.maximum(decile_places(len(values)), first), stop - 1)
+        deciles = (_TENTHS * len(values) - 1) // 10
+        places = np.minimum(np.maximum(deciles, first), stop - 1)
         thresholds = np.array(sorted(set(ordered[places].tolist())))
         above = values > thresholds[:, np.newaxis]
         cells = np.add.reduce(above.view(np.int8), dtype=np.int8)
         k = len(thresholds) + 1
-        return self._cell_sums(cells, k) @ run_sides(k)
+        return self._cell_sums(cells, k) @ _run_sides(k)
 
     def _level_sums(self) -> FloatArray:
         sizes = self._levels.sizes
@@ -151,13 +148,8 @@ class RowCovariate:
         return sums.reshape(-1, n, k)
 
 
-def decile_places(n: int | IntArray) -> IntArray:
-    """Give the positions of the deciles among n sorted values."""
-    return (_TENTHS * n - 1) // 10
-
-
 @cache
-def run_sides(k: int) -> FloatArray:
+def _run_sides(k: int) -> FloatArray:
     """Flag, for k cells in order, which lie on the left of each cut: shape (cells, cuts)."""
     return 1 - np.tri(k, k - 1, -1)
 
@@ -175,88 +167,38 @@ def least_subjects(alpha: float) -> int:
     return math.floor(2 - math.log2(alpha))
 
 
-class SignFlips(NamedTuple):
-    """Tests covariates against the same flips, and adjusts among them.
-
-    `contributions` has the shape (subjects, statistics), with `sizes` statistics a covariate.
-    """
-
-    features: list[int]
-    contributions: FloatArray
-    sizes: IntArray
-    observed: FloatArray
-
-    @classmethod
-    def of(cls, covariates: list[RowCovariate], n_subjects: int) -> "SignFlips":
-        """Start from the testable covariates of a node."""
-        found = {x: (U, t) for x, U, t in _contrasts(covariates, n_subjects)}
-        parts, ts = zip(*(found[x] for x in covariates), strict=True)
-        sizes = np.array([len(t) for t in ts])
-        observed = log_mean_evidence(np.concatenate(ts) ** 2, sizes)
-        return cls([x.feature for x in covariates], np.concatenate(parts, axis=1), sizes, observed)
-
-    def test(
-        self, resampling: Resampling, rules: GrowthRules, strengths: list[float]
-    ) -> list[CovariateTest]:
-        """Give p-values that depend on the seed alone, and not on the subjects' order."""
-        check_reach(resampling.n_resamples, len(self.features), rules)
-        generator = node_generator(resampling.seed, self.observed.max())
-        contributions = self.contributions
-        if len(contributions) <= _MOST_FLIPPED:
-            # Sorted by what they contribute, a seed stands for the same flips under any labels.
-            keys = contributions @ contributions.sum(axis=0), np.square(contributions).sum(axis=1)
-            contributions = contributions[np.lexsort(np.round(keys, 9))]
-        draw, n_draws = _null_sums(contributions, generator, resampling.n_resamples)
-        result = monte_carlo(
-            self.observed,
-            lambda size: log_mean_evidence(draw(size) ** 2, self.sizes),
-            np.negative,
-            n_draws,
-            rules.alpha,
-            rules.correction == "sidak",
-        )
-        return self.as_tests(result, rules, strengths)
-
-    def as_tests(
-        self, result: MonteCarloResult, rules: GrowthRules, strengths: list[float]
-    ) -> list[CovariateTest]:
-        """List the covariates' tests. Among equal p-values, the strongest goes first."""
-        found = self.observed.tolist(), result.pvalues.tolist(), result.under(rules.correction)
-        return [
-            CovariateTest(feature, statistic, math.nan, math.log(p), adjusted, -strength)
-            for feature, statistic, p, adjusted, strength in zip(
-                self.features, *found, strengths, strict=True
-            )
-        ]
-
-
-def decide_flips(
-    nodes: Sequence[SignFlips],
-    generators: Sequence[np.random.Generator],
-    most: int,
+def flip_tests(
+    covariates: list[RowCovariate],
+    n_subjects: int,
+    resampling: Resampling,
     rules: GrowthRules,
-    n_others: int = 0,
-) -> list[list[CovariateTest]]:
-    """Give p-values that are just fine enough, in nodes that each test `n_others` too."""
-    draws = {}
-    alike: dict[Looks, list[int]] = {}
-    for i, flips in enumerate(nodes):
-        if n_tests := len(flips.features):
-            draws[i], n_draws = _null_sums(flips.contributions, generators[i], most)
-            level = adjust(rules.alpha, n_tests / (n_tests + n_others), rules.correction)
-            alike.setdefault(Looks.of(n_tests, level, rules.correction, n_draws), []).append(i)
+    decider: Decider | None,
+) -> list[CovariateTest]:
+    """Test covariates against the same flips, and adjust among them.
 
-    def draw(group: list[int], which: list[int], size: int) -> FloatArray:
-        sums = np.concatenate([draws[group[k]](size) for k in which], axis=1)
-        sizes = np.concatenate([nodes[group[k]].sizes for k in which])
-        return log_mean_evidence(np.square(sums, out=sums), sizes).reshape(size, len(which), -1)
+    Among equal p-values, the strongest covariate goes first.
+    """
+    found = {x: (U, t) for x, U, t in _contrasts(covariates, n_subjects)}
+    parts, ts = zip(*(found[x] for x in covariates), strict=True)
+    sizes = np.array([len(t) for t in ts])
+    observed = log_mean_evidence(np.concatenate(ts) ** 2, sizes)
+    contributions = np.concatenate(parts, axis=1)
+    if decider is None and n_subjects <= _MOST_FLIPPED:
+        # Sorted by what they contribute, a seed stands for the same flips under any labels.
+        keys = contributions @ contributions.sum(axis=0), np.square(contributions).sum(axis=1)
+        contributions = contributions[np.lexsort(np.round(keys, 9))]
+    generator = decider.generator if decider else node_generator(resampling.seed, observed.max())
+    sums, most = _null_sums(contributions, generator, resampling.n_resamples)
 
-    tests: list[list[CovariateTest]] = [[] for _ in nodes]
-    for plan, group in alike.items():
-        observed = np.array([nodes[i].observed for i in group])
-        for i, result in zip(group, decide(observed, partial(draw, group), plan), strict=True):
-            tests[i] = nodes[i].as_tests(result, rules, nodes[i].observed.tolist())
-    return tests
+    def draw(size: int) -> FloatArray:
+        return log_mean_evidence(sums(size) ** 2, sizes)
+
+    features = [(x.feature, math.nan) for x in covariates]
+    tests = drawn_tests(features, observed, draw, np.negative, most, rules, decider)
+    if decider is not None:
+        return tests
+    check_reach(resampling.n_resamples, len(covariates), rules)
+    return [test._replace(tiebreak=-x.strength) for test, x in zip(tests, covariates, strict=True)]
 
 
 def _contrasts(

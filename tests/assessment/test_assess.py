@@ -15,7 +15,13 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from coat_sklearn import CTreeTrafoAgreement, MOBAgreement, RankScanAgreement, assess
+from coat_sklearn import (
+    CTreeTrafoAgreement,
+    MarginAgreement,
+    MOBAgreement,
+    RankScanAgreement,
+    assess,
+)
 from coat_sklearn.datasets import (
     make_activity_study,
     make_condition_scenario,
@@ -23,6 +29,7 @@ from coat_sklearn.datasets import (
     make_scenario,
 )
 from coat_sklearn.plot import plot_assessment, plot_tree
+from coat_sklearn.strategies import RankScanStrategy
 from tests.helpers import every_class, step_study
 
 X, Y, _ = make_activity_study(random_state=0)
@@ -187,6 +194,36 @@ def test_weights_jobs_and_seeds():
             getattr(weighted, name), getattr(quick(tree, X.iloc[rows], Y.iloc[rows]), name)
         )
     assert not quick(TREE, X, Y, random_state=1).validation.equals(quick(TREE, X, Y).validation)
+
+
+@pytest.mark.parametrize("tree", [RankScanAgreement(), MarginAgreement(margin=200)])
+def test_shared_draws_do_not_depend_on_the_jobs(tree):
+    one, two = (quick(tree.fit(X, Y), X, Y, n_resamples=60, n_jobs=jobs) for jobs in (1, 2))
+    for name in TABLES:
+        pd.testing.assert_frame_equal(getattr(one, name), getattr(two, name), check_exact=True)
+
+
+class FullTests(RankScanStrategy):
+    """A user's own `test`, which gets no decider."""
+
+    def test(self, node, rules):
+        return super().test(node, rules)
+
+
+class FullyTested(RankScanAgreement):
+    def make_strategy(self):
+        return FullTests()
+
+
+@pytest.mark.parametrize("alpha", [0.01, 0.05])
+def test_decisions_give_the_stability_of_full_tests(alpha):
+    rng = np.random.default_rng(0)
+    X = rng.random((100, 3))
+    d = rng.normal(0.8 * (X[:, 0] > 0.5)).round()
+    trees = (cls(alpha=alpha, max_depth=1).fit(X, d) for cls in (FullyTested, RankScanAgreement))
+    full, decided = (quick(tree, X, d, n_resamples=100).covariates["first"] for tree in trees)
+    assert 0.2 < full["x0"] < 0.9
+    assert decided.tolist() == approx(full.tolist(), abs=2 * np.sqrt(0.25 / 100))
 
 
 def test_a_search_says_what_is_held_fixed():

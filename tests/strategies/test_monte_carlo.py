@@ -5,10 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from scipy import special
+from scipy import special, stats
 
 from coat_sklearn import CTreeTrafoAgreement, MOBAgreement, RankScanAgreement
-from coat_sklearn.strategies._resampling.monte_carlo import Looks, decide, monte_carlo
+from coat_sklearn.strategies import GrowthRules
+from coat_sklearn.strategies._resampling.monte_carlo import Decider, drawn_tests, monte_carlo
 from tests.helpers import PAPER, mixed_study
 from tests.strategies import naive
 
@@ -118,21 +119,42 @@ def test_too_few_permutations_to_split_warn(params):
         RankScanAgreement(**params).fit(*mixed_study(0))
 
 
-@pytest.mark.parametrize("correction", ["sidak", "bonferroni", "none"])
-def test_a_decision_takes_few_draws_and_errs_only_near_the_level(correction):
+def decided(pvalues, rules, kind=None, n_others=0, widths=1):
+    """Decide on normal statistics in 300 nodes. Give their tests, and the draws that one took."""
     rng, drawn = np.random.default_rng(0), []
+    decider, observed = Decider(rng, {}, n_others), -special.ndtri(pvalues) * widths
 
-    def draw(nodes, size):
-        drawn.append(size * len(nodes))
-        return rng.normal(size=(size, len(nodes), 2))
+    def draw(size):
+        drawn.append(size)
+        return rng.normal(size=(size, 2)) * widths
 
+    arguments = [(0, 1), (1, 1)], observed, draw, np.negative, 999, rules, decider, kind
+    return [drawn_tests(*arguments) for _ in range(300)], sum(drawn) / 300
+
+
+@pytest.mark.parametrize("kind", [None, "alike"])
+@pytest.mark.parametrize("correction", ["sidak", "bonferroni", "none"])
+@pytest.mark.parametrize("alpha", [0.02, 0.05, 0.1])
+def test_a_decision_takes_few_draws_and_errs_only_near_the_level(alpha, correction, kind):
     def rejected(adjusted):
         pvalue = adjusted if correction == "none" else adjusted / 2
-        observed = -special.ndtri([pvalue, 0.6])
-        results = decide(np.tile(observed, (300, 1)), draw, Looks.of(2, 0.05, correction, 999))
-        return np.mean([np.less(each.under(correction), 0.05) for each in results], axis=0)
+        nodes, draws = decided([pvalue, 0.8], GrowthRules(alpha, correction), kind)
+        return np.mean([[t.pvalue_adjusted < alpha for t in tests] for tests in nodes], 0), draws
 
-    assert rejected(0.001).tolist() == [1, 0]
-    assert sum(drawn) / 300 < 200
-    assert rejected(0.05)[0] == approx(0.5, abs=0.15)
-    assert rejected(0.2).max() < 0.01
+    shares, draws = rejected(alpha / 100)
+    assert shares.tolist() == [1, 0]
+    assert draws < (10 if kind is None else 1) / alpha
+    level = alpha / 2 if correction == "bonferroni" else alpha
+    of_all_draws = stats.binom.cdf(round(1000 * level) - 2, 999, level)
+    assert rejected(alpha)[0][0] == approx(of_all_draws, abs=0.15)
+    assert rejected(4 * alpha)[0].max() < 0.01
+
+
+def test_a_decision_is_as_fine_as_its_share_of_the_level():
+    nodes, _ = decided([1e-5, 0.8], GrowthRules(), n_others=8)
+    assert max(tests[0].pvalue_adjusted for tests in nodes) < 0.05 * 2 / 10
+
+
+def test_of_two_unbeaten_covariates_the_rarer_wins_though_its_statistic_is_lower():
+    nodes, _ = decided([0.004, 0.0001], GrowthRules(), "alike", widths=np.array([2, 1]))
+    assert np.mean([second.pvalue < first.pvalue for first, second in nodes]) > 0.8

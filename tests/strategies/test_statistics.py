@@ -9,8 +9,7 @@ from pytest import approx
 from scipy import integrate, special, stats
 
 from coat_sklearn import CTreeTrafoAgreement, DistTreeAgreement, MOBAgreement
-from coat_sklearn.strategies._statistics.hansen import COEFFICIENTS
-from coat_sklearn.strategies._statistics.tails import log_chi2_tail, log_suplm_tail
+from coat_sklearn.strategies._statistics.tails import COEFFICIENTS, log_chi2_tail, log_suplm_tail
 from tests.helpers import mixed_study
 from tests.shared import shared_path
 from tests.strategies import naive

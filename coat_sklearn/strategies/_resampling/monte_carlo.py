@@ -1,9 +1,8 @@
 """Monte Carlo p-values, adjusted across covariates on the same draws."""
 
-import itertools
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from coat_sklearn._inputs.messages import Message, Setting
 from coat_sklearn._inputs.parameters import check_choice, check_count, check_seed, draw_seed
 from coat_sklearn._inputs.rounding import slack
 from coat_sklearn._typing import FloatArray
-from coat_sklearn.strategies._protocol import GrowthRules
+from coat_sklearn.strategies._protocol import CovariateTest, GrowthRules
 from coat_sklearn.strategies._statistics.tails import adjust
 
 PVALUE_METHODS = ("asymptotic", "permutation")
@@ -22,6 +21,10 @@ _FIRST_LOOK = 32
 _STOPPING_RISK = 1e-3
 _LOOKS = 3, 12  # over its level, the numbers of draws after which a mere decision looks
 _PLAIN_FROM = 1.65  # standard errors from the level: a one-sided risk of about 5%
+# Outside these multiples of the level, other nodes' draws settle a decision. A p-value at the level
+# strays so far in less than one of 1,000 sets of draws.
+_NEAR = 1 / 6, 3
+_MOST_KEPT = 4  # of those draws, in units of the last look
 
 
 class Resampling(NamedTuple):
@@ -45,11 +48,31 @@ class MonteCarloResult(NamedTuple):
     adjusted: FloatArray
     rough: FloatArray
 
-    def under(self, correction: str) -> list[float]:
-        """Adjust from the exact fractions: exp(log(p)) could slip below an equal alpha."""
-        if correction == "sidak":
-            return self.adjusted.tolist()
-        return [adjust(p, len(self.pvalues), correction) for p in self.pvalues.tolist()]
+
+def drawn_tests(
+    covariates: list[tuple[int, float]],
+    observed: FloatArray,
+    draw: Callable[[int], FloatArray],
+    rough: Callable[[FloatArray], FloatArray],
+    most: int,
+    rules: GrowthRules,
+    decider: "Decider | None",
+    kind: Hashable = None,
+) -> list[CovariateTest]:
+    """Test covariates, given as (feature, df): by `monte_carlo`, or in a resample by `decider`."""
+    if decider is None:
+        result = monte_carlo(observed, draw, rough, most, rules.alpha, rules.correction == "sidak")
+    else:
+        evidence = -rough(observed[np.newaxis])[0]
+        result = decider.decide(evidence, lambda size: -rough(draw(size)), most, rules, kind)
+    pvalues, adjusted, tiebreaks = (each.tolist() for each in result)
+    if rules.correction != "sidak":  # from the exact fractions: exp(log(p)) could slip below alpha
+        adjusted = [adjust(p, len(pvalues), rules.correction) for p in pvalues]
+    columns = covariates, observed.tolist(), pvalues, adjusted, tiebreaks
+    return [
+        CovariateTest(feature, statistic, df, math.log(p), *rest)
+        for (feature, df), statistic, p, *rest in zip(*columns, strict=True)
+    ]
 
 
 def monte_carlo(
@@ -66,12 +89,13 @@ def monte_carlo(
     best p-value, adjusted if `joint`, is plainly above `alpha`.
     """
     table = observed[np.newaxis]
+    rough = rough_log_pvalues(table)
     size = min(_FIRST_LOOK, n_resamples)
     while True:
         table = np.concatenate([table, draw(size)])
         drawn = len(table) - 1
         ranks = _ranks(table)
-        rough = rough_log_pvalues(table)
+        rough = np.concatenate([rough, rough_log_pvalues(table[-size:])])
         beaten = _min_p_ranks(ranks, rough)
         best = (beaten if joint else ranks[0]).min() - 1
         # An unbeaten covariate may be far more significant than these draws can show.
@@ -81,48 +105,73 @@ def monte_carlo(
         size = min(drawn, n_resamples - drawn)
 
 
-class Looks(NamedTuple):
-    """The numbers of `draws` after which a decision looks at the p-values, adjusted if `joint`."""
+class Decider(NamedTuple):
+    """Does as `monte_carlo`, but draws only until it is plain which p-values are below the level.
 
-    n_tests: int
-    level: float
-    joint: bool
-    draws: tuple[int, ...]
-
-    @classmethod
-    def of(cls, n_tests: int, level: float, correction: str, most: int) -> "Looks":
-        """Plan to tell which of `n_tests` p-values are below `level` once adjusted."""
-        if correction == "bonferroni":
-            level /= n_tests
-        draws = {min(math.ceil(look / level), most) for look in _LOOKS}
-        return cls(n_tests, level, correction == "sidak" and n_tests > 1, tuple(sorted(draws)))
-
-
-def decide(
-    observed: FloatArray, draw: Callable[[list[int], int], FloatArray], plan: Looks
-) -> list[MonteCarloResult]:
-    """Do as `monte_carlo`, but draw only until it is plain which p-values are below the level.
-
-    It errs about as often either way, which suits trees that are only counted. `observed` has the
-    shape (nodes, covariates), and ``draw(nodes, size)`` (size, nodes, covariates). The statistics
-    must be on one scale.
+    It errs about as often either way, which suits trees that are only counted. `earlier` holds the
+    draws so far in each kind of node. The level is shared with `n_others` tests of the node.
     """
-    results: dict[int, MonteCarloResult] = {}
-    nodes = list(range(len(observed)))
-    table = observed[np.newaxis]
-    for drawn in plan.draws:
-        table = np.concatenate([table, draw(nodes, drawn + 1 - len(table))])
-        ranks = _ranks(table.reshape(len(table), -1)).reshape(table.shape)
-        beaten = _min_p_ranks(ranks, -table) if plan.joint else ranks[0]
-        found = ranks[0] / len(table), beaten / len(table), -table[0]
-        results.update(zip(nodes, map(MonteCarloResult, *found), strict=True))
-        reach = _PLAIN_FROM * math.sqrt(drawn * plan.level * (1 - plan.level))
-        is_open = (np.abs(beaten - 1 - drawn * plan.level) < reach).any(axis=1)
-        nodes = list(itertools.compress(nodes, is_open))
-        if not nodes:
-            break
-        table = table[:, is_open]
-    return list(results.values())
+
+    generator: np.random.Generator
+    earlier: dict[Hashable, FloatArray]
+    n_others: int = 0
+
+    def decide(
+        self,
+        observed: FloatArray,
+        draw: Callable[[int], FloatArray],
+        most: int,
+        rules: GrowthRules,
+        kind: Hashable = None,
+    ) -> MonteCarloResult:
+        """Compare statistics that are on one scale with at `most` so many of ``draw(size)``.
+
+        Nodes of one `kind` have nearly the same null law. So where the best covariate is far from
+        the level by their draws, this node needs none of its own.
+        """
+        n_tests = len(observed)
+        level = adjust(rules.alpha, n_tests / (n_tests + self.n_others), rules.correction)
+        if rules.correction == "bonferroni":
+            level /= n_tests
+        joint = rules.correction == "sidak" and n_tests > 1
+        looks = sorted({min(math.ceil(look / level), most) for look in _LOOKS})
+
+        def compare(table: FloatArray) -> tuple[MonteCarloResult, np.ndarray]:
+            """Also count the draws that beat each covariate."""
+            ranks = _ranks(table)
+            beaten = _min_p_ranks(ranks, -table) if joint else ranks[0]
+            pvalues = ranks[0] / len(table) if kind is None else _finer(table, ranks[0], most)
+            return MonteCarloResult(pvalues, beaten / len(table), -observed), beaten - 1
+
+        table = observed[np.newaxis]
+        earlier = self.earlier.get(kind, table[:0])
+        if len(earlier) >= looks[-1]:
+            result, counts = compare(np.concatenate([table, earlier]))
+            if not _NEAR[0] < counts.min() / (len(earlier) * level) < _NEAR[1]:
+                return result
+        for drawn in looks:
+            table = np.concatenate([table, draw(drawn + 1 - len(table))])
+            result, counts = compare(table)
+            reach = _PLAIN_FROM * math.sqrt(drawn * level * (1 - level))
+            if np.abs(counts - drawn * level).min() >= reach:
+                break
+        if kind is not None and len(earlier) < _MOST_KEPT * looks[-1]:
+            self.earlier[kind] = np.concatenate([earlier, table[1:]])
+        return result
+
+
+def _finer(table: FloatArray, ranks: np.ndarray, most: int) -> FloatArray:
+    """Give the first row's p-values. Where no draw beats several, guess them after `most` draws.
+
+    The rough p-values that would break their tie favour a category with rare levels. So each
+    covariate's own draws are carried on, by an exponential tail through their highest tenth.
+    """
+    pvalues, is_unbeaten = ranks / len(table), ranks == 1
+    if np.count_nonzero(is_unbeaten) < 2 or len(table) > most:
+        return pvalues
+    tail = np.sort(table[1:], axis=0)[-(len(table) // 10 + 1) :]
+    beyond = np.maximum(table[0] - tail[-1], 0) / (tail.mean(axis=0) - tail[0] + 1e-9)
+    return np.maximum(pvalues * np.exp(-beyond * is_unbeaten), 1 / (most + 1))
 
 
 def _ranks(table: FloatArray) -> np.ndarray:
@@ -138,14 +187,14 @@ def _ranks(table: FloatArray) -> np.ndarray:
 
 
 def _min_p_ranks(ranks: np.ndarray, rough: FloatArray) -> np.ndarray:
-    """Count the rows whose best covariate, on the last axis, is as extreme as each observed one.
+    """Count the rows whose best covariate is as extreme as each observed one.
 
     This is Westfall and Young's min-p. Ranks alone would tie: each of 200 covariates has
     some draw in first place, and no adjusted p-value could fall below 200 / draws. Rough
     p-values break those ties. All rows are treated alike, so the test stays exact.
     """
     extremeness = np.ascontiguousarray((ranks + 0.5 / (1 - np.minimum(rough, 0))).T)
-    return (extremeness.min(axis=0) <= extremeness[..., :1] + 1e-10).sum(axis=-1).T
+    return (extremeness.min(axis=0) <= extremeness[:, :1] + 1e-10).sum(axis=1)
 
 
 def node_generator(seed: int, statistic: float) -> np.random.Generator:
@@ -159,6 +208,7 @@ def node_generator(seed: int, statistic: float) -> np.random.Generator:
 
 
 def check_reach(n_resamples: int, n_tests: int, rules: GrowthRules) -> None:
+    """Warn if the draws are too few for any split."""
     needed = (n_tests if rules.correction == "bonferroni" else 1) / rules.alpha
     if n_resamples + 1 <= needed:
         warnings.warn(

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
+from itertools import compress
 
 import numpy as np
 
 from coat_sklearn._typing import FloatArray, IntArray
 from coat_sklearn.strategies._protocol import CovariateTest, GrowthRules
 from coat_sklearn.strategies._resampling.monte_carlo import (
+    Decider,
     Resampling,
     check_reach,
-    monte_carlo,
+    drawn_tests,
     node_generator,
 )
 from coat_sklearn.strategies._statistics.base import Battery
@@ -24,15 +27,20 @@ _MOST_SCORES = 2**15
 
 
 def resampled_tests(
-    batteries: list[Battery], sampler: Sampler, resampling: Resampling, rules: GrowthRules
+    batteries: list[Battery],
+    make_sampler: Callable[[], Sampler],
+    resampling: Resampling,
+    rules: GrowthRules,
+    decider: Decider | None,
 ) -> list[CovariateTest]:
-    """Test the batteries' covariates against the null statistics that `sampler` draws."""
+    """Test the batteries' covariates against the null statistics that a sampler draws."""
     statistics = [(s, battery) for battery in batteries for s in battery.statistics]
     observed = np.concatenate([s.compute(battery.scores) for s, battery in statistics])
     tested = ~np.isnan(observed)
     if not tested.any():
         return []
-    check_reach(resampling.n_resamples, int(tested.sum()), rules)
+    covariates = [(j + battery.offset, s.df) for s, battery in statistics for j in s.features]
+    covariates, observed = list(compress(covariates, tested)), observed[tested]
     edges = np.cumsum([len(s.features) for s, _ in statistics])[:-1]
 
     def rough_log_pvalues(table: FloatArray) -> FloatArray:
@@ -41,23 +49,18 @@ def resampled_tests(
         parts = zip(statistics, np.split(full, edges, axis=1), strict=True)
         return np.hstack([s.rough_log_pvalues(part) for (s, _), part in parts])[:, tested]
 
-    generator = node_generator(resampling.seed, observed[tested].max())
-    joint = rules.correction == "sidak"
-    result = monte_carlo(
-        observed[tested],
-        lambda size: sampler(generator, size)[:, tested],
-        rough_log_pvalues,
-        resampling.n_resamples,
-        rules.alpha,
-        joint,
-    )
-    covariates = [(j + battery.offset, s.df) for s, battery in statistics for j in s.features]
-    tests = []
-    found = result.pvalues.tolist(), result.under(rules.correction), result.rough.tolist()
-    for i, p, adjusted, rough in zip(tested.nonzero()[0], *found, strict=True):
-        feature, df = covariates[i]
-        tests.append(CovariateTest(feature, float(observed[i]), df, math.log(p), adjusted, rough))
-    return tests
+    sampler = cache(make_sampler)  # made when it is needed: a decider may draw nothing
+    generator = decider.generator if decider else node_generator(resampling.seed, observed.max())
+
+    def draw(size: int) -> FloatArray:
+        return sampler()(generator, size)[:, tested]
+
+    # What shapes the null law: the units' number and the scores' tails, to a factor of 2.
+    shapes = [(b.scores.shape[1].bit_length(), int(b.kurtosis).bit_length()) for b in batteries]
+    kind = *(feature for feature, _ in covariates), *shapes
+    most = resampling.n_resamples
+    check_reach(most, len(observed), rules)
+    return drawn_tests(covariates, observed, draw, rough_log_pvalues, most, rules, decider, kind)
 
 
 def permutation_sampler(batteries: list[Battery], n_units: int) -> Sampler:

@@ -34,9 +34,7 @@ def sketch_stride(battery: Battery) -> int:
     if n < SKETCHED_FROM:
         return 1
     # Where nearly all differences are equal, a sketch must still meet enough of the others.
-    # Any rows after the third are positions on a line, and no scores.
-    kurtosis = float(np.square(np.square(battery.scores[:3])).mean(axis=1).max())
-    return max(1, n // max(_LEAST_SKETCH, math.ceil(_UNITS_PER_KURTOSIS * kurtosis)))
+    return max(1, n // max(_LEAST_SKETCH, math.ceil(_UNITS_PER_KURTOSIS * battery.kurtosis)))
 
 
 def sketch_sampler(batteries: list[Battery], strides: list[int], n_units: int) -> Sampler:

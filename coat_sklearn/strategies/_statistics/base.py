@@ -46,6 +46,11 @@ class Battery(NamedTuple):
     offset: int
     rows: IntArray | None
 
+    @property
+    def kurtosis(self) -> float:
+        """The highest of the scores'. Any rows after the third are positions on a line."""
+        return float(np.square(np.square(self.scores[:3])).mean(axis=1).max())
+
 
 def weighted_sums(weights: Any, scores: FloatArray) -> FloatArray:
     """Sum scores of shape (q, ..., units) under each row of a dense or sparse matrix.

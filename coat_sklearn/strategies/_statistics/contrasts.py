@@ -7,7 +7,7 @@ import numpy as np
 from coat_sklearn._agreement.outcome import Outcome, Trend
 from coat_sklearn._inputs.subjects import Subjects
 from coat_sklearn._typing import FloatArray, IntArray
-from coat_sklearn.strategies._cuts.criteria import (
+from coat_sklearn.strategies._cuts import (
     BinomialCriterion,
     Criterion,
     LineLikelihood,
@@ -18,7 +18,7 @@ from coat_sklearn.strategies._statistics.scores import slices_of_the_normal
 from coat_sklearn.strategies._statistics.slope import has_slope
 
 _SCORES = {"both": slice(0, 2), "bias": slice(0, 1), "spread": slice(1, 2)}
-ROW_PRIOR = 0.1  # of a row: without it, a side of one row would outweigh all else
+_ROW_PRIOR = 0.1  # of a row: without it, a side of one row would outweigh all else
 _TINY = 1e-12
 
 
@@ -26,25 +26,24 @@ class Contrasts:
     """Sets the left sides of cuts against the rest, subject by subject.
 
     `moments` are each subject's means of the score and its square, then of the squares of these
-    two. It has `counts` rows, and counts `copies` times. Axes for several nodes may precede the
-    subjects', here and in the arrays of the shape (..., subjects, cuts) that the methods take.
+    two. It has `counts` rows. The methods take arrays of the shape (..., subjects, cuts).
     """
 
-    def __init__(self, moments: FloatArray, counts: IntArray, copies: IntArray) -> None:
-        self._copies = copies[..., np.newaxis, :].astype(np.float64)
+    def __init__(self, moments: FloatArray, counts: IntArray) -> None:
+        self._n = len(counts)
+        self._ones = np.ones(self._n)
         moments, counts = moments[..., np.newaxis], counts[..., np.newaxis]
-        self._n = self._copies.sum(axis=-1)
         self._weight = 1 / counts
         self._means = np.array([moments[0], moments[1] - 1])
         within = np.maximum(moments[2:] - moments[:2] ** 2, 0) * (
             counts / np.maximum(counts - 1, 1)
         )
-        self._within = self.total(within) / np.maximum(self.total(counts > 1), 1)
+        self._within = self.total(within) / max(np.count_nonzero(counts > 1), 1)
         self._between = self.total(self._means**2) / self._n
 
-    def total(self, values: np.ndarray) -> FloatArray:
+    def total(self, values: FloatArray) -> FloatArray:
         """Sum over the subjects."""
-        return (self._copies @ values)[..., 0, :]
+        return self._ones @ values
 
     def centred(self, left: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Give each subject's U, from its sums of the weights and the terms over the left sides.
@@ -54,13 +53,13 @@ class Contrasts:
         """
         shares = left[0]
         centres = np.array([shares, shares])
-        centres[0] = (self.total(shares) / self._n)[..., np.newaxis, :]
+        centres[0] = self.total(shares) / self._n
         sums = np.array([left[1], left[2] - shares])
         U = sums[:, np.newaxis] - centres * self._means[:, np.newaxis]
         return U, shares - centres, (shares - shares * shares)[np.newaxis]
 
     def least_variances(self, means: FloatArray, scatter: FloatArray) -> FloatArray:
-        """Give the variance of each sum of U under the pooled law: (scores, centrings, ..., cuts).
+        """Give the variance of each sum of U under the pooled law: (scores, centrings, cuts).
 
         A small side that lacks the rare large scores looks both low and precise, which flips
         cannot mimic. So t's variance is at least what the scores of all subjects imply.
@@ -98,7 +97,7 @@ class RankedRows(Criterion):
         # The slices make up N(0, 1), so the scores need no centring or scaling.
         self.addends = np.array([weights, weights * scores, weights * (scores**2 + variances)])
         n = len(subjects)
-        prior = ROW_PRIOR * n / len(differences)
+        prior = _ROW_PRIOR * n / len(differences)
         self._likelihood = StandardLikelihood(n, target == "spread", prior)
         self._has_slope = False
         if positions is not None:
@@ -133,7 +132,7 @@ class RankedRows(Criterion):
         counts = self.subjects.counts
         totals = self.subjects.sums(self.addends)
         squares = self.subjects.sums(self.terms[:2] ** 2) * counts
-        contrasts = Contrasts(np.concatenate([totals[1:3], squares]), counts, np.ones_like(counts))
+        contrasts = Contrasts(np.concatenate([totals[1:3], squares]), counts)
         U, means, scatter = contrasts.centred(left)
         if self._has_slope:
             totals = totals[..., np.newaxis]

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from coat_sklearn._typing import FloatArray
-from coat_sklearn.strategies._cuts.criteria import squared_norm
+from coat_sklearn.strategies._cuts import squared_norm
 from coat_sklearn.strategies._node import Node, chunks
 from coat_sklearn.strategies._statistics.base import Levels, Statistic, weighted_sums
 from coat_sklearn.strategies._statistics.slope import LineScores, leverage_of

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from coat_sklearn._typing import FloatArray, IntArray
-from coat_sklearn.strategies._cuts.criteria import LikelihoodCriterion, scan_weights
+from coat_sklearn.strategies._cuts import LikelihoodCriterion, scan_weights
 from coat_sklearn.strategies._statistics.base import Statistic, weighted_sums
 from coat_sklearn.strategies._statistics.slope import LineScores
 from coat_sklearn.strategies._statistics.tails import log_chi2_tail
@@ -136,8 +136,9 @@ class OrderedScan(CellStatistic):
     ) -> None:
         super().__init__(cells, scores, likelihoods, lines)
         self._rough_df = self._q
-        self._cuts = np.delete(np.arange(len(self._sizes)), self._starts + self._counts - 1)
-        self._n_left = self._sizes.cumsum()[self._cuts] % self._n
+        reached = self._sizes.cumsum() % self._n  # 0 at the end of each covariate
+        self._cuts = reached.nonzero()[0]
+        self._n_left = reached[self._cuts]
 
     def _components(self, sums: FloatArray) -> tuple[FloatArray, list[FloatArray], IntArray]:
         # Each covariate's cells sum to 0, so one running sum serves them all.

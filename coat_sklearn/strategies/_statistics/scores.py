@@ -145,16 +145,11 @@ def slices_of_the_normal(
     sizes = np.bincount(codes, weights)
     reached = np.zeros(len(sizes) + 1)
     sizes.cumsum(out=reached[1:])
-    means, squares = slice_moments(
-        reached / reached[-1], (reached[1:] - reached[:-1]) / reached[-1]
-    )
-    return means.take(codes), np.maximum(squares - means**2, 0).take(codes)
-
-
-def slice_moments(bounds: FloatArray, shares: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Give the mean and the mean square of N(0, 1) between each two quantiles, `shares` apart."""
-    edges = special.ndtri(bounds)
+    shares = (reached[1:] - reached[:-1]) / reached[-1]
+    edges = special.ndtri(reached / reached[-1])
     density = np.exp(-0.5 * edges**2) / math.sqrt(2 * math.pi)
     edges[density == 0] = 0  # they are infinite
     moments = edges * density
-    return (density[:-1] - density[1:]) / shares, 1 - (moments[1:] - moments[:-1]) / shares
+    means = (density[:-1] - density[1:]) / shares
+    squares = 1 - (moments[1:] - moments[:-1]) / shares
+    return means.take(codes), np.maximum(squares - means**2, 0).take(codes)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from coat_sklearn._typing import FloatArray
-from coat_sklearn.strategies._cuts.criteria import scan_weights, squared_norm
+from coat_sklearn.strategies._cuts import scan_weights, squared_norm
 from coat_sklearn.strategies._node import Node, chunks, select
 from coat_sklearn.strategies._statistics.base import Statistic
 from coat_sklearn.strategies._statistics.slope import LineScores, leverage_of
