@@ -12,10 +12,16 @@ import pandas as pd
 
 from benchmarks.cells import repeat, run_parts
 from benchmarks.measure import median_seconds
-from benchmarks.populations import REAL, margin_holding, population, shifted
+from benchmarks.populations import REAL, SHARED, margin_holding, population, shifted
 from benchmarks.report import print_table
 from coat_sklearn import CTreeTrafoAgreement, Margin, agreement_by_strata, bland_altman
+from coat_sklearn._agreement.reporting import Reporting
+from coat_sklearn._analyses.partition import Partition, Whole
+from coat_sklearn._analyses.strata import divide
+from coat_sklearn._cautions.no_reading import no_reading_cautions
 from coat_sklearn._fitted.placed import place_fitted_rows
+from coat_sklearn._inputs.columns import as_columns
+from coat_sklearn._inputs.observations import Conventions, read_observations
 
 _GOOD = 0.995  # the share within the margin in the strata that do not fail
 _TITLES = (
@@ -75,6 +81,64 @@ def rates(options: argparse.Namespace) -> None:
     print_table("The mean over the populations, and the worst", rows)
 
 
+def cautioned(
+    rng: np.random.Generator, loss: str, n: int, rate: float, excess: float
+) -> list[bool]:
+    """Lose readings, `excess` more at one site. Tell if there is a caution, and if the rate holds.
+
+    The `loss` is of single "pairs", in bursts that differ by "subjects", of "whole subjects", or as
+    a real watch's subjects had it. The covariates are simulated, and unrelated to it.
+    """
+    if loss in REAL:
+        study = pd.read_csv(SHARED / "real/wearables.tsv", sep="\t").dropna(
+            subset="GoldStandard_HR"
+        )
+        own = [rows.isna().to_numpy() for _, rows in study.groupby("subject")[f"{loss}_HR"]]
+        drawn = [own[i] for i in rng.integers(len(own), size=n)]
+        lost, n_each, rate = (
+            np.concatenate(drawn),
+            list(map(len, drawn)),
+            np.concatenate(own).mean(),
+        )
+    else:
+        chances = {
+            "pairs": np.full(n, rate),
+            "subjects": rng.beta(0.3, 0.3 * (1 - rate) / rate, n),
+            "whole subjects": 1.0 * (rng.random(n) < rate),
+        }[loss]
+        n_each = 1 if loss == "pairs" else 20
+        lost = rng.random(n * n_each) < chances.repeat(n_each)
+    units = np.arange(n).repeat(n_each)
+    site, subject = rng.integers(3, size=n)[units], None if loss == "pairs" else units
+    lost |= (site == 0) & (rng.random(len(lost)) < excess)
+    X = pd.DataFrame({"site": site, "age": rng.random(n)[units], "load": rng.random(len(lost))})
+    y = np.column_stack([np.where(lost, np.nan, rng.normal(size=len(lost))), np.zeros(len(lost))])
+    data = read_observations(y, Conventions("difference", "omit", "paired"), subject=subject)
+    whole = Whole(data, Reporting("difference", 0.95, 0.95, None), "normal")
+    divisions = divide(data, as_columns(X, "X"), "from_dtype", None).values()
+    names = [name for each in divisions for name in each.names]
+    parts = [part for each in divisions for part in each.parts]
+    row, strata = whole.row(whole.all), whole.table(parts, pd.Index(names))
+    cautions = no_reading_cautions(whole, row, [Partition(strata, parts, names, names)])
+    return [bool(cautions), row["no_reading_ci_lower"] <= rate <= row["no_reading_ci_upper"]]
+
+
+def no_reading(options: argparse.Namespace) -> None:
+    """Print how often rates are said to differ, falsely and truly, and how often theirs holds."""
+    rows = []
+    for loss in "pairs", "subjects", "whole subjects", "Apple", "Fitbit", "Microsoft":
+        for n in (60, 1000) if loss == "pairs" else (15, 40):
+            rates = [0] if loss in REAL else [0.03, 0.3]
+            found = np.array(
+                [repeat(options, cautioned, 400, loss, n, r, 0).mean(0) for r in rates]
+            )
+            power = repeat(options, cautioned, 100, loss, n, rates[0], 0.4)[:, 0].mean()
+            false, holds = found[:, 0].max(), found[:, 1].min()
+            cells = {"false": f"{false:.1%}", "holds": f"{holds:.0%}", "found": f"{power:.0%}"}
+            rows.append({"lost": loss, "n": str(n), **cells})
+    print_table("The caution on rates of no reading, and the whole study's interval", rows)
+
+
 def growth(_: argparse.Namespace) -> None:
     """Print the time of the strata, as a ratio to that of the plain analysis of the same rows."""
     rng, rows = np.random.default_rng(0), []
@@ -89,4 +153,4 @@ def growth(_: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {"rates": rates, "growth": growth})
+    run_parts(__doc__, {"rates": rates, "no_reading": no_reading, "growth": growth})

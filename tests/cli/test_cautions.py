@@ -107,11 +107,9 @@ def test_textbook_studies_get_no_caution_of_drift(run_json, command, path, flags
 
 
 def test_the_limits_that_a_caution_starts_from_stand_in_the_table(run_json):
-    flags = (
-        "--m1 kyto --m1 heartmath --m1 rhythm --m1 empatica --m2 vu --method-column device "
-        "--value-column mean_hr --item-column conditions --subject pp --covariates conditions"
-    )
-    found = run_json("fit", shared_path("heart_rate_sensors.csv", "real"), *flags.split())
+    flags = "--m1 Apple_HR --m1 Microsoft_HR --m2 GoldStandard_HR --subject subject --max-depth 1"
+    path = shared_path("wearables.tsv", "real")
+    found = run_json("fit", path, *flags.split(), "--covariates", "state")
     said = " ".join(caution["message"] for caution in found["cautions"])
     quoted = re.findall(r"of subgroup (\d+) .*?, not (\S+) to (\S+?)[;.] ", said)
     assert len(quoted) == 2
