@@ -130,9 +130,7 @@ def agreement_row(
     found = shown = bands(plain, centre, coverage, confidence)[..., 0]
     method = estimate.ci_method
     if estimate.jackknife is not None:
-        shown = bands(estimate, centre, coverage, confidence)[..., 0]
-        if estimate.is_sloped or np.abs(shown - found).max() > 1e-6 * estimate.sd:
-            method = f"{method}{WIDENED}"
+        shown, method = bands(estimate, centre, coverage, confidence)[..., 0], f"{method}{WIDENED}"
     row: dict[str, Any] = {
         "n": _count(estimate.n),
         **band_columns(shown.tolist(), estimate.sd, scale),
@@ -165,7 +163,7 @@ def analysed_row(
 
 
 def is_widened(row: dict[str, Any]) -> bool:
-    """Tell whether a row's intervals reach beyond the published ones, over the jackknife's."""
+    """Tell whether a row's intervals span the jackknife's, and not the published ones alone."""
     return str(row.get("ci_method")).endswith(WIDENED)
 
 
