@@ -200,19 +200,20 @@ def real_ends(options: Namespace) -> None:
 def gap_shown(
     rng: np.random.Generator, law: str, size: int, n_strata: int, each: int
 ) -> list[bool]:
-    """Tell whether a gap is claimed where there is none, and where one stratum is 1 SD off.
+    """Tell whether a gap is claimed where there is none, and where one stratum is off.
 
-    With `each` above 1, every subject is in every stratum.
+    That is by 1 SD for 20 units, and as many standard errors for fewer. With `each` above 1,
+    every subject is in every stratum.
     """
     n = size * n_strata
     if law in REAL:
         d = rng.choice(sound(law).m1 - sound(law).m2, n)
     elif law == "tied":
-        d = rng.choice([-1.0, 0.0, 1.0], n, p=[0.1, 0.5, 0.4])
+        d = rng.choice([-1.0, 0.0, 1.0], n, p=[0.02, 0.53, 0.45])
     else:
         d = rng.lognormal(size=n) if law == "log-normal" else rng.normal(size=n)
     site, subject = np.arange(n) % n_strata, np.arange(n) // each
-    shift = d.std() * (site == 0)
+    shift = (20 / size) ** 0.5 * d.std() * (site == 0)
     if each > 1:
         d = d + rng.integers(-2, 3, size)[subject]
     X = pd.DataFrame({"site": pd.Categorical(site)})
@@ -229,7 +230,7 @@ def gaps(options: Namespace) -> None:
     for law in "normal", "tied", "log-normal", "Apple":
         cells = {"differences": law}
         for size, n_strata, each in studies:
-            rates = repeat(options, gap_shown, 300, law, size, n_strata, each).mean(axis=0)
+            rates = repeat(options, gap_shown, 1000, law, size, n_strata, each).mean(axis=0)
             title = f"{n_strata} strata of {size}{' shared subjects' if each > 1 else ''}"
             cells[title] = "{:.1%} ({:.0%})".format(*rates)
         rows.append(cells)
