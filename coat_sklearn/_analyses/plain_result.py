@@ -197,7 +197,7 @@ class BlandAltmanResult(Printable):
 
     def blocks(self) -> list[Block]:
         """List the paragraphs and tables that the result prints as."""
-        return [*self.number_blocks(), check_lines(self.checks)]
+        return [*self.number_blocks(), check_lines(self.checks, self.estimate.is_sloped)]
 
     def number_blocks(self, said: Sequence[str] = ()) -> list[Block]:
         """List the numbers, rounded for reading, and the kinds of notes that are not `said`."""

@@ -298,8 +298,9 @@ def shortfall(
     if not ranks:
         return None
     worst = min(ranks.values())
-    names = [name for name in ranks if ranks[name] == worst]
-    names.sort(key=lambda name: (name not in failing, rows[name]["within_margin"]))
+    # "Not shown" holds for those that only want pairs too.
+    names = [name for name in ranks if ranks[name] == worst or worst == 3]
+    names.sort(key=lambda name: (name not in failing, ranks[name], rows[name]["within_margin"]))
     place = f"in any single {noun}"
     if worst < 4 or len(names) < len(rows):
         place = where(names, rows[names[0]], noun)

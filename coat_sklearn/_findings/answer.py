@@ -60,8 +60,8 @@ def outcome_line(analysis: Analysis) -> str:
     if "agreement" in row:
         found = _shortfall(analysis)
         said.append(row["agreement"])
-        if row["agreement"] == AGREES and found and found.rank < 4:
-            said[0] += f" overall, but {found.clause}"
+        if row["agreement"] == AGREES and found:
+            said[0] += f" overall, but {'not' if found.rank == 0 else 'not shown'} for all"
         said.append(f"{_rounded([row['within_margin']], analysis)[0]} within {_margin(analysis)}")
     if "device" in analysis.partitions:
         said.append(f"{len(analysis.partitions['device'].table)} devices pooled")
@@ -73,6 +73,8 @@ def outcome_line(analysis: Analysis) -> str:
 def outcome_details(analysis: Analysis) -> list[str]:
     """Give what an outcome's answer has beyond its line."""
     said = _of_devices(analysis) if "device" in analysis.partitions else []
+    if not said and analysis.row.get("agreement") == AGREES and (found := _shortfall(analysis)):
+        said.append(found.sentence)
     said += [*_for_whom(analysis), *_missed(analysis), *_how_sure(analysis)]
     return [" ".join(said)] if said else []
 
@@ -230,8 +232,8 @@ def _without_a_split(analysis: Analysis, grown: Grown) -> list[str]:
     if root.pvalue_adjusted < rules.alpha:
         return [f"{what.capitalize()} seems to vary ({pvalue}), but no admissible cut divides it."]
     found, agrees = _shortfall(analysis), analysis.row.get("agreement") == AGREES
-    if mixed or root.withheld or (agrees and found and found.rank in (0, 2)):
-        return []  # the first sentence has named a difference
+    if mixed or root.withheld or (agrees and found and found.rank in (0, 2)) or _unread(analysis):
+        return []  # another sentence names a difference
     if strata is not None and strata.shows_a_difference:
         extremes = _extremes(analysis, analysis.partitions["stratum"])
         return [] if known else [f"The strata have different verdicts: {extremes}."]
@@ -296,16 +298,18 @@ def _spoken(condition: str) -> str:
     return f"where {condition}"
 
 
+def _unread(analysis: Analysis) -> list[str]:
+    parts = {kind: analysis.partitions[kind] for kind in _PARTS[1:] if kind in analysis.partitions}
+    return [said for kind, each in parts.items() for said in without_pairs(each.judged(), kind)]
+
+
 def _missed(analysis: Analysis) -> list[str]:
     """Name the parts without any pair or, if a caution concerns it, the rate of no reading."""
     found, row = _shortfall(analysis), analysis.row
     if found and found.rank == 1 and row["agreement"] == AGREES:
         return []
-    for kind in _PARTS[1:]:
-        if kind in analysis.partitions and (
-            said := without_pairs(analysis.partitions[kind].judged(), kind)
-        ):
-            return said
+    if said := _unread(analysis):
+        return said
     if not _has_caution(analysis, "no_reading"):
         return []
     rate = f"There was no reading in {_rounded([row['no_reading']])[0]} of attempts"

@@ -21,7 +21,8 @@ from coat_sklearn._findings.sections import (
 )
 from coat_sklearn._findings.views import Picture, Section
 from coat_sklearn._inputs.messages import Message, in_words
-from coat_sklearn._results.formatting import format_count, format_share, in_unit
+from coat_sklearn._results.formatting import format_count, format_percent, format_share, in_unit
+from coat_sklearn._results.notes import without
 from coat_sklearn._results.table import (
     ALL,
     NO_READING_COLUMNS,
@@ -111,7 +112,10 @@ def outcome_sections(analyses: Sequence[Analysis], full: bool) -> list[Section]:
         Section("For whom", [of_each(outcome_details)]),
     ]
     if not full:
-        return [*sections, Section("Data", [of_each(lambda a: account_lines(a.study))])]
+        return [
+            *sections,
+            Section("Data", [of_each(lambda a: without(account_lines(a.study), "omitted"))]),
+        ]
     own = {each.outcome: sections_of(each, True) for each in analyses}
     x_axis = analyses[0].options.x_axis
     picture = Picture(
@@ -141,6 +145,8 @@ def _tables(analyses: Sequence[Analysis]) -> list[pd.DataFrame]:
     for each in analyses:
         table, (scale, *_, unit) = pd.DataFrame([each.row]), each.reporting
         own = {"pairs": [format_count(each.row.get("n_pairs") or each.row["n"])]} | verdicts(table)
+        if "agreement" in table:
+            own["required"] = [format_percent(each.reporting.share)]
         if any(other.row.get("no_reading", 0) > 0 for other in analyses) and "no_reading" in table:
             own |= with_intervals(table, "", format_share, {"no_reading": "no reading"})
         counts.append(pd.DataFrame(own, [each.outcome]))

@@ -66,6 +66,7 @@ def sections_of(analysis: Analysis, full: bool) -> list[Section]:
     sections += [_checks(analysis, full), _data(analysis, notes)]
     if full:
         title = f"Agreement of {' and '.join(analysis.methods)}"
+        sections.sort(key=lambda section: section.folded)
         sections[2:2] = [Section("", _pictures(analysis, said))]
         paragraph = methods_paragraph(analysis)
         sections = [heading(title, "Bland-Altman analysis", study), *sections]
@@ -382,9 +383,8 @@ def _checks(analysis: Analysis, full: bool) -> Section:
         has_tails = any(caution.kind == "heavy_tails" for caution in analysis.cautions)
         if has_tails or (is_noted and checks["normality"].ending == "."):  # it would add nothing
             said.pop("normality", None)
-        blocks += [
-            Message("In the whole study: " if is_pooled else "", x) for x in check_lines(said)
-        ]
+        lines = check_lines(said, analysis.overall.estimate.is_sloped)
+        blocks += [Message("In the whole study: " if is_pooled else "", line) for line in lines]
     return Section("Checks", blocks, {"checks": check_records(checks)})
 
 

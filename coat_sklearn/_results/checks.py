@@ -30,11 +30,12 @@ LEAST_FOR_QUANTILES = 39  # pairs; with fewer, 95% limits are the two extremes
 _CLEARLY_NOT_NORMAL = 0.001
 _TRENDS = "proportional_bias", "spread"
 _SUSPICIONS = {
-    "proportional_bias": "a trend in the differences",
-    "spread": "a change in their spread",
+    "proportional_bias": "a trend in the bias",
+    "spread": "a change in spread",
     "normality": "a departure from normality",
     "linearity": "a curve",
 }
+_OF_LINES = {"proportional_bias": "a bend in the bias's line", "spread": "a bend in the SD's line"}
 
 
 @dataclass(frozen=True)
@@ -90,9 +91,10 @@ def check_assumptions(evidence: Evidence) -> dict[str, Check]:
     return checks | {"normality": _normality_check(evidence.design, adviser)}
 
 
-def check_lines(checks: dict[str, Check]) -> list[str]:
+def check_lines(checks: dict[str, Check], is_sloped: bool = False) -> list[str]:
     """Give each failed check its sentence, and those that found nothing one line."""
-    passed = [_SUSPICIONS[name] for name, check in checks.items() if check.pvalue >= CHECK_LEVEL]
+    suspicions = _SUSPICIONS | _OF_LINES if is_sloped else _SUSPICIONS
+    passed = [suspicions[name] for name, check in checks.items() if check.pvalue >= CHECK_LEVEL]
     lines = [check.sentence for check in checks.values() if check.violated]
     return [*lines, f"Checks found no sign of {in_words(passed, 'or')}."] if passed else lines
 

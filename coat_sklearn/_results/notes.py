@@ -260,9 +260,9 @@ def _units_needed(
             hopeless.append(labels[i] if len(rows) > 1 else None)
         elif needed > least:
             step = 10 ** max(len(f"{needed:.0f}") - 2, 0)
-            needs.append(f"{math.ceil(needed / step) * step}{where}")
+            needs.append(f"{math.ceil(needed / step) * step} {units}{where}")
     if needs:
-        notes.append(f"At the observed share, the {units} needed are about {in_words(needs)}.")
+        notes.append(f"At the observed share, showing agreement takes about {in_words(needs)}.")
     elif any(rows[i]["n"] < least for i in unsettled):
         notes.append(f"Even without a miss, a count needs {least:.0f} {units} to show {goal}.")
     if hopeless:

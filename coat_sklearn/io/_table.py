@@ -53,7 +53,8 @@ class Notes:
 
     def add(self, *parts: Any) -> None:
         """Keep a whole sentence."""
-        self._found.setdefault(Message(*parts), (Message(*parts), []))
+        note = parts[0] if len(parts) == 1 and isinstance(parts[0], Message) else Message(*parts)
+        self._found.setdefault(note, (note, []))
 
     def about(self, name: str, *parts: Any, topic: str | None = None) -> None:
         """Keep a clause about a column. The first on a `topic` stands for the later ones."""

@@ -116,7 +116,12 @@ class Panels:
         if any(s.excludes(own.band_ends) for s, own in zip(scales, self.lines, strict=True)):
             entries.append(line_entry(ARROW | {"marker": "^", "linestyle": "none"}, RUNS_OFF))
         if margin is not None:
-            entries.append(line_entry(MARGIN, margin_name(margin, self.points.readings.comparison)))
+            entries.append(
+                line_entry(
+                    MARGIN,
+                    margin_name(margin, self.points.readings.comparison, self.reporting.unit),
+                )
+            )
         if any(lines.means is not None for lines in self.lines):
             notes.append(_SLOPED)
         if any(map(self.margin.is_off, scales)):
@@ -211,7 +216,7 @@ def label_lines(ax: "Axes", labels: Labels, height: float, reach: float = 1) -> 
         ax.annotate(label, *place, va="center", gid=f"{name}_label", **PLAIN)
 
 
-def margin_name(margin: AnyMargin, comparison: Comparison) -> str:
+def margin_name(margin: AnyMargin, comparison: Comparison, unit: str | None = None) -> str:
     """Say what the dotted lines are."""
-    text = margin_text(margin, comparison)
+    text = margin_text(margin, comparison, unit)
     return f"margin, {text if isinstance(margin, Margin) else with_minus(text)}"

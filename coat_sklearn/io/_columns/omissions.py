@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from coat_sklearn._inputs.messages import Parameter, Setting, quote
+from coat_sklearn._results.notes import Note
 from coat_sklearn.io._cells.labels import read_keys, read_labels
 from coat_sklearn.io._columns.pairs import METHODS, Pairs
 from coat_sklearn.io._request import refusal
@@ -127,4 +128,5 @@ def _with_both_methods(
 
 def _note_omitted(table: Table, positions: np.ndarray, why: str) -> None:
     if len(positions):
-        table.notes.add(f"Omitted for {why}: {table.name_rows(table.rows[positions])}.")
+        rows = table.name_rows(table.rows[positions])
+        table.notes.add(Note.of("omitted", f"Omitted for {why}: {rows}."))
