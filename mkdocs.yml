@@ -16,6 +16,7 @@ nav:
       - A real study in Python: tutorial.md
       - from-r.md
   - Guides:
+      - analyse.md
       - bland-altman.md
       - verdict.md
       - Strata: strata.md
