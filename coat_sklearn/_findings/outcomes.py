@@ -122,7 +122,12 @@ def outcome_sections(analyses: Sequence[Analysis], full: bool) -> list[Section]:
         lambda: study_figure(list(map(shown_of, analyses)), x_axis, MOST_SHOWN), lines[0]
     )
     sections[2:2] = [Section("", [picture], {"outcomes": own})]
-    folded = [Section(name, own[name][1:], folded=True) for name in names]
+    folded = []
+    for each in analyses:
+        # Without subgroups or groups, an outcome's own figure would repeat its row.
+        has_parts = each.test is not None or "subgroup" in each.partitions
+        shown = [s for s in own[each.outcome][1:] if has_parts or s.style != "figure"]
+        folded.append(Section(each.outcome, shown, folded=True))
     title = f"Agreement in {len(names)} outcomes" if names[1:] else f"Agreement in {names[0]}"
     return [heading(title, "Bland-Altman analyses", analyses[0].study), *sections, *folded]
 

@@ -67,7 +67,7 @@ def sections_of(analysis: Analysis, full: bool) -> list[Section]:
     if full:
         title = f"Agreement of {' and '.join(analysis.methods)}"
         sections.sort(key=lambda section: section.folded)
-        sections[2:2] = [Section("", _pictures(analysis, said))]
+        sections[2:2] = [Section("", _pictures(analysis, said), style="figure")]
         paragraph = methods_paragraph(analysis)
         sections = [heading(title, "Bland-Altman analysis", study), *sections]
         sections += closing_sections(analysis.settings, paragraph)

@@ -53,7 +53,7 @@ class Section(NamedTuple):
     """Some `blocks` to read, which may be further sections, and the same as a `record` for JSON.
 
     The page alone has the `title`, under which it may be `folded`. Its `style` is "heading",
-    "lead", "caution", "methods" or "plain", if any.
+    "lead", "caution", "figure", "methods" or "plain", if any.
     """
 
     title: str
