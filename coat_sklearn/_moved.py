@@ -24,6 +24,7 @@ _MOVED = {
     "strategies._permutation": "strategies",
     "strategies._permutation_strategy": "strategies",
     "strategies._rank_scan_strategy": "strategies",
+    "strategies._resampling.monte_carlo": "strategies._resampling",
     "strategies._scores": "strategies",
 }
 

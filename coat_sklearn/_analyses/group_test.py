@@ -22,7 +22,7 @@ from coat_sklearn._inputs.readings import as_pair
 from coat_sklearn._tree.samples import Growth, Sample, root_sample
 from coat_sklearn._typing import IntArray
 from coat_sklearn.strategies import GrowthRules, PermutationStrategy, Resampling
-from coat_sklearn.strategies._resampling.monte_carlo import (
+from coat_sklearn.strategies._resampling import (
     PVALUE_METHODS,
     read_permutations,
 )

@@ -83,7 +83,7 @@ def split_row(
 def _likely_thresholds(sample: Sample, feature: int, reach: float) -> list[float]:
     """Give the outermost thresholds whose likelihood ratio is within `reach` of the highest."""
     if isinstance(sample, SubjectSample) and feature in sample.varying:
-        scan = sample.row_covariate(feature).scan()
+        scan = sample.row_covariate(feature).scan
         # As if the rows were independent; the resampled cuts allow for their not being so.
         reach *= len(sample.subjects) / len(sample.design.differences)
     else:

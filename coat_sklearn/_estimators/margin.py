@@ -10,7 +10,7 @@ from coat_sklearn._estimators.docstrings import with_parameters
 from coat_sklearn._fitted.held_out import log_probabilities, single_differences
 from coat_sklearn._inputs.messages import Either, Message, Setting
 from coat_sklearn.strategies._rank_scan import MissStrategy
-from coat_sklearn.strategies._resampling.monte_carlo import read_permutations
+from coat_sklearn.strategies._resampling import read_permutations
 
 
 @with_parameters

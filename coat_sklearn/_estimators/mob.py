@@ -5,7 +5,7 @@ from typing import Any
 from coat_sklearn._estimators.base import BaseAgreementTree
 from coat_sklearn._estimators.docstrings import with_parameters
 from coat_sklearn.strategies import FluctuationStrategy
-from coat_sklearn.strategies._resampling.monte_carlo import read_resampling
+from coat_sklearn.strategies._resampling import read_resampling
 
 
 @with_parameters

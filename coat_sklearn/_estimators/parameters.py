@@ -11,7 +11,7 @@ from coat_sklearn._inputs.messages import Message, Setting
 from coat_sklearn._inputs.observations import Conventions
 from coat_sklearn._inputs.parameters import check_choice, check_count, check_share
 from coat_sklearn.strategies import Resampling
-from coat_sklearn.strategies._resampling.monte_carlo import read_permutations
+from coat_sklearn.strategies._resampling import read_permutations
 from coat_sklearn.strategies._statistics.tails import CORRECTIONS
 
 

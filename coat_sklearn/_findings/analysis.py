@@ -54,7 +54,7 @@ from coat_sklearn._tree.rules import path_rules
 from coat_sklearn._tree.tables import node_row, tree_notes
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn.io import Study
-from coat_sklearn.strategies._resampling.monte_carlo import read_permutations
+from coat_sklearn.strategies._resampling import read_permutations
 
 ASSESSED_UP_TO = 10_000, 20  # the pairs and the subgroups of a tree that is assessed unasked
 

@@ -19,7 +19,7 @@ from coat_sklearn._results.notes import margin_text
 from coat_sklearn._version import __version__
 from coat_sklearn.io import Study
 from coat_sklearn.strategies import RankScanStrategy
-from coat_sklearn.strategies._resampling.sketch import SKETCHED_FROM
+from coat_sklearn.strategies._resampling import SKETCHED_FROM
 
 _PAPER = (
     "Karapetyan, Zeileis, Henriksen and Hapfelmeier, 2025, J. R. Stat. Soc. C 74(3), 775-799, "

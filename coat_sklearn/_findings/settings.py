@@ -36,7 +36,7 @@ from coat_sklearn._storage.schema import attached_schema, check_true_zero, has_c
 from coat_sklearn.io import Study, read_study
 from coat_sklearn.io._names import matches, split_entry
 from coat_sklearn.io._request import SETTINGS, refusal
-from coat_sklearn.strategies._resampling.monte_carlo import PVALUE_METHODS
+from coat_sklearn.strategies._resampling import PVALUE_METHODS
 
 Keywords = dict[str, Any]
 _READING = ("m1", "m2", "difference", "covariates", "subject", "group", "replicates", *SETTINGS)

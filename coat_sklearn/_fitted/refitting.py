@@ -15,7 +15,7 @@ from coat_sklearn._tree.grower import grow
 from coat_sklearn._tree.samples import Growth, Sample, root_sample
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import FloatArray, IntArray
-from coat_sklearn.strategies._resampling.monte_carlo import Decider
+from coat_sklearn.strategies._resampling import Decider
 
 
 class Refit(NamedTuple):

@@ -15,7 +15,7 @@ from coat_sklearn._inputs.weights import repeat_rows
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
 from coat_sklearn.strategies import CovariateTest, Cut, GrowthRules, Node, Resampling, SplitStrategy
 from coat_sklearn.strategies._rank_scan import MissStrategy
-from coat_sklearn.strategies._resampling.monte_carlo import Decider
+from coat_sklearn.strategies._resampling import Decider
 from coat_sklearn.strategies._score_strategies import ScoreStrategy
 from coat_sklearn.strategies._sign_flip import RowCovariate, flip_tests
 from coat_sklearn.strategies._statistics.contrasts import MissedRows, RankedRows

@@ -15,7 +15,7 @@ from coat_sklearn.strategies._cuts import (
 from coat_sklearn.strategies._node import Covariate, Node
 from coat_sklearn.strategies._protocol import CovariateTest, GrowthRules, SplitStrategy
 from coat_sklearn.strategies._rank_scan import RankScanStrategy
-from coat_sklearn.strategies._resampling.monte_carlo import Resampling
+from coat_sklearn.strategies._resampling import Resampling
 from coat_sklearn.strategies._score_strategies import FluctuationStrategy, PermutationStrategy
 from coat_sklearn.strategies._statistics.scores import moment_scores, normal_gradient
 

@@ -21,11 +21,9 @@ from coat_sklearn.strategies._cuts import (
 )
 from coat_sklearn.strategies._node import Node
 from coat_sklearn.strategies._protocol import GrowthRules
-from coat_sklearn.strategies._resampling.monte_carlo import Resampling
-from coat_sklearn.strategies._resampling.permutations import Sampler
-from coat_sklearn.strategies._resampling.sketch import sketch_sampler, sketch_stride
+from coat_sklearn.strategies._resampling import Resampling
 from coat_sklearn.strategies._score_strategies import ScoreStrategy, varying_levels
-from coat_sklearn.strategies._statistics.base import Battery, Statistic
+from coat_sklearn.strategies._statistics.base import Statistic
 from coat_sklearn.strategies._statistics.rank_scan import Cells, OrderedScan, UnorderedScan
 from coat_sklearn.strategies._statistics.scores import moment_scores, normal_scores, standard_scores
 from coat_sklearn.strategies._statistics.slope import LineScores, line_scores
@@ -145,12 +143,6 @@ class RankScanStrategy(ScoreStrategy):
             return inside
         wanted = inside[0] + np.arange(_MOST_CUTS) * (inside[-1] - inside[0]) // (_MOST_CUTS - 1)
         return np.array(sorted(set(inside[inside.searchsorted(wanted)].tolist())))
-
-    def _sampler(self, batteries: list[Battery], n_units: int) -> Sampler:
-        strides = [sketch_stride(battery) for battery in batteries]
-        if max(strides) == 1:
-            return super()._sampler(batteries, n_units)
-        return sketch_sampler(batteries, strides, n_units)
 
 
 class MissStrategy(RankScanStrategy):

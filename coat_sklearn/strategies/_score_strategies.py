@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
-from functools import partial
 
 import numpy as np
 
@@ -13,11 +12,10 @@ from coat_sklearn._typing import FloatArray
 from coat_sklearn.strategies._cuts import Cut, best_cut, likelihood_criterion, score_criterion
 from coat_sklearn.strategies._node import Node
 from coat_sklearn.strategies._protocol import CovariateTest, GrowthRules, SplitStrategy
-from coat_sklearn.strategies._resampling.monte_carlo import Decider, Resampling
-from coat_sklearn.strategies._resampling.permutations import (
-    Sampler,
-    permutation_sampler,
-    resampled_tests,
+from coat_sklearn.strategies._resampling import (
+    Decider,
+    Resampling,
+    permutation_tests,
 )
 from coat_sklearn.strategies._statistics.base import Battery, Levels, Statistic
 from coat_sklearn.strategies._statistics.linear import (
@@ -64,8 +62,8 @@ class ScoreStrategy(SplitStrategy):
                 batteries.append(Battery(statistics, part.outcome.weighted(scores), offset, rows))
         if self.resampling is None or not batteries:
             return _asymptotic_tests(batteries)
-        sampler = partial(self._sampler, batteries, len(node.outcome.differences))
-        return resampled_tests(batteries, sampler, self.resampling, rules, decider)
+        n_units = len(node.outcome.differences)
+        return permutation_tests(batteries, n_units, self.resampling, rules, decider)
 
     @abstractmethod
     def _scores(self, outcome: Outcome) -> FloatArray:
@@ -85,9 +83,6 @@ class ScoreStrategy(SplitStrategy):
         rules: GrowthRules,
     ) -> Iterable[Statistic]:
         """Prepare the tests of covariates that have no missing values in the node."""
-
-    def _sampler(self, batteries: list[Battery], n_units: int) -> Sampler:
-        return permutation_sampler(batteries, n_units)
 
 
 def varying_levels(node: Node, features: Iterable[int]) -> Iterator[tuple[Levels, int]]:

@@ -16,7 +16,7 @@ from coat_sklearn._typing import BoolArray, FloatArray, IntArray
 from coat_sklearn.strategies._cuts import Cut, Scan, best_partition
 from coat_sklearn.strategies._node import Covariate
 from coat_sklearn.strategies._protocol import CovariateTest, GrowthRules
-from coat_sklearn.strategies._resampling.monte_carlo import (
+from coat_sklearn.strategies._resampling import (
     Decider,
     Resampling,
     check_reach,
@@ -73,8 +73,9 @@ class RowCovariate:
         left = self.left_sums.sum(axis=1)
         return float(self.rows.gain(left[1:], left[0]).max())
 
+    @cached_property
     def scan(self) -> Scan | None:
-        """Rate every admissible threshold."""
+        """The gain of every admissible threshold."""
         first, stop = self._admissible
         if first >= stop:
             return None
@@ -91,7 +92,7 @@ class RowCovariate:
     def cut(self) -> Cut | None:
         """Find the admissible cut with the highest likelihood ratio."""
         if self.kind != "unordered":
-            scan = self.scan()
+            scan = self.scan
             return None if scan is None else scan.cut_at(first_best(scan.gains))
         subjects = self.rows.subjects
         k = len(self._levels.sizes)

@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from coat_sklearn import CTreeTrafoAgreement, MOBAgreement, RankScanAgreement
 from coat_sklearn.strategies import GrowthRules
-from coat_sklearn.strategies._resampling.monte_carlo import Decider, drawn_tests, monte_carlo
+from coat_sklearn.strategies._resampling import Decider, drawn_tests, monte_carlo
 from tests.helpers import PAPER, mixed_study
 from tests.strategies import naive
 

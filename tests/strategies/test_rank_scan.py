@@ -7,7 +7,7 @@ from pytest import approx
 
 from coat_sklearn import RankScanAgreement
 from coat_sklearn.datasets import make_scenario
-from coat_sklearn.strategies import _rank_scan
+from coat_sklearn.strategies import _resampling
 from tests.helpers import mixed_study
 from tests.strategies import naive
 
@@ -71,7 +71,7 @@ def test_the_sketch_gives_the_p_values_of_full_permutations(noise, monkeypatch):
     X["mostly_missing"] = X["continuous"].where(rng.random(4500) < 0.02)
     tree = RankScanAgreement(alpha=1, max_depth=1, n_resamples=3000)
     sketched = tree.fit(X, y).split_tests()
-    monkeypatch.setattr(_rank_scan, "sketch_stride", lambda battery: 1)
+    monkeypatch.setattr(_resampling, "_stride", lambda battery: 1)
     permuted = tree.fit(X, y).split_tests()
     assert not sketched.equals(permuted)
     for column in "pvalue", "pvalue_adjusted":

@@ -1,6 +1,6 @@
 """What each subject says of the two sides of a cut, for the sign-flip test."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,61 +20,6 @@ from coat_sklearn.strategies._statistics.slope import has_slope
 _SCORES = {"both": slice(0, 2), "bias": slice(0, 1), "spread": slice(1, 2)}
 _ROW_PRIOR = 0.1  # of a row: without it, a side of one row would outweigh all else
 _TINY = 1e-12
-
-
-class Contrasts:
-    """Sets the left sides of cuts against the rest, subject by subject.
-
-    `moments` are each subject's means of the score and its square, then of the squares of these
-    two. It has `counts` rows. The methods take arrays of the shape (..., subjects, cuts).
-    """
-
-    def __init__(self, moments: FloatArray, counts: IntArray) -> None:
-        self._n = len(counts)
-        self._ones = np.ones(self._n)
-        moments, counts = moments[..., np.newaxis], counts[..., np.newaxis]
-        self._weight = 1 / counts
-        self._means = np.array([moments[0], moments[1] - 1])
-        within = np.maximum(moments[2:] - moments[:2] ** 2, 0) * (
-            counts / np.maximum(counts - 1, 1)
-        )
-        self._within = self.total(within) / max(np.count_nonzero(counts > 1), 1)
-        self._between = self.total(self._means**2) / self._n
-
-    def total(self, values: FloatArray) -> FloatArray:
-        """Sum over the subjects."""
-        return self._ones @ values
-
-    def centred(self, left: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Give each subject's U, from its sums of the weights and the terms over the left sides.
-
-        U's first axes are the two scores, and their centrings: as in the whole node, and as in the
-        subject. Also give the mean and the variance, in each subject, of U's weights on the rows.
-        """
-        shares = left[0]
-        centres = np.array([shares, shares])
-        centres[0] = self.total(shares) / self._n
-        sums = np.array([left[1], left[2] - shares])
-        U = sums[:, np.newaxis] - centres * self._means[:, np.newaxis]
-        return U, shares - centres, (shares - shares * shares)[np.newaxis]
-
-    def least_variances(self, means: FloatArray, scatter: FloatArray) -> FloatArray:
-        """Give the variance of each sum of U under the pooled law: (scores, centrings, cuts).
-
-        A small side that lacks the rare large scores looks both low and precise, which flips
-        cannot mimic. So t's variance is at least what the scores of all subjects imply.
-        """
-        between = self._between[:, np.newaxis] * self.total(means * means)
-        return between + self._within[:, np.newaxis] * self.total(self._weight * scatter)
-
-    def standardised(self, U: FloatArray, floors: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Scale U in place so that its squares sum to 1, and give it with each t."""
-        U[np.abs(U) < 1e-11] = 0  # what cancels on paper
-        squares = self.total(U * U)
-        squares[squares == 0] = 1
-        t = self.total(U) / np.sqrt(np.maximum(squares, floors))
-        U /= np.sqrt(squares)[..., np.newaxis, :]
-        return U, t
 
 
 class RankedRows(Criterion):
@@ -129,22 +74,41 @@ class RankedRows(Criterion):
 
         `left` has the shape (addends, subjects, cuts), and U (contrasts, subjects, cuts).
         """
-        counts = self.subjects.counts
-        totals = self.subjects.sums(self.addends)
-        squares = self.subjects.sums(self.terms[:2] ** 2) * counts
-        contrasts = Contrasts(np.concatenate([totals[1:3], squares]), counts)
-        U, means, scatter = contrasts.centred(left)
+        n, counts = len(self.subjects), self.subjects.counts[:, np.newaxis]
+        total = partial(np.matmul, np.ones(n))  # over the subjects
+        totals = self.subjects.sums(self.addends)[..., np.newaxis]
+        own = np.array([totals[1], totals[2] - 1])  # each subject's mean of the two scores
+        # Each score is centred in two ways: as in the whole node, and as in the subject.
+        shares = left[0]
+        centres = np.array([shares, shares])
+        centres[0] = total(shares) / n
+        U = np.array([left[1], left[2] - shares])[:, np.newaxis] - centres * own[:, np.newaxis]
+        # The mean and the variance, in each subject, of U's weights on the rows.
+        means, scatter = shares - centres, (shares - shares * shares)[np.newaxis]
         if self._has_slope:
-            totals = totals[..., np.newaxis]
             scatter = self._clear(U, means, scatter, left, totals)
+
+        # A small side that lacks the rare large scores looks both low and precise, which flips
+        # cannot mimic. So t's variance is at least what the scores of all subjects imply.
+        squares = self.subjects.sums(self.terms[:2] ** 2)[..., np.newaxis] * counts
+        within = np.maximum(squares - totals[1:3] ** 2, 0) * (counts / np.maximum(counts - 1, 1))
+        within = total(within)[:, np.newaxis] / max(np.count_nonzero(counts > 1), 1)
+        between = total(own**2)[:, np.newaxis] / n
+
+        def least_variances(means: FloatArray, scatter: FloatArray) -> FloatArray:
+            return between * total(means * means) + within * total(1 / counts * scatter)
+
         scores = _SCORES[self.target]
-        floors = contrasts.least_variances(means, scatter)[scores].reshape(-1, left.shape[2])
+        floors = least_variances(means, scatter)[scores].reshape(-1, left.shape[2])
         U = U[scores].reshape(-1, *left.shape[1:])
         if self._has_slope:
             of_slope, means, scatter = self._slope_contrasts(left, totals)
             U = np.concatenate([U, of_slope])
-            floors = np.concatenate([floors, contrasts.least_variances(means, scatter)[0]])
-        return contrasts.standardised(U, floors)
+            floors = np.concatenate([floors, least_variances(means, scatter)[0]])
+        U[np.abs(U) < 1e-11] = 0  # what cancels on paper
+        norms = total(U * U)
+        norms[norms == 0] = 1
+        return U / np.sqrt(norms)[:, np.newaxis], total(U) / np.sqrt(np.maximum(norms, floors))
 
     def _clear(
         self,

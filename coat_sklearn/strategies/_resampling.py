@@ -1,9 +1,11 @@
-"""Monte Carlo p-values, adjusted across covariates on the same draws."""
+"""P-values by drawing, adjusted across covariates on the same draws; and the permutations."""
 
 import math
 import warnings
 from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple
+from functools import cache
+from itertools import compress
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy import special
@@ -11,8 +13,10 @@ from scipy import special
 from coat_sklearn._inputs.messages import Message, Setting
 from coat_sklearn._inputs.parameters import check_choice, check_count, check_seed, draw_seed
 from coat_sklearn._inputs.rounding import slack
-from coat_sklearn._typing import FloatArray
+from coat_sklearn._typing import BoolArray, FloatArray, IntArray
 from coat_sklearn.strategies._protocol import CovariateTest, GrowthRules
+from coat_sklearn.strategies._statistics.base import Battery
+from coat_sklearn.strategies._statistics.rank_scan import Cells, CellStatistic, OrderedScan
 from coat_sklearn.strategies._statistics.tails import adjust
 
 PVALUE_METHODS = ("asymptotic", "permutation")
@@ -25,6 +29,17 @@ _PLAIN_FROM = 1.65  # standard errors from the level: a one-sided risk of about 
 # strays so far in less than one of 1,000 sets of draws.
 _NEAR = 1 / 6, 3
 _MOST_KEPT = 4  # of those draws, in units of the last look
+# Given a generator and a size, gives null statistics of shape (size, covariates).
+Sampler = Callable[[np.random.Generator, int], FloatArray]
+
+# Larger batches leave the cache, and are slower.
+_MOST_DRAWS = 64
+_MOST_SCORES = 2**15
+_LEAST_SKETCH = 1000
+SKETCHED_FROM = 2 * _LEAST_SKETCH
+_UNITS_PER_KURTOSIS = 64
+_LEAST_IN_LEVEL = 64
+_LEAST_IN_SLICE = 16  # slices of an ordered covariate count only in runs of several
 
 
 class Resampling(NamedTuple):
@@ -239,3 +254,178 @@ def read_permutations(n_resamples: int, random_state: Any) -> Resampling:
     """Check the number of permutations, and fix their seed."""
     check_count("n_resamples", n_resamples, 1)
     return Resampling(int(n_resamples), draw_seed(random_state))
+
+
+def permutation_tests(
+    batteries: list[Battery],
+    n_units: int,
+    resampling: Resampling,
+    rules: GrowthRules,
+    decider: Decider | None,
+) -> list[CovariateTest]:
+    """Test the batteries' covariates against permutations of a node's units."""
+    statistics = [(s, battery) for battery in batteries for s in battery.statistics]
+    observed = np.concatenate([s.compute(battery.scores) for s, battery in statistics])
+    tested = ~np.isnan(observed)
+    if not tested.any():
+        return []
+    covariates = [(j + battery.offset, s.df) for s, battery in statistics for j in s.features]
+    covariates, observed = list(compress(covariates, tested)), observed[tested]
+    edges = np.cumsum([len(s.features) for s, _ in statistics])[:-1]
+
+    def rough_log_pvalues(table: FloatArray) -> FloatArray:
+        full = np.zeros((len(table), len(tested)))
+        full[:, tested] = table
+        parts = zip(statistics, np.split(full, edges, axis=1), strict=True)
+        return np.hstack([s.rough_log_pvalues(part) for (s, _), part in parts])[:, tested]
+
+    sampler = cache(lambda: _sampler(batteries, n_units))  # a decider may need none
+    generator = decider.generator if decider else node_generator(resampling.seed, observed.max())
+
+    def draw(size: int) -> FloatArray:
+        return sampler()(generator, size)[:, tested]
+
+    # What shapes the null law: the units' number and the scores' tails, to a factor of 2.
+    shapes = [(b.scores.shape[1].bit_length(), int(b.kurtosis).bit_length()) for b in batteries]
+    kind = *(feature for feature, _ in covariates), *shapes
+    most = resampling.n_resamples
+    check_reach(most, len(observed), rules)
+    return drawn_tests(covariates, observed, draw, rough_log_pvalues, most, rules, decider, kind)
+
+
+def _sampler(batteries: list[Battery], n_units: int) -> Sampler:
+    """Permute the node's units with each battery's scores, or sketch a large rank scan."""
+    if max(strides := list(map(_stride, batteries))) > 1:
+        return _sketch_sampler(batteries, strides, n_units)
+    tables = [_canonical_order(battery.scores) for battery in batteries]
+    units = np.arange(n_units)
+    step = _batch_size(n_units)
+    # Arrays of this size would go back to the system after each batch, and be faulted in anew.
+    all_keys, by_unit = np.empty((2, step * n_units), dtype=np.intp)
+    drawn = np.empty(step * max(table.size for table in tables))
+
+    def draw(generator: np.random.Generator, size: int) -> FloatArray:
+        keys = _view(all_keys, size, n_units)
+        keys[:] = units
+        generator.permuted(keys, axis=1, out=keys)
+        parts = []
+        for battery, table in zip(batteries, tables, strict=True):
+            positions = _view(by_unit, len(table), size)
+            positions.T[:] = keys if battery.rows is None else _ranks_of(keys[:, battery.rows])
+            scores = _view(drawn, len(table), size, table.shape[1])
+            table.take(positions, axis=0, out=scores, mode="clip")  # "raise" would make a copy
+            parts += [statistic.compute(scores.T) for statistic in battery.statistics]
+        return np.hstack(parts)
+
+    return _in_batches(draw, n_units)
+
+
+def _in_batches(draw: Sampler, n_units: int) -> Sampler:
+    """Bound a sampler's memory, however many draws are asked for."""
+    step = _batch_size(n_units)
+    return lambda generator, size: np.vstack(
+        [draw(generator, min(step, size - done)) for done in range(0, size, step)]
+    )
+
+
+def _batch_size(n_units: int) -> int:
+    return max(1, min(_MOST_DRAWS, _MOST_SCORES // n_units))
+
+
+def _view(buffer: np.ndarray, *shape: int) -> np.ndarray:
+    return buffer[: math.prod(shape)].reshape(shape)
+
+
+def _ranks_of(keys: np.ndarray) -> IntArray:
+    """Turn each row of random keys into the permutation that has the same order."""
+    return keys.argsort(axis=1).argsort(axis=1)
+
+
+def _canonical_order(scores: FloatArray) -> FloatArray:
+    """List the scores one row a unit, sorted alike in any row order and with M1 and M2 swapped.
+
+    A seed then stands for the same permutations of the same values.
+    """
+    direction = _direction(scores[0])
+    order = np.lexsort((*np.round(scores[1:], 9), np.round(direction * scores[0], 9)))
+    return np.column_stack([score.take(order) for score in scores])
+
+
+def _direction(score: FloatArray) -> int:
+    """Give a sign that flips when the score does, unless its values are symmetric."""
+    lopsided = np.sort(score)
+    lopsided = lopsided + lopsided[::-1]
+    return -1 if lopsided[np.argmax(np.abs(lopsided) > 1e-6)] < -1e-6 else 1
+
+
+def _stride(battery: Battery) -> int:
+    """Give s such that every s-th unit may stand in for the battery; 1 means permute it all."""
+    n = battery.scores.shape[1]
+    if n < SKETCHED_FROM or not isinstance(battery.statistics[0], CellStatistic):
+        return 1
+    # Where nearly all differences are equal, a sketch must still meet enough of the others.
+    return max(1, n // max(_LEAST_SKETCH, math.ceil(_UNITS_PER_KURTOSIS * battery.kurtosis)))
+
+
+def _sketch_sampler(batteries: list[Battery], strides: list[int], n_units: int) -> Sampler:
+    """Draw null statistics from sketches of the large batteries, and permutations of the rest.
+
+    Under the null, a cell's sum of scores is all but a sum of independent draws from the node's
+    scores. A few of the cell's units draw, and their sum is scaled to the variance of the whole
+    cell's, at a cost that does not grow with the node. Small cells keep all their units, so their
+    skewness is right. The units are shared between covariates, which carries over their dependence.
+    """
+    sketches = [
+        _sketch(battery, stride, n_units)
+        for battery, stride in zip(batteries, strides, strict=True)
+    ]
+    used = np.unique(np.concatenate([rows for rows, _ in sketches]))
+    columns = [used.searchsorted(rows) for rows, _ in sketches]
+    tables = [_canonical_order(battery.scores) for battery in batteries]
+
+    def draw(generator: np.random.Generator, size: int) -> FloatArray:
+        uniform = generator.random((size, len(used)))
+        parts = []
+        for (_, statistics), own, table, stride in zip(
+            sketches, columns, tables, strides, strict=True
+        ):
+            keys = uniform[:, own]
+            positions = _ranks_of(keys) if stride == 1 else (keys * len(table)).astype(np.intp)
+            scores = table.take(positions.T, axis=0).T
+            parts += [statistic.compute(scores) for statistic in statistics]
+        return np.hstack(parts)
+
+    return _in_batches(draw, len(used))
+
+
+def _sketch(battery: Battery, stride: int, n_units: int) -> tuple[IntArray, list[CellStatistic]]:
+    """Give the node's units that draw for a battery, and its statistics on those units."""
+    rows = np.arange(n_units) if battery.rows is None else battery.rows
+    statistics = cast(list[CellStatistic], battery.statistics)
+    if stride == 1:
+        return rows, statistics
+    regular = rows % stride == 0
+    thinned = [
+        [
+            _thin(
+                cells, regular, _LEAST_IN_SLICE if isinstance(s, OrderedScan) else _LEAST_IN_LEVEL
+            )
+            for cells in s.cells
+        ]
+        for s in statistics
+    ]
+    drawing = np.unique(np.concatenate([cells.units for group in thinned for cells in group]))
+    return rows[drawing], [
+        s.on_sketch([c._replace(units=drawing.searchsorted(c.units)) for c in group], len(drawing))
+        for s, group in zip(statistics, thinned, strict=True)
+    ]
+
+
+def _thin(cells: Cells, regular: BoolArray, least: int) -> Cells:
+    kept = []
+    for units in np.split(cells.units, cells.sizes.cumsum()[:-1]):
+        chosen = units[regular[units]]
+        if len(chosen) < least:
+            chosen = np.sort(units)[:: max(1, len(units) // least)]
+        kept.append(chosen)
+    return Cells(cells.feature, np.concatenate(kept), np.array(list(map(len, kept))))

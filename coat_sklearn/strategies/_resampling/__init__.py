@@ -1,1 +1,0 @@
-"""P-values by drawing: the Monte Carlo test, and what it draws."""
