@@ -1,6 +1,7 @@
 """Choose a command, run it, and turn its outcome into text and an exit status."""
 
 import argparse
+import atexit
 import errno
 import gc
 import os
@@ -63,6 +64,7 @@ def _run(arguments: argparse.Namespace, is_program: bool) -> int:
     if is_program:
         gc.freeze()
         gc.enable()
+        atexit.register(gc.freeze)  # and Python would do so once more on its way out
     try:
         # Warnings wait for success, so that an error stays the only line.
         with collected_warnings() as raised:
