@@ -15,7 +15,7 @@ from benchmarks.cells import repeat, run_parts
 from benchmarks.populations import SHARED, population
 from benchmarks.report import print_table
 from coat_sklearn import CTreeTrafoAgreement, MOBAgreement, RankScanAgreement
-from coat_sklearn.datasets._scenarios import readings_around
+from coat_sklearn.datasets import readings_around
 
 STUDIES = "glucose", "air sensors", "Fitbit"
 SETTINGS = {"limits": "regression", "max_depth": 1}

@@ -13,6 +13,7 @@ _MOVED = {
     "_agreement.rows": "_agreement.reporting",
     "_estimators.group_result": "_analyses.group_result",
     "_inputs.outcome": "_agreement.outcome",
+    "io._cells.cell": "io._table",
     "io._formats.bulk": "io._formats.delimited",
     "strategies._criteria": "strategies",
     "strategies._cuts.criteria": "strategies._cuts",

@@ -25,9 +25,8 @@ from coat_sklearn._fitted.held_out import (
     rate_limits,
     single_differences,
 )
-from coat_sklearn._inputs.alignment import check_lengths, check_order
+from coat_sklearn._inputs.columns import check_lengths, check_order, read_labels
 from coat_sklearn._inputs.features import Feature
-from coat_sklearn._inputs.labels import read_labels
 from coat_sklearn._inputs.parameters import check_choice, check_share
 from coat_sklearn._typing import IntArray
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import stats
 
 from coat_sklearn._agreement.designs import Design, RegressionLimits
+from coat_sklearn._inputs.observations import can_repeat
 from coat_sklearn._inputs.subjects import Subjects
-from coat_sklearn._inputs.weights import can_repeat
 from coat_sklearn._typing import FloatArray, IntArray
 
 CHECK_LEVEL = 0.05

@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._inputs.encoding import decode, encode_column, format_value
-from coat_sklearn._inputs.features import Feature
-from coat_sklearn._inputs.labels import plain_label
+from coat_sklearn._inputs.columns import plain_label
+from coat_sklearn._inputs.features import Feature, decode, encode_column, format_value
 from coat_sklearn._inputs.messages import Either, Message, Parameter, listing, quote
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.parameters import is_finite_number

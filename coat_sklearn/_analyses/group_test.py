@@ -12,9 +12,7 @@ from coat_sklearn._agreement.margin import AnyMargin
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._analyses.group_result import CORRECTIONS, BlandAltmanTestResult, GroupTest
 from coat_sklearn._analyses.partition import Part, Whole, judge_parts, parts_of
-from coat_sklearn._inputs.alignment import check_lengths
-from coat_sklearn._inputs.columns import as_column
-from coat_sklearn._inputs.labels import factorize, quote_some
+from coat_sklearn._inputs.columns import as_column, check_lengths, factorize, quote_some
 from coat_sklearn._inputs.messages import Either, Message
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_share
@@ -22,10 +20,7 @@ from coat_sklearn._inputs.readings import as_pair
 from coat_sklearn._tree.samples import Growth, Sample, root_sample
 from coat_sklearn._typing import IntArray
 from coat_sklearn.strategies import GrowthRules, PermutationStrategy, Resampling
-from coat_sklearn.strategies._resampling import (
-    PVALUE_METHODS,
-    read_permutations,
-)
+from coat_sklearn.strategies._resampling import PVALUE_METHODS, read_permutations
 
 _DRAWS = Resampling(9999)
 

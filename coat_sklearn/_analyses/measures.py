@@ -21,15 +21,10 @@ from coat_sklearn._agreement.reporting import Reporting, analysed_row
 from coat_sklearn._agreement.verdict import SHARE_COLUMNS
 from coat_sklearn._analyses.group_test import read_grouped
 from coat_sklearn._analyses.partition import Part, Row, Whole, parts_of
-from coat_sklearn._inputs.labels import quote_some
+from coat_sklearn._inputs.columns import quote_some
 from coat_sklearn._inputs.observations import Conventions
 from coat_sklearn._inputs.parameters import draw_seed
-from coat_sklearn._results.formatting import (
-    format_digits,
-    format_percent,
-    in_unit,
-    row_formats,
-)
+from coat_sklearn._results.formatting import format_digits, format_percent, in_unit, row_formats
 from coat_sklearn._results.notes import criterion, describe_verdicts, source_of
 from coat_sklearn._results.table import ALL, SubgroupTable, Writer, with_intervals, written
 

@@ -14,8 +14,7 @@ from coat_sklearn._agreement.estimates import Estimate
 from coat_sklearn._agreement.limits import Interval
 from coat_sklearn._agreement.lines import bands, bias_and_sd, is_beyond, warn_of_extrapolation
 from coat_sklearn._agreement.reporting import QUANTITIES, Reporting, band_columns
-from coat_sklearn._inputs.columns import as_column
-from coat_sklearn._inputs.numbers import as_numbers
+from coat_sklearn._inputs.columns import as_column, as_numbers
 from coat_sklearn._inputs.readings import Comparison
 from coat_sklearn._results.checks import Check, Evidence, check_assumptions, check_lines
 from coat_sklearn._results.formatting import (

@@ -15,11 +15,8 @@ from coat_sklearn._analyses.measures import measured, method_columns
 from coat_sklearn._analyses.partition import Part, Row, Whole, devices_among, judge_parts, parts_of
 from coat_sklearn._analyses.plain import check_size
 from coat_sklearn._analyses.strata_result import StrataResult
-from coat_sklearn._inputs.alignment import check_lengths
-from coat_sklearn._inputs.columns import Columns, as_columns
-from coat_sklearn._inputs.encoding import encode
-from coat_sklearn._inputs.features import infer_features
-from coat_sklearn._inputs.labels import factorize, plain_label
+from coat_sklearn._inputs.columns import Columns, as_columns, check_lengths, factorize, plain_label
+from coat_sklearn._inputs.features import encode, infer_features
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice
 from coat_sklearn._typing import IntArray

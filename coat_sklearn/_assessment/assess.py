@@ -19,16 +19,14 @@ from coat_sklearn._assessment.splits import (
     resampled_threshold,
     split_row,
 )
-from coat_sklearn._assessment.validation import (
-    folds_of,
-    held_out,
-    validate,
-    validation_sentence,
-)
+from coat_sklearn._assessment.validation import folds_of, held_out, validate, validation_sentence
 from coat_sklearn._cautions.cautions import Caution
-from coat_sklearn._cautions.check_data import examine_tree
-from coat_sklearn._cautions.mixed import mixed_notes
-from coat_sklearn._cautions.subgroup_checks import failed_checks, subgroup_checks
+from coat_sklearn._cautions.check_data import (
+    examine_tree,
+    failed_checks,
+    mixed_notes,
+    subgroup_checks,
+)
 from coat_sklearn._estimators.lookup import fit_in
 from coat_sklearn._fitted.held_out import (
     limits_of_rows,

@@ -8,8 +8,7 @@ import pandas as pd
 
 from coat_sklearn._agreement.designs import Misses
 from coat_sklearn._fitted.refitting import Refit
-from coat_sklearn._inputs.encoding import decode, encode_column, format_value
-from coat_sklearn._inputs.features import Feature
+from coat_sklearn._inputs.features import Feature, decode, encode_column, format_value
 from coat_sklearn._results.formatting import format_digits, format_percent
 from coat_sklearn._tree.rules import edge_conditions
 from coat_sklearn._tree.samples import Sample, SubjectSample

@@ -13,16 +13,8 @@ from coat_sklearn._cautions.dependence import Dependence, Identifier, find_depen
 from coat_sklearn._cautions.removal import Removal, Run
 from coat_sklearn._cautions.screening import MOST_SINGLE, Code, Extremes, Screen, find_extremes
 from coat_sklearn._fitted.refitting import Refit
-from coat_sklearn._inputs.labels import plain_label
-from coat_sklearn._inputs.messages import (
-    Either,
-    Message,
-    Rows,
-    Setting,
-    in_words,
-    listing,
-    quote,
-)
+from coat_sklearn._inputs.columns import plain_label
+from coat_sklearn._inputs.messages import Either, Message, Rows, Setting, in_words, listing, quote
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.suspects import TRACKS_FROM, reading_correlation
 from coat_sklearn._results.checks import LEAST_FOR_QUANTILES

@@ -13,9 +13,8 @@ from coat_sklearn._agreement.resistant import centre_and_sd
 from coat_sklearn._agreement.verdict import AGREES, DISAGREES
 from coat_sklearn._cautions.removal import Run
 from coat_sklearn._cautions.screening import Screen
-from coat_sklearn._fitted.covariates import read_table
-from coat_sklearn._inputs.alignment import check_lengths
-from coat_sklearn._inputs.labels import factorize
+from coat_sklearn._fitted.placed import read_table
+from coat_sklearn._inputs.columns import check_lengths, factorize
 from coat_sklearn._inputs.suspects import is_identifier_name, is_measured, is_sorted
 from coat_sklearn._typing import FloatArray, IntArray
 from coat_sklearn.strategies import Covariate, ScoreCriterion

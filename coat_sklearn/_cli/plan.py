@@ -7,7 +7,7 @@ from typing import Any
 from coat_sklearn._cli.flags import OUTPUTS, flag_of
 from coat_sklearn._findings.settings import KEYWORDS, Keywords
 from coat_sklearn._inputs.messages import UsageError, quote
-from coat_sklearn.io._names import suggest
+from coat_sklearn.io._request import suggest
 
 if sys.version_info >= (3, 11):
     import tomllib

@@ -14,7 +14,7 @@ from coat_sklearn._agreement.measures import CORRELATIONS, MEAN_ERRORS
 from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn.io import Study
 from coat_sklearn.io._cells.numbers import NUMERAL
-from coat_sklearn.io._names import clean, matches
+from coat_sklearn.io._request import clean, matches
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _SHARES = ("within_margin", "no_reading")

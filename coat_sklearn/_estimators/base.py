@@ -12,28 +12,25 @@ from sklearn.utils.validation import validate_data
 from coat_sklearn._agreement.lines import is_beyond, warn_of_extrapolation
 from coat_sklearn._agreement.margin import Margin, same_pairs
 from coat_sklearn._estimators.docstrings import with_parameters
-from coat_sklearn._estimators.parameters import read_settings, settings_with
-from coat_sklearn._fitted.covariates import (
-    leaves_of_rows,
-    read_table,
-)
-from coat_sklearn._fitted.fit import Fit, fit_of
+from coat_sklearn._fitted.fit import Fit, TreeSettings, fit_of, read_settings, settings_with
 from coat_sklearn._fitted.held_out import (
     confirmation_table,
     limits_of_rows,
     mean_log_density,
     predict_rows,
 )
-from coat_sklearn._fitted.placed import PlacedRows, place_new_rows, place_rows
+from coat_sklearn._fitted.placed import (
+    PlacedRows,
+    leaves_of_rows,
+    place_new_rows,
+    place_rows,
+    read_table,
+)
 from coat_sklearn._fitted.refitting import Refit
-from coat_sklearn._fitted.settings import TreeSettings
-from coat_sklearn._inputs.alignment import check_order
-from coat_sklearn._inputs.columns import Columns, as_column, has_text_names
+from coat_sklearn._inputs.columns import Columns, as_column, as_numbers, check_order, has_text_names
 from coat_sklearn._inputs.messages import Message, Rows, Setting
-from coat_sklearn._inputs.numbers import as_numbers
-from coat_sklearn._inputs.observations import read_observations
+from coat_sklearn._inputs.observations import check_total, read_observations, warn_of_fractions
 from coat_sklearn._inputs.parameters import check_choice, check_flag, check_share
-from coat_sklearn._inputs.weights import check_total, warn_of_fractions
 from coat_sklearn._results.table import SubgroupTable
 from coat_sklearn._storage.schema import attached_schema, check_true_zero
 from coat_sklearn._storage.state import StoredFit, read_pickle_state, write_json, write_pickle_state

@@ -8,10 +8,14 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from coat_sklearn._estimators.base import BaseAgreementTree, read_new_table, restore
-from coat_sklearn._estimators.ctree import CTreeBaseline, CTreeTrafoAgreement, DistTreeAgreement
-from coat_sklearn._estimators.margin import MarginAgreement
-from coat_sklearn._estimators.mob import MOBAgreement
-from coat_sklearn._estimators.rank_scan import RankScanAgreement
+from coat_sklearn._estimators.trees import (
+    CTreeBaseline,
+    CTreeTrafoAgreement,
+    DistTreeAgreement,
+    MarginAgreement,
+    MOBAgreement,
+    RankScanAgreement,
+)
 from coat_sklearn._fitted.fit import Fit
 from coat_sklearn._storage.fields import DamagedError
 from coat_sklearn._storage.state import read_json

@@ -23,20 +23,23 @@ from coat_sklearn._analyses.strata_result import StrataResult, shortfall
 from coat_sklearn._assessment.assess import assess_rows
 from coat_sklearn._assessment.result import Assessment, calibrated_tree, in_view_of
 from coat_sklearn._cautions.cautions import Caution, Found
-from coat_sklearn._cautions.check_data import examine_rows, examine_tree
-from coat_sklearn._cautions.mixed import mixed_cautions, mixed_notes
+from coat_sklearn._cautions.check_data import (
+    examine_rows,
+    examine_tree,
+    limits_to_try,
+    mixed_cautions,
+    mixed_notes,
+    subgroup_checks,
+)
 from coat_sklearn._cautions.no_reading import no_reading_cautions
 from coat_sklearn._cautions.removal import Run
-from coat_sklearn._cautions.subgroup_checks import limits_to_try, subgroup_checks
 from coat_sklearn._estimators.base import BaseAgreementTree
 from coat_sklearn._findings.account import acting_settings, with_omitted_rows
 from coat_sklearn._findings.settings import Asked, Options
-from coat_sklearn._fitted.covariates import read_table
+from coat_sklearn._fitted.fit import acting_parameters
 from coat_sklearn._fitted.held_out import confirmation_table
-from coat_sklearn._fitted.placed import PlacedRows, place_fitted_rows
-from coat_sklearn._fitted.settings import acting_parameters
-from coat_sklearn._inputs.alignment import check_lengths
-from coat_sklearn._inputs.labels import plain_label
+from coat_sklearn._fitted.placed import PlacedRows, place_fitted_rows, read_table
+from coat_sklearn._inputs.columns import check_lengths, plain_label
 from coat_sklearn._inputs.messages import (
     Message,
     Parameter,
@@ -45,8 +48,12 @@ from coat_sklearn._inputs.messages import (
     in_words,
     quote,
 )
-from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
-from coat_sklearn._inputs.weights import can_repeat
+from coat_sklearn._inputs.observations import (
+    Conventions,
+    Observations,
+    can_repeat,
+    read_observations,
+)
 from coat_sklearn._results.checks import Check
 from coat_sklearn._results.notes import without
 from coat_sklearn._results.table import ALL, SubgroupTable

@@ -26,7 +26,7 @@ from coat_sklearn._inputs.messages import Either, Message, Terms, UsageError, me
 from coat_sklearn._results.formatting import blocks_as_html
 from coat_sklearn._results.notes import kind_of
 from coat_sklearn.io import Study
-from coat_sklearn.io._names import suggest
+from coat_sklearn.io._request import suggest
 from coat_sklearn.plot._study import study_figure
 
 if TYPE_CHECKING:

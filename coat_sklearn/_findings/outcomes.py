@@ -12,13 +12,7 @@ from coat_sklearn._analyses.partition import Row, verdict_over
 from coat_sklearn._findings.account import about, account_lines
 from coat_sklearn._findings.analysis import Analysis
 from coat_sklearn._findings.answer import outcome_details, outcome_line
-from coat_sklearn._findings.sections import (
-    MOST_SHOWN,
-    heading,
-    sections_of,
-    shown_of,
-    warnings_of,
-)
+from coat_sklearn._findings.sections import MOST_SHOWN, heading, sections_of, shown_of, warnings_of
 from coat_sklearn._findings.views import Picture, Section
 from coat_sklearn._inputs.messages import Message, in_words
 from coat_sklearn._results.formatting import format_count, format_percent, format_share, in_unit

@@ -20,7 +20,7 @@ from coat_sklearn._findings.sections import (
     in_terms_of,
 )
 from coat_sklearn._findings.views import Picture, Section, records
-from coat_sklearn._inputs.labels import plain_label
+from coat_sklearn._inputs.columns import plain_label
 from coat_sklearn._inputs.messages import Message, collected_warnings, in_words
 from coat_sklearn._method_regression.analysis import Settings, read_pairs, regress_groups
 from coat_sklearn._method_regression.result import NOT_ABSENT, MethodRegressionResult
@@ -28,7 +28,7 @@ from coat_sklearn._results.checks import check_lines
 from coat_sklearn._results.formatting import Block, after_number, format_percent
 from coat_sklearn._version import __version__
 from coat_sklearn.io import Study
-from coat_sklearn.plot._regression import draw_regression
+from coat_sklearn.plot._comparisons import draw_regression
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,7 +11,7 @@ from coat_sklearn._agreement.verdict import DISAGREES, VERDICT_COLUMNS
 from coat_sklearn._analyses.measures import measures_table, readable_measures
 from coat_sklearn._analyses.strata_result import MOST_PRINTED
 from coat_sklearn._cautions.cautions import Caution
-from coat_sklearn._cautions.subgroup_checks import failed_checks
+from coat_sklearn._cautions.check_data import failed_checks
 from coat_sklearn._findings.account import (
     about,
     account_lines,

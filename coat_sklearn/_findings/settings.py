@@ -17,8 +17,7 @@ from coat_sklearn._analyses.group_test import bland_altman_test
 from coat_sklearn._analyses.plain import PLAIN_LIMITS
 from coat_sklearn._estimators.base import BaseAgreementTree
 from coat_sklearn._estimators.lookup import ESTIMATORS
-from coat_sklearn._estimators.parameters import read_settings
-from coat_sklearn._fitted.settings import acting_parameters
+from coat_sklearn._fitted.fit import acting_parameters, read_settings
 from coat_sklearn._inputs.messages import (
     Either,
     Message,
@@ -34,8 +33,7 @@ from coat_sklearn._inputs.schema import METHOD
 from coat_sklearn._results.notes import Note
 from coat_sklearn._storage.schema import attached_schema, check_true_zero, has_clock_readings
 from coat_sklearn.io import Study, read_study
-from coat_sklearn.io._names import matches, split_entry
-from coat_sklearn.io._request import SETTINGS, refusal
+from coat_sklearn.io._request import SETTINGS, matches, refusal, split_entry
 from coat_sklearn.strategies._resampling import PVALUE_METHODS
 
 Keywords = dict[str, Any]

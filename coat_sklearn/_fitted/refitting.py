@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coat_sklearn._agreement.designs import Design, design_to_grow
-from coat_sklearn._fitted.covariates import read_covariates
-from coat_sklearn._fitted.placed import PlacedRows
-from coat_sklearn._fitted.settings import TreeSettings
+from coat_sklearn._fitted.fit import TreeSettings
+from coat_sklearn._fitted.placed import PlacedRows, read_covariates
 from coat_sklearn._inputs.columns import Columns
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._tree.gains import prune

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from coat_sklearn._inputs.columns import is_number
 from coat_sklearn._inputs.messages import Either, Message, Parameter
-from coat_sklearn._inputs.numbers import is_number
 
 
 def is_finite_number(value: Any) -> bool:

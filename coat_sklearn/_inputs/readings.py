@@ -9,10 +9,17 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
-from coat_sklearn._inputs.alignment import check_lengths, check_order
-from coat_sklearn._inputs.columns import as_array, as_column, as_columns, name_of
+from coat_sklearn._inputs.columns import (
+    as_array,
+    as_column,
+    as_columns,
+    as_numbers,
+    check_lengths,
+    check_order,
+    is_single_precision,
+    name_of,
+)
 from coat_sklearn._inputs.messages import Either, Message, Rows, Setting
-from coat_sklearn._inputs.numbers import as_numbers, is_single_precision
 from coat_sklearn._inputs.rounding import was_single_precision
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
 

@@ -5,13 +5,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from coat_sklearn._inputs.alignment import check_lengths
-from coat_sklearn._inputs.labels import plain_label, read_labels
+from coat_sklearn._inputs.columns import check_lengths, plain_label, read_labels
 from coat_sklearn._inputs.messages import Message, Parameter, Rows, Setting, message_of, quote
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_share, is_finite_number
 from coat_sklearn._inputs.readings import as_pair
-from coat_sklearn._method_regression import cautions, checks
+from coat_sklearn._method_regression import cautions
 from coat_sklearn._method_regression.deming import deming_lines, jackknife_fit, least_squares_fit
 from coat_sklearn._method_regression.fits import BY_RANKS, LEAST_UNITS, Fit, Pairs
 from coat_sklearn._method_regression.passing_bablok import median_line, passing_bablok
@@ -115,10 +114,10 @@ def regress(data: Observations, settings: Settings) -> MethodRegressionResult:
     fit_by = _by_ranks if settings.method == "passing_bablok" else _by_moments
     fit, found, raised = fit_by(pairs, data, settings)
     if held := {row for c in raised if c.kind == "detection_floor" for row in c.rows}:
-        found["linearity"] = checks.AT_A_LIMIT
+        found["linearity"] = cautions.AT_A_LIMIT
         raised = [c for c in raised if c.kind != "outlier" or not held.issuperset(c.rows)]
     if unrelated:  # what moves a line that means nothing is of no use, but a floor may be the cause
-        found["linearity"] = checks.UNRELATED
+        found["linearity"] = cautions.UNRELATED
         raised = [*unrelated, *(c for c in raised if c.kind == "detection_floor")]
     return MethodRegressionResult(
         **settings._asdict(),
@@ -163,8 +162,8 @@ def regress_groups(data: Observations, group: Any, settings: Settings) -> GroupL
 
 def _by_ranks(pairs: Pairs, data: Observations, settings: Settings) -> _Found:
     fit = passing_bablok(pairs, settings.confidence)
-    levels = checks.find_levels(pairs, pairs.heights(fit.intercept, fit.slope))
-    residuals = checks.Residuals(pairs, fit.intercept, fit.slope, 1, levels)
+    levels = cautions.find_levels(pairs, pairs.heights(fit.intercept, fit.slope))
+    residuals = cautions.Residuals(pairs, fit.intercept, fit.slope, 1, levels)
     by_cusum = levels is None and residuals.suit_cusum
     ties = [
         *cautions.level_cautions(pairs, levels, data),
@@ -173,7 +172,7 @@ def _by_ranks(pairs: Pairs, data: Observations, settings: Settings) -> _Found:
     outliers = cautions.tilt_cautions(pairs, fit, settings.confidence, data)
     return (
         fit,
-        {"linearity": checks.check_linearity(residuals, by_cusum)},
+        {"linearity": cautions.check_linearity(residuals, by_cusum)},
         [*ties, *outliers] if ties else [*outliers, *cautions.stuck_cautions(pairs, fit)],
     )
 
@@ -184,15 +183,15 @@ def _by_moments(pairs: Pairs, data: Observations, settings: Settings) -> _Found:
         ratio = 0
     fit_lines = partial(deming_lines, ratio=ratio, weighted=method == "weighted_deming")
     lines = fit_lines(pairs)
-    levels = checks.find_levels(pairs, pairs.heights(lines.intercept, lines.slope))
-    residuals = checks.Residuals(pairs, lines.intercept, lines.slope, ratio, levels)
-    found = {"linearity": checks.check_linearity(residuals, by_cusum=False)}
+    levels = cautions.find_levels(pairs, pairs.heights(lines.intercept, lines.slope))
+    residuals = cautions.Residuals(pairs, lines.intercept, lines.slope, ratio, levels)
+    found = {"linearity": cautions.check_linearity(residuals, by_cusum=False)}
     if method != "weighted_deming":
         remedy: str = "The intervals allow for that."
         if method == "deming" and min(pairs.x.min(), pairs.y.min()) > 0:
             weighted = Setting("method", "weighted_deming")
             remedy = Message("If it is in proportion to the reading, use ", weighted, ".")
-        found["spread"] = checks.check_spread(residuals, remedy)
+        found["spread"] = cautions.check_spread(residuals, remedy)
     if method == "least_squares" and pairs.subjects is None:
         is_normal = not found["spread"].violated and residuals.look_normal
         fit = least_squares_fit(pairs, lines, confidence, is_normal)

@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 
 from coat_sklearn._agreement.limits import Interval, normal_quantile
-from coat_sklearn._inputs.columns import as_column
-from coat_sklearn._inputs.labels import plain_label
+from coat_sklearn._inputs.columns import as_column, as_numbers, plain_label
 from coat_sklearn._inputs.messages import Message, in_words, listing
-from coat_sklearn._inputs.numbers import as_numbers
 from coat_sklearn._inputs.readings import Comparison
 from coat_sklearn._inputs.rounding import slack
 from coat_sklearn._method_regression.cautions import LineCaution

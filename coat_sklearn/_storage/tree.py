@@ -6,13 +6,8 @@ from typing import Any
 from coat_sklearn._agreement.estimates import Components, Estimate, Lines
 from coat_sklearn._agreement.margin import AnyMargin, Band, Margin, read_margin, with_share
 from coat_sklearn._agreement.share import Share
-from coat_sklearn._agreement.verdict import (
-    DEVICES_DIFFER,
-    MIXED,
-    Count,
-)
-from coat_sklearn._inputs.encoding import format_value
-from coat_sklearn._inputs.features import KINDS, Feature, is_timezone
+from coat_sklearn._agreement.verdict import DEVICES_DIFFER, MIXED, Count
+from coat_sklearn._inputs.features import KINDS, Feature, format_value, is_timezone
 from coat_sklearn._inputs.parameters import check_share
 from coat_sklearn._inputs.readings import SCALES, Comparison
 from coat_sklearn._storage.fields import DamagedError, Fields, require, stored_number

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from coat_sklearn._agreement.designs import LEAST_UNITS, Design, UnpairedReplicates
+from coat_sklearn._inputs.observations import can_repeat, repeat_rows
 from coat_sklearn._inputs.subjects import Subjects
-from coat_sklearn._inputs.weights import can_repeat, repeat_rows
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import FloatArray, IntArray
 from coat_sklearn.strategies._statistics.scores import slices_of_the_normal

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coat_sklearn._inputs.encoding import format_value
-from coat_sklearn._inputs.features import Feature
+from coat_sklearn._inputs.features import Feature, format_value
 from coat_sklearn._tree.tree import Split, Tree
 from coat_sklearn._typing import FloatArray
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from coat_sklearn._agreement.designs import Design, Misses
 from coat_sklearn._agreement.margin import AnyMargin
+from coat_sklearn._inputs.observations import repeat_rows
 from coat_sklearn._inputs.rounding import first_best, slack
-from coat_sklearn._inputs.weights import repeat_rows
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
 from coat_sklearn.strategies import CovariateTest, Cut, GrowthRules, Node, Resampling, SplitStrategy
 from coat_sklearn.strategies._rank_scan import MissStrategy

@@ -11,7 +11,7 @@ from coat_sklearn._agreement.limits import limits
 from coat_sklearn._agreement.lines import coefficients
 from coat_sklearn._agreement.reporting import Reporting, agreement_row
 from coat_sklearn._agreement.verdict import SHARE_COLUMNS, withhold
-from coat_sklearn._inputs.encoding import decode
+from coat_sklearn._inputs.features import decode
 from coat_sklearn._inputs.messages import Either, Message, Parameter, joined, listing
 from coat_sklearn._results.formatting import (
     format_count,

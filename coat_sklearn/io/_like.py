@@ -13,11 +13,17 @@ import pandas as pd
 from coat_sklearn._fitted.fit import fit_of
 from coat_sklearn._inputs.features import Feature
 from coat_sklearn._inputs.messages import Setting, UsageError, listing, name_rows, quote
-from coat_sklearn._inputs.schema import STACKED_NAMES, Layout, Notation
+from coat_sklearn._inputs.schema import METHOD, STACKED_NAMES, Layout, Notation
 from coat_sklearn._tree.tree import Split, Tree
-from coat_sklearn.io._columns.devices import METHOD
-from coat_sklearn.io._names import clean, holds_all, matches
-from coat_sklearn.io._request import SETTINGS, Request, check_keywords, refusal
+from coat_sklearn.io._request import (
+    SETTINGS,
+    Request,
+    check_keywords,
+    clean,
+    holds_all,
+    matches,
+    refusal,
+)
 from coat_sklearn.io._study import Study, assemble, open_table
 from coat_sklearn.io._table import Table
 

@@ -16,21 +16,18 @@ from numpy.typing import ArrayLike
 
 from coat_sklearn._inputs.columns import as_columns
 from coat_sklearn._inputs.messages import UsageError
-from coat_sklearn._inputs.schema import CLOCKS, STACKED_NAMES, Layout, Schema
+from coat_sklearn._inputs.schema import CLOCKS, METHOD, STACKED_NAMES, Layout, Schema
 from coat_sklearn._storage.schema import attach_schema
 from coat_sklearn._typing import IntArray
-from coat_sklearn.io._cells.codes import check_codes, with_value_labels
-from coat_sklearn.io._cells.labels import as_labels
+from coat_sklearn.io._cells.labels import as_labels, check_codes, with_value_labels
 from coat_sklearn.io._cells.notation import parse
 from coat_sklearn.io._columns import covariates as choice
-from coat_sklearn.io._columns import devices
+from coat_sklearn.io._columns import pairs as pairing
 from coat_sklearn.io._columns.exclusions import find_exclusions
-from coat_sklearn.io._columns.omissions import continued, read_role, rows_without_pair, usable_pairs
-from coat_sklearn.io._columns.pairs import Pairs, pair_rows
+from coat_sklearn.io._columns.pairs import Pairs
 from coat_sklearn.io._columns.summaries import without_summaries
 from coat_sklearn.io._formats import read_table
-from coat_sklearn.io._names import clean
-from coat_sklearn.io._request import SETTINGS, Request, check_keywords
+from coat_sklearn.io._request import SETTINGS, Request, check_keywords, clean
 from coat_sklearn.io._table import Table
 
 Names = Hashable | Iterable[Hashable]
@@ -150,7 +147,7 @@ class Study:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Older pickles have the devices in X alone.
         if "device" not in state and len(state["methods"]) > 1:
-            state = state | {"device": state["X"][devices.METHOD]}
+            state = state | {"device": state["X"][METHOD]}
         vars(self).update({"inputs": Inputs._make(map(state.get, Inputs._fields))} | state)
 
     def __repr__(self) -> str:
@@ -337,31 +334,31 @@ def open_table(source: object, request: Request) -> Table:
 
 def assemble(whole: Table, source: str | PathLike[str] | pd.DataFrame) -> Study:
     """Make the study of the table that was read from `source`."""
-    request, table = whole.request, devices.free_the_name(whole)
+    request, table = whole.request, pairing.free_the_name(whole)
     check_codes(table)
     exclusions = find_exclusions(table)
     kept = np.flatnonzero(~exclusions.rows)
     table = table.select(kept)
     table.refuse_faults()
-    by_device = devices.means_devices(request.group, table)
+    by_device = pairing.means_devices(request.group, table)
     subject_at = None if request.subject is None else table.find(request.subject, "subject")
     group_at = None if request.group is None or by_device else table.find(request.group, "group")
 
-    found = pair_rows(table, exclusions.devices)
-    usable, is_lost = usable_pairs(table, found, group_at, subject_at)
+    found = pairing.pair_rows(table, exclusions.devices)
+    usable, is_lost = pairing.usable_pairs(table, found, group_at, subject_at)
     pairs, lost = found.select(usable), found.select(is_lost)
-    subject = None if subject_at is None else read_role(table, pairs, subject_at, "subject")
-    group = None if group_at is None else read_role(table, pairs, group_at, "group")
+    subject = None if subject_at is None else pairing.read_role(table, pairs, subject_at, "subject")
+    group = None if group_at is None else pairing.read_role(table, pairs, group_at, "group")
     roles = {i for i in (*pairs.columns, subject_at, group_at) if i is not None}
     if not request.is_long:
         roles |= {table.find(device, "m1") for device in request.m1}
     covariates, left_out = _covariates(table, pairs, roles, subject)
     identifiers = choice.find_identifiers(table, pairs, roles, covariates)
-    device = devices.read_devices(pairs) if pairs.shares_items else None
+    device = pairing.read_devices(pairs) if pairs.shares_items else None
     if pairs.is_stacked:
         # Estimators take no mixture of text and other names.
         covariates = {str(label): covariate for label, covariate in covariates.items()}
-        covariates.setdefault(devices.METHOD, choice.Covariate(device))
+        covariates.setdefault(METHOD, choice.Covariate(device))
     columns = {label: covariate.values for label, covariate in covariates.items()}
     row_is_subject = pairs.shares_items and subject is None
     index = pd.RangeIndex(len(pairs))
@@ -370,7 +367,7 @@ def assemble(whole: Table, source: str | PathLike[str] | pd.DataFrame) -> Study:
     if clocks := {str(label): each.clock for label, each in covariates.items() if each.clock}:
         X.attrs[CLOCKS] = json.dumps(clocks)
     if row_is_subject:
-        subject = devices.rows_as_subjects(table, pairs)
+        subject = pairing.rows_as_subjects(table, pairs)
     group = device if by_device else group
     own = Inputs(X, _readings(pairs), subject, group, device, kept[pairs.sources])
     inputs = _with_lost(own, table, lost, kept[lost.sources], covariates, subject_at, group_at)
@@ -385,7 +382,7 @@ def assemble(whole: Table, source: str | PathLike[str] | pd.DataFrame) -> Study:
         identifiers=pd.DataFrame(identifiers, index=index),
         notes=table.notes.sentences(),
         n_omitted=len(found) - len(pairs),
-        omitted_rows=tuple(table.rows[rows_without_pair(found, usable)].tolist()),
+        omitted_rows=tuple(table.rows[pairing.rows_without_pair(found, usable)].tolist()),
         excluded=exclusions.counts,
         excluded_rows=tuple(whole.rows[exclusions.rows].tolist()),
         name="a DataFrame" if isinstance(source, pd.DataFrame) else Path(source).name,
@@ -408,19 +405,21 @@ def _with_lost(
 
     def role(values: pd.Series | None, position: int | None, of_pairs: Any) -> pd.Series | None:
         read = of_pairs if position is None else as_labels
-        return None if values is None else continued(values, table, lost, position, read)
+        return None if values is None else pairing.continued(values, table, lost, position, read)
 
-    device = role(own.device, None, devices.read_devices)
+    device = role(own.device, None, pairing.read_devices)
     columns = {
         label: device
-        if lost.is_stacked and label == devices.METHOD
-        else continued(values, table, lost, table.find(label, None), partial(parse, notation=how))
+        if lost.is_stacked and label == METHOD
+        else pairing.continued(
+            values, table, lost, table.find(label, None), partial(parse, notation=how)
+        )
         for label, (values, how, *_) in covariates.items()
         if not table.request.features  # a fitted tree's rows have no strata
     }
     y = pd.concat([own.y, _readings(lost)], ignore_index=True) if len(lost) else own.y
-    subject = role(own.subject, subject_at, partial(devices.rows_as_subjects, table))
-    group = role(own.group, group_at, devices.read_devices)
+    subject = role(own.subject, subject_at, partial(pairing.rows_as_subjects, table))
+    group = role(own.group, group_at, pairing.read_devices)
     X = pd.DataFrame(columns, y.index, copy=False)
     X.attrs = own.X.attrs
     return Inputs(X, y, subject, group, device, np.vstack([own.sources, sources]))

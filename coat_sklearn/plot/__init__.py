@@ -1,11 +1,9 @@
 """Figures for a tree, its assessment, one comparison, groups, strata, and a regression."""
 
-from coat_sklearn.plot._assessment import plot_assessment
-from coat_sklearn.plot._comparisons import plot_bland_altman, plot_test
+from coat_sklearn.plot._comparisons import plot_bland_altman, plot_regression, plot_test
 from coat_sklearn.plot._forest import plot_strata
 from coat_sklearn.plot._points import MAX_PANELS
-from coat_sklearn.plot._regression import plot_regression
-from coat_sklearn.plot._tree import plot_tree
+from coat_sklearn.plot._tree import plot_assessment, plot_tree
 
 __all__ = [
     "MAX_PANELS",

@@ -14,11 +14,20 @@ from coat_sklearn._results.formatting import format_count, format_percent, forma
 from coat_sklearn._results.table import ALL, formats_of, qualified, verdict_of, with_intervals
 from coat_sklearn._typing import Axes, Figure, FloatArray
 from coat_sklearn.plot._panel import MARGIN_OFF, MARGIN_STRETCH, RUNS_OFF, margin_name
-from coat_sklearn.plot._points import MAX_PANELS, MarginLines, difference_name
-from coat_sklearn.plot._scales import TICK_ROOM, Scale
+from coat_sklearn.plot._points import MAX_PANELS, TICK_ROOM, MarginLines, Scale, difference_name
 from coat_sklearn.plot._sheet import PAGE_WIDTH, Block, Sheet, band_entry, line_entry
-from coat_sklearn.plot._style import INK, MARGIN, ZERO, Style
-from coat_sklearn.plot._text import LINE_HEIGHT, PAD, height_of, width_of, with_minus, wrap
+from coat_sklearn.plot._style import (
+    INK,
+    LINE_HEIGHT,
+    MARGIN,
+    PAD,
+    ZERO,
+    Style,
+    height_of,
+    width_of,
+    with_minus,
+    wrap,
+)
 
 _LABEL_WIDTH, _VERDICT_WIDTH, _SHARE_WIDTH = 130, 110, 85
 _DIFFERENCE_WIDTHS = 130, 230  # the least, and the most where the page has room

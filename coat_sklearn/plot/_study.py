@@ -10,20 +10,18 @@ import pandas as pd
 from coat_sklearn._agreement.reporting import Reporting, agreement_row, examine_rows
 from coat_sklearn._analyses.group_result import BlandAltmanTestResult
 from coat_sklearn._analyses.strata_result import StrataResult
-from coat_sklearn._inputs.labels import plain_label
+from coat_sklearn._inputs.columns import plain_label
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._results.table import SubgroupTable, qualified, verdict_of
 from coat_sklearn._tree.tables import lacks_subjects, node_row
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import Figure, IntArray
-from coat_sklearn.plot._comparisons import describe_tests, groups_block
+from coat_sklearn.plot._comparisons import describe_tests, groups_block, identity_block
 from coat_sklearn.plot._forest import small_forest, strata_block, strata_notes
-from coat_sklearn.plot._grid import Grid
-from coat_sklearn.plot._panel import Row, check_axis, describe_row
+from coat_sklearn.plot._panel import Grid, Row, check_axis, describe_row
 from coat_sklearn.plot._points import Points, read_points
-from coat_sklearn.plot._regression import identity_block
 from coat_sklearn.plot._sheet import Block, free_figure, paragraph, stack
-from coat_sklearn.plot._text import PAD
+from coat_sklearn.plot._style import PAD
 from coat_sklearn.plot._tree import best_subgroups, tree_block, tree_notes
 
 _ALONE, _IN_A_ROW = (280, 190), (150, 115)  # the size of the Bland-Altman panel, in points

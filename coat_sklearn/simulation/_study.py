@@ -28,19 +28,19 @@ from coat_sklearn._parallel import run_tasks
 from coat_sklearn._tree.samples import best_test
 from coat_sklearn._typing import FloatArray
 from coat_sklearn.datasets import (
+    CONDITION_COVARIATES,
+    CONDITION_SCENARIOS,
+    DEFINITIONS,
+    MIXED_COVARIATES,
     NOISES,
+    NORMAL_COVARIATES,
     PAPER_SCENARIOS,
     REPEATED_SCENARIOS,
     SCENARIOS,
+    make_condition_scenario,
     make_repeated_scenario,
     make_scenario,
 )
-from coat_sklearn.datasets._conditions import (
-    CONDITION_COVARIATES,
-    CONDITION_SCENARIOS,
-    make_condition_scenario,
-)
-from coat_sklearn.datasets._scenarios import DEFINITIONS, MIXED_COVARIATES, NORMAL_COVARIATES
 from coat_sklearn.metrics import _ari_of_units
 
 _RUNS_A_TASK = 100

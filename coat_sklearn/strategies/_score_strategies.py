@@ -12,11 +12,7 @@ from coat_sklearn._typing import FloatArray
 from coat_sklearn.strategies._cuts import Cut, best_cut, likelihood_criterion, score_criterion
 from coat_sklearn.strategies._node import Node
 from coat_sklearn.strategies._protocol import CovariateTest, GrowthRules, SplitStrategy
-from coat_sklearn.strategies._resampling import (
-    Decider,
-    Resampling,
-    permutation_tests,
-)
+from coat_sklearn.strategies._resampling import Decider, Resampling, permutation_tests
 from coat_sklearn.strategies._statistics.base import Battery, Levels, Statistic
 from coat_sklearn.strategies._statistics.linear import (
     Correlation,

@@ -9,8 +9,7 @@ import pytest
 from coat_sklearn import agreement_by_strata
 from coat_sklearn._analyses.bands import as_written, read_cuts, strata_of
 from coat_sklearn._inputs.columns import as_columns
-from coat_sklearn._inputs.encoding import encode
-from coat_sklearn._inputs.features import infer_features
+from coat_sklearn._inputs.features import encode, infer_features
 from coat_sklearn._inputs.observations import Conventions, read_observations
 from coat_sklearn.io import read_study
 from tests.shared import shared_path

@@ -13,7 +13,7 @@ from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._cautions.cautions import has_dependence
 from coat_sklearn._cautions.check_data import examine_rows
 from coat_sklearn._cautions.removal import Run
-from coat_sklearn._fitted.settings import TreeSettings
+from coat_sklearn._fitted.fit import TreeSettings
 from coat_sklearn._inputs.observations import read_observations
 from coat_sklearn.datasets import make_condition_scenario, make_repeated_scenario, make_scenario
 from tests.shared import read_shared

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from coat_sklearn import method_regression
-from coat_sklearn._method_regression import slopes
-from coat_sklearn._method_regression.slopes import Slopes
+from coat_sklearn._method_regression import passing_bablok
+from coat_sklearn._method_regression.passing_bablok import Slopes
 from tests.method_regression import naive
 
 
@@ -17,7 +17,7 @@ def all_slopes(x, y):
 @pytest.fixture
 def little_memory(monkeypatch):
     """Make small studies take the path of large ones."""
-    monkeypatch.setattr(slopes, "_LEAST_HELD", 1)
+    monkeypatch.setattr(passing_bablok, "_LEAST_HELD", 1)
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -13,8 +13,7 @@ import numpy as np
 
 from coat_sklearn._inputs.messages import Message, Setting, UsageError, listing, quote
 from coat_sklearn._inputs.schema import Notation
-from coat_sklearn.io._cells.codes import missing_codes, note_partial_labels
-from coat_sklearn.io._cells.labels import read_labels
+from coat_sklearn.io._cells.labels import missing_codes, note_partial_labels, read_labels
 from coat_sklearn.io._cells.numbers import NUMERAL, are_small, find_marks, read_numbers
 from coat_sklearn.io._cells.times import (
     DATE,

@@ -11,8 +11,7 @@ import pandas as pd
 from coat_sklearn._inputs.features import timezone_of
 from coat_sklearn._inputs.messages import Message, Setting, quote
 from coat_sklearn._inputs.schema import DATE_ORDERS, LOCAL, MIXED, Notation
-from coat_sklearn.io._cells.cell import Elapsed
-from coat_sklearn.io._table import AS_MISSING, Column
+from coat_sklearn.io._table import AS_MISSING, Column, Elapsed
 
 # Not the calendar module's names, which follow the locale.
 _MONTH_NAMES = (

@@ -21,8 +21,7 @@ from coat_sklearn.io._cells.labels import as_labels, read_levels
 from coat_sklearn.io._cells.notation import CODES, WITH_UNITS, decide, find_content, parse
 from coat_sklearn.io._cells.numbers import are_small
 from coat_sklearn.io._cells.times import find_clock
-from coat_sklearn.io._columns.devices import METHOD, means_devices, read_devices
-from coat_sklearn.io._columns.pairs import Pairs
+from coat_sklearn.io._columns.pairs import METHOD, Pairs, means_devices, read_devices
 from coat_sklearn.io._request import refusal
 from coat_sklearn.io._table import CellError, Column, Notes, Table
 

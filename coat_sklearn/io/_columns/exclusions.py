@@ -8,9 +8,8 @@ import numpy as np
 
 from coat_sklearn._inputs.messages import Message, Parameter, Setting, joined, listing, quote
 from coat_sklearn.io._cells.numbers import TWO_WAYS, plain_number
-from coat_sklearn.io._columns.devices import METHOD, means_devices
-from coat_sklearn.io._names import clean, matches, split_entry, suggest
-from coat_sklearn.io._request import refusal
+from coat_sklearn.io._columns.pairs import METHOD, means_devices
+from coat_sklearn.io._request import clean, matches, refusal, split_entry, suggest
 from coat_sklearn.io._table import Column, Table
 
 _ROWS = re.compile(r"(\d{1,15})(?: ?[-\u2013] ?(\d{1,15}))?", re.ASCII)

@@ -1,24 +1,23 @@
-"""Which rows of a wide or long table make up each pair of readings."""
+"""Which rows make up each pair of readings, with its device, subject and group; which lack one."""
 
 import os
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import zip_longest
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from coat_sklearn._inputs.messages import Message, Parameter, Setting, joined, listing, quote
-from coat_sklearn._inputs.schema import Notation
-from coat_sklearn.io._cells.codes import missing_codes
-from coat_sklearn.io._cells.labels import read_keys
+from coat_sklearn._inputs.schema import METHOD, Notation
+from coat_sklearn._results.notes import Note
+from coat_sklearn.io._cells.labels import as_labels, missing_codes, read_keys, read_labels
 from coat_sklearn.io._cells.notation import decide_readings, read_readings
 from coat_sklearn.io._columns.summaries import check_last_rows
-from coat_sklearn.io._names import clean, fold, holds_all, matches, suggest
-from coat_sklearn.io._request import refusal
-from coat_sklearn.io._table import CellError, Column, Table
+from coat_sklearn.io._request import clean, fold, holds_all, matches, refusal, suggest
+from coat_sklearn.io._table import CellError, Column, Notes, Table
 
 METHODS = Message(Parameter("m1"), " and ", Parameter("m2"))
 _MOST_ENTRIES = 50  # of an exclusion that is spelled out
@@ -323,3 +322,163 @@ def _refuse_duplicates(
         f"{quote(names[sides[second]])} for the same item, and cannot be paired; ",
         Message("add the replicate column to ", Parameter("item_columns"), ", or delete one"),
     )
+
+
+def free_the_name(table: Table) -> Table:
+    """Rename a column that is called as the covariate of the devices is."""
+    request = table.request
+    new = f"{METHOD} (column)"
+    is_taken = request.has_devices or (new in request.features and new not in table.names)
+    if not is_taken or METHOD not in table.names:
+        return table
+    roles = [request.method_column, request.value_column, request.subject, *request.m2]
+    named = [*roles, *request.item_columns, *request.m1]
+    if any(table.names.index(METHOD) in matches(name, table.names) for name in named):
+        return table
+    table.notes.add(f"{quote(METHOD)} names the devices, so that column is called {quote(new)}.")
+    names = zip(table.labels, table.names, strict=True)
+    return replace(table, labels=[new if name == METHOD else label for label, name in names])
+
+
+def means_devices(name: Hashable, table: Table) -> bool:
+    """Tell whether a name stands for the devices: "method", or a long table's method column."""
+    if not table.request.has_devices or name is None:
+        return False
+    found = matches(name, [METHOD, *table.names])[:1]
+    column = table.request.method_column
+    return found == [0] or (
+        column is not None and found == [1 + table.find(column, "method_column")]
+    )
+
+
+def read_devices(pairs: Pairs) -> pd.Series:
+    """Give each pair's device or, with replicates in columns, its first column."""
+    return pd.Series(pd.Categorical.from_codes(pairs.part, list(pairs.parts)), name=METHOD)
+
+
+def rows_as_subjects(table: Table, pairs: Pairs) -> pd.Series:
+    """Tie together the pairs that share a row or, in a long table, an item."""
+    first = pairs.sources[:, 0]
+    items = [table.find(name, "item_columns") for name in table.request.item_columns]
+    keys = [pd.Series(as_labels(table.column(i, first))) for i in items]
+    labels = keys[0] if keys else pd.Series(table.rows[first])
+    for key in keys[1:]:
+        labels = labels.astype(str) + " / " + key.astype(str)
+    return labels.astype("category").cat.remove_unused_categories().rename("row")
+
+
+def read_role(table: Table, pairs: Pairs, position: int, parameter: str) -> pd.Series:
+    """Give each pair's subject or group."""
+    column = table.column(position, pairs.rows)
+    labels = read_keys(column, parameter) if parameter == "subject" else read_labels(column)
+    values = pairs.merge(labels, column)
+    if column.native is not None:
+        values = values.cat.remove_unused_categories()
+    return values.rename(table.labels[position])
+
+
+def continued(
+    values: pd.Series, table: Table, lost: Pairs, position: int | None, read: Callable[..., Any]
+) -> pd.Series:
+    """Follow the pairs' values with those that `read` finds in a column for the `lost` pairs.
+
+    Of a container's own categories, those go that only excluded rows have.
+    """
+    is_declared = position is not None and table.column(position).has_categories
+    if not (len(lost) or is_declared):
+        return values
+    parts = [values]
+    if position is None:
+        parts.append(read(lost))
+    elif len(lost):
+        column = replace(table.column(position, lost.rows), notes=Notes())
+        try:
+            parts.append(lost.merge(read(column)))
+        except CellError as error:
+            table.notes.add(
+                f"In the omitted rows, {quote(column.name)} counts as missing: {error.reason}."
+            )
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        parts = [part.astype("category").cat.remove_unused_categories() for part in parts]
+        levels = list(dict.fromkeys(level for part in parts for level in part.cat.categories))
+        if position is not None and is_declared:
+            column = table.column(position)
+            own = cast(pd.Series, column.cells.native).value_counts(sort=False)
+            levels = [x for x, n in own.items() if x in levels or not (n or str(x) in column.na)]
+        parts = [part.astype(pd.CategoricalDtype(levels, values.cat.ordered)) for part in parts]
+    joined = pd.concat(parts, ignore_index=True).rename(values.name)
+    return joined.reindex(range(len(values) + len(lost)))
+
+
+def usable_pairs(
+    table: Table, pairs: Pairs, group: int | None, subject: int | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Tell which pairs to keep, and which are lost for their readings alone. Note the others."""
+    grouped = np.ones(len(pairs), dtype=bool)
+    usable = _with_readings(table, pairs) if pairs.names else grouped.copy()
+    if group is not None:
+        column = table.column(group)
+        grouped = column.has_label[column.codes][pairs.sources].any(axis=1)
+        _note_omitted(
+            table, pairs.select(usable & ~grouped).rows, f"a missing {quote(column.name)}"
+        )
+        usable &= grouped
+        if not usable.any():
+            empty = f"Column {quote(column.name)} is empty in the rows to analyse; name another as "
+            raise refusal(empty, Setting("group"))
+    if table.request.is_unpaired:
+        usable = _with_both_methods(table, pairs, usable, subject)
+    return usable, grouped & ~usable
+
+
+def rows_without_pair(pairs: Pairs, usable: np.ndarray) -> np.ndarray:
+    """Give the positions of the rows that belong to omitted pairs only."""
+    lost = np.zeros(pairs.sources.max() + 1, dtype=bool)
+    lost[pairs.sources.compress(~usable, axis=0)] = True
+    if pairs.shares_items:
+        lost[pairs.sources.compress(usable, axis=0)] = False
+    return np.flatnonzero(lost)
+
+
+def _with_readings(table: Table, pairs: Pairs) -> np.ndarray:
+    first, second = ~np.isnan(pairs.readings[:, 0]), ~np.isnan(pairs.readings[:, -1])
+    usable = first | second if table.request.is_unpaired else first & second
+    devices = range(len(pairs.names) - 1)
+    measured = [*(first[pairs.device == device].any() for device in devices), second.any()]
+    if not all(measured):
+        name = quote(pairs.names[measured.index(False)])
+        if pairs.names[-1] is None:
+            raise refusal(f"Column {name} is empty; check ", Parameter("difference"))
+        raise refusal(f"{name} has no readings; check ", METHODS)
+    kept = np.bincount(pairs.device[usable], minlength=len(devices))
+    if not kept.all():
+        both = f"{quote(pairs.names[kept.argmin()])} and {quote(pairs.names[-1])}"
+        remedy = Parameter("item_columns") if table.request.is_long else METHODS
+        raise refusal(f"No pair has the readings of both {both}; check ", remedy)
+    _note_omitted(table, rows_without_pair(pairs, usable), "a missing reading")
+    if pairs.shares_items and not table.request.is_unpaired and not usable.all():
+        lost = np.bincount(pairs.part[~usable])
+        counts = ", ".join(f"{lost[i]} of {quote(pairs.parts[i])}" for i in np.flatnonzero(lost))
+        table.notes.add(f"Pairs omitted for a missing reading: {counts}.")
+    return usable
+
+
+def _with_both_methods(
+    table: Table, pairs: Pairs, usable: np.ndarray, subject: int | None
+) -> np.ndarray:
+    """Keep the rows of those subjects whom each method has measured, and note the others."""
+    kept = pairs.select(usable)
+    subjects = kept.item if subject is None else read_role(table, kept, subject, "subject")
+    measured = pd.DataFrame(~np.isnan(kept.readings)).groupby(subjects, observed=True)
+    complete = usable.copy()
+    complete[usable] = measured.transform("any").all(axis=1)
+    if not complete.any():
+        raise refusal("No subject has readings by both methods; check ", Parameter("subject"))
+    _note_omitted(table, pairs.select(usable & ~complete).rows, "a subject with one method only")
+    return complete
+
+
+def _note_omitted(table: Table, positions: np.ndarray, why: str) -> None:
+    if len(positions):
+        rows = table.name_rows(table.rows[positions])
+        table.notes.add(Note.of("omitted", f"Omitted for {why}: {rows}."))

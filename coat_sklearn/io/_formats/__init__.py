@@ -20,8 +20,7 @@ from coat_sklearn._inputs.messages import UsageError
 from coat_sklearn.io._formats import limits
 from coat_sklearn.io._formats.delimited import read_delimited
 from coat_sklearn.io._formats.excel import main_part, xls_sheets, xlsx_sheets
-from coat_sklearn.io._formats.frame import read_frame, read_parquet
-from coat_sklearn.io._formats.labelled import read_spss_or_sas, read_stata
+from coat_sklearn.io._formats.frame import read_frame, read_parquet, read_spss_or_sas, read_stata
 from coat_sklearn.io._formats.ods import ods_sheets
 from coat_sklearn.io._formats.r_data import read_r
 from coat_sklearn.io._formats.sheets import read_sheets

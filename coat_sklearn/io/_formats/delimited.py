@@ -23,14 +23,12 @@ import pandas as pd
 from joblib import cpu_count
 
 from coat_sklearn._inputs.messages import UsageError, name_rows
-from coat_sklearn.io._cells.cell import Cells
 from coat_sklearn.io._cells.numbers import decimal_marks, plain_number
 from coat_sklearn.io._formats import limits
 from coat_sklearn.io._formats.decoding import to_utf8
 from coat_sklearn.io._formats.layout import HEADER_SEARCH, Grid, below_header, trimmed, with_faults
-from coat_sklearn.io._names import holds_all, matches
-from coat_sklearn.io._request import Request
-from coat_sklearn.io._table import Column, Notes, Table
+from coat_sklearn.io._request import Request, holds_all, matches
+from coat_sklearn.io._table import Cells, Column, Notes, Table
 
 _CANDIDATES = "\t;,|"
 _SAMPLE_BYTES = 1_000_000

@@ -17,10 +17,10 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from coat_sklearn._inputs.messages import UsageError
-from coat_sklearn.io._cells.cell import UNCALCULATED, Cell, as_cell
 from coat_sklearn.io._formats.limits import check_address
 from coat_sklearn.io._formats.number_formats import EPOCH_1900, EPOCH_1904, sheet_cell
 from coat_sklearn.io._formats.sheets import Range, Rows, Sheet
+from coat_sklearn.io._table import UNCALCULATED, Cell, as_cell
 
 _TRUE = ("1", "true")
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")

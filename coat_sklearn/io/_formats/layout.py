@@ -11,12 +11,10 @@ import numpy as np
 import pandas as pd
 
 from coat_sklearn._inputs.messages import Setting, UsageError, quote
-from coat_sklearn.io._cells.cell import Cell, Cells
 from coat_sklearn.io._cells.numbers import NUMERAL
 from coat_sklearn.io._formats.limits import check_cells
-from coat_sklearn.io._names import clean, fold, holds_all, matches
-from coat_sklearn.io._request import Request, refusal
-from coat_sklearn.io._table import MISSING, NO_QUANTITY, Column, Notes, Table
+from coat_sklearn.io._request import Request, clean, fold, holds_all, matches, refusal
+from coat_sklearn.io._table import MISSING, NO_QUANTITY, Cell, Cells, Column, Notes, Table
 
 _PROSE = re.compile(r"[^\W\d]{2}.* |^[`#*]")
 # A number, also one that is mistyped, censored or not calculated; but no unit, such as 1/min.

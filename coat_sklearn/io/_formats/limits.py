@@ -4,8 +4,7 @@ import difflib
 from collections.abc import Sequence
 
 from coat_sklearn._inputs.messages import Message, Parameter, UsageError, listing
-from coat_sklearn.io._names import fold
-from coat_sklearn.io._request import Request, refusal
+from coat_sklearn.io._request import Request, fold, refusal
 from coat_sklearn.io._table import Notes
 
 MAX_BYTES = 250_000_000

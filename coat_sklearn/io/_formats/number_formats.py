@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from coat_sklearn.io._cells.cell import Cell, Cells, Stored, as_cell
+from coat_sklearn.io._table import Cell, Cells, Stored, as_cell
 
 EPOCH_1900 = datetime(1899, 12, 30)
 EPOCH_1904 = datetime(1904, 1, 1)

@@ -13,10 +13,10 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from coat_sklearn._inputs.messages import UsageError
-from coat_sklearn.io._cells.cell import UNCALCULATED, Cell
 from coat_sklearn.io._formats.limits import check_address, check_cells
 from coat_sklearn.io._formats.number_formats import EPOCH_1900, sheet_cell
 from coat_sklearn.io._formats.sheets import Range, Rows, Sheet
+from coat_sklearn.io._table import UNCALCULATED, Cell
 
 _OFFICE, _TABLE, _TEXT, _STYLE, _NUMBER = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"

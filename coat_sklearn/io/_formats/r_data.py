@@ -13,16 +13,14 @@ import numpy as np
 import pandas as pd
 
 from coat_sklearn._inputs.messages import UsageError, quote
-from coat_sklearn.io._cells.cell import Cells
 from coat_sklearn.io._formats import r_stream as r
 from coat_sklearn.io._formats.decoding import Decoder
-from coat_sklearn.io._formats.frame import cells_of, typed_table
-from coat_sklearn.io._formats.labelled import declared_codes
+from coat_sklearn.io._formats.frame import cells_of, declared_codes, typed_table
 from coat_sklearn.io._formats.limits import check_cells, columns_to_read
 from coat_sklearn.io._formats.number_formats import date_cells, duration_cells, time_cells
 from coat_sklearn.io._formats.sheets import Rows, Sheet, choose_sheet
 from coat_sklearn.io._request import Request
-from coat_sklearn.io._table import Notes, Table
+from coat_sklearn.io._table import Cells, Notes, Table
 
 _LATIN_1, _UTF_8 = 1 << 14, 1 << 15
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}

@@ -8,12 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from coat_sklearn._inputs.messages import Message, Parameter, Setting, listing, quote
-from coat_sklearn.io._cells.cell import Cell
 from coat_sklearn.io._formats.layout import HEADER_SEARCH, Grid, below_header, find_header, trimmed
 from coat_sklearn.io._formats.limits import check_bytes
-from coat_sklearn.io._names import holds_all, matches
-from coat_sklearn.io._request import Request, refusal
-from coat_sklearn.io._table import Notes, Table
+from coat_sklearn.io._request import Request, holds_all, matches, refusal
+from coat_sklearn.io._table import Cell, Notes, Table
 
 Rows = Iterator[tuple[int, list[Cell]]]
 
