@@ -2,6 +2,7 @@
 
 import warnings
 from abc import ABCMeta, abstractmethod
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -46,6 +47,7 @@ Self = TypeVar("Self", bound="BaseAgreementTree")
 
 
 @with_parameters
+@dataclass(kw_only=True, repr=False, eq=False)
 class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     """A tree that finds subgroups in which two methods agree differently.
 
@@ -72,39 +74,20 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"subject": True}
     __metadata_request__score: ClassVar[dict[str, bool]] = {"subject": True}
 
-    fit_: Fit
-    # For subclasses whose __init__ is older than these parameters.
-    limits = "normal"
+    # A field is a parameter. Its default also serves subclasses whose __init__ is older than it.
+    alpha: float = 0.05
+    correction: str = "sidak"
+    min_samples_leaf: int = 10
+    min_samples_split: int | None = None
+    max_depth: int | None = None
     max_leaf_nodes: int | None = None
-
-    def __init__(
-        self,
-        *,
-        alpha: float = 0.05,
-        correction: str = "sidak",
-        min_samples_leaf: int = 10,
-        min_samples_split: int | None = None,
-        max_depth: int | None = None,
-        max_leaf_nodes: int | None = None,
-        include_mean: bool | str = False,
-        scale: str = "difference",
-        categorical_features: Any = "from_dtype",
-        nan_policy: str = "raise",
-        replicates: str = "paired",
-        limits: str = "normal",
-    ) -> None:
-        self.alpha = alpha
-        self.correction = correction
-        self.min_samples_leaf = min_samples_leaf
-        self.min_samples_split = min_samples_split
-        self.max_depth = max_depth
-        self.max_leaf_nodes = max_leaf_nodes
-        self.include_mean = include_mean
-        self.scale = scale
-        self.categorical_features = categorical_features
-        self.nan_policy = nan_policy
-        self.replicates = replicates
-        self.limits = limits
+    include_mean: bool | str = False
+    scale: str = "difference"
+    categorical_features: Any = "from_dtype"
+    nan_policy: str = "raise"
+    replicates: str = "paired"
+    limits: str = "normal"
+    fit_: Fit = field(init=False)
 
     @abstractmethod
     def make_strategy(self) -> SplitStrategy:

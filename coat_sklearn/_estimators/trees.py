@@ -1,5 +1,6 @@
 """The six trees. Each lists its own parameters, and makes its strategy of them."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,51 +22,16 @@ from coat_sklearn.strategies._resampling import read_permutations, read_resampli
 from coat_sklearn.strategies._statistics.scores import ScoreFunction
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class _TwoScoreTree(BaseAgreementTree):
     """The parameters that `CTreeTrafoAgreement` and `DistTreeAgreement` share."""
 
-    def __init__(
-        self,
-        *,
-        alpha: float = 0.05,
-        correction: str = "sidak",
-        min_samples_leaf: int = 10,
-        min_samples_split: int | None = None,
-        max_depth: int | None = None,
-        max_leaf_nodes: int | None = None,
-        include_mean: bool | str = False,
-        scale: str = "difference",
-        categorical_features: Any = "from_dtype",
-        nan_policy: str = "raise",
-        replicates: str = "paired",
-        limits: str = "normal",
-        target: str = "both",
-        statistic: str = "quadratic",
-        min_child_fraction: float = 0.01,
-        pvalue_method: str = "asymptotic",
-        n_resamples: int = 999,
-        random_state: Any = 0,
-    ) -> None:
-        super().__init__(
-            alpha=alpha,
-            correction=correction,
-            min_samples_leaf=min_samples_leaf,
-            min_samples_split=min_samples_split,
-            max_depth=max_depth,
-            max_leaf_nodes=max_leaf_nodes,
-            include_mean=include_mean,
-            scale=scale,
-            categorical_features=categorical_features,
-            nan_policy=nan_policy,
-            replicates=replicates,
-            limits=limits,
-        )
-        self.target = target
-        self.statistic = statistic
-        self.min_child_fraction = min_child_fraction
-        self.pvalue_method = pvalue_method
-        self.n_resamples = n_resamples
-        self.random_state = random_state
+    target: str = "both"
+    statistic: str = "quadratic"
+    min_child_fraction: float = 0.01
+    pvalue_method: str = "asymptotic"
+    n_resamples: int = 999
+    random_state: Any = 0
 
 
 @with_parameters
@@ -119,6 +85,7 @@ class DistTreeAgreement(_TwoScoreTree):
 
 
 @with_parameters
+@dataclass(kw_only=True, repr=False, eq=False)
 class CTreeBaseline(BaseAgreementTree):
     """The paper's benchmark: an ordinary conditional inference tree on the differences.
 
@@ -138,46 +105,11 @@ class CTreeBaseline(BaseAgreementTree):
 
     __module__ = "coat_sklearn"
 
-    def __init__(
-        self,
-        *,
-        alpha: float = 0.05,
-        correction: str = "sidak",
-        min_samples_leaf: int = 10,
-        min_samples_split: int | None = None,
-        max_depth: int | None = None,
-        max_leaf_nodes: int | None = None,
-        include_mean: bool | str = False,
-        scale: str = "difference",
-        categorical_features: Any = "from_dtype",
-        nan_policy: str = "raise",
-        replicates: str = "paired",
-        limits: str = "normal",
-        statistic: str = "quadratic",
-        min_child_fraction: float = 0.01,
-        pvalue_method: str = "asymptotic",
-        n_resamples: int = 999,
-        random_state: Any = 0,
-    ) -> None:
-        super().__init__(
-            alpha=alpha,
-            correction=correction,
-            min_samples_leaf=min_samples_leaf,
-            min_samples_split=min_samples_split,
-            max_depth=max_depth,
-            max_leaf_nodes=max_leaf_nodes,
-            include_mean=include_mean,
-            scale=scale,
-            categorical_features=categorical_features,
-            nan_policy=nan_policy,
-            replicates=replicates,
-            limits=limits,
-        )
-        self.statistic = statistic
-        self.min_child_fraction = min_child_fraction
-        self.pvalue_method = pvalue_method
-        self.n_resamples = n_resamples
-        self.random_state = random_state
+    statistic: str = "quadratic"
+    min_child_fraction: float = 0.01
+    pvalue_method: str = "asymptotic"
+    n_resamples: int = 999
+    random_state: Any = 0
 
     def make_strategy(self) -> PermutationStrategy:
         """Build the permutation strategy with the differences as the only score."""
@@ -197,6 +129,7 @@ def _strategy(
 
 
 @with_parameters
+@dataclass(kw_only=True, repr=False, eq=False)
 class MOBAgreement(BaseAgreementTree):
     """A model-based tree: sup-LM tests choose the variable, the normal likelihood the cut.
 
@@ -217,46 +150,11 @@ class MOBAgreement(BaseAgreementTree):
 
     __module__ = "coat_sklearn"
 
-    def __init__(
-        self,
-        *,
-        alpha: float = 0.05,
-        correction: str = "sidak",
-        min_samples_leaf: int = 10,
-        min_samples_split: int | None = None,
-        max_depth: int | None = None,
-        max_leaf_nodes: int | None = None,
-        include_mean: bool | str = False,
-        scale: str = "difference",
-        categorical_features: Any = "from_dtype",
-        nan_policy: str = "raise",
-        replicates: str = "paired",
-        limits: str = "normal",
-        target: str = "both",
-        trim: float = 0.1,
-        pvalue_method: str = "asymptotic",
-        n_resamples: int = 999,
-        random_state: Any = 0,
-    ) -> None:
-        super().__init__(
-            alpha=alpha,
-            correction=correction,
-            min_samples_leaf=min_samples_leaf,
-            min_samples_split=min_samples_split,
-            max_depth=max_depth,
-            max_leaf_nodes=max_leaf_nodes,
-            include_mean=include_mean,
-            scale=scale,
-            categorical_features=categorical_features,
-            nan_policy=nan_policy,
-            replicates=replicates,
-            limits=limits,
-        )
-        self.target = target
-        self.trim = trim
-        self.pvalue_method = pvalue_method
-        self.n_resamples = n_resamples
-        self.random_state = random_state
+    target: str = "both"
+    trim: float = 0.1
+    pvalue_method: str = "asymptotic"
+    n_resamples: int = 999
+    random_state: Any = 0
 
     def make_strategy(self) -> FluctuationStrategy:
         """Build the fluctuation strategy."""
@@ -265,6 +163,7 @@ class MOBAgreement(BaseAgreementTree):
 
 
 @with_parameters
+@dataclass(kw_only=True, repr=False, eq=False)
 class RankScanAgreement(BaseAgreementTree):
     """A tree that scans the ranks of the differences, with permutation p-values.
 
@@ -286,44 +185,10 @@ class RankScanAgreement(BaseAgreementTree):
 
     __module__ = "coat_sklearn"
 
-    def __init__(
-        self,
-        *,
-        alpha: float = 0.05,
-        correction: str = "sidak",
-        min_samples_leaf: int = 10,
-        min_samples_split: int | None = None,
-        max_depth: int | None = None,
-        max_leaf_nodes: int | None = None,
-        include_mean: bool | str = False,
-        scale: str = "difference",
-        categorical_features: Any = "from_dtype",
-        nan_policy: str = "raise",
-        replicates: str = "paired",
-        limits: str = "normal",
-        target: str = "both",
-        trim: float = 0.1,
-        n_resamples: int = 999,
-        random_state: Any = 0,
-    ) -> None:
-        super().__init__(
-            alpha=alpha,
-            correction=correction,
-            min_samples_leaf=min_samples_leaf,
-            min_samples_split=min_samples_split,
-            max_depth=max_depth,
-            max_leaf_nodes=max_leaf_nodes,
-            include_mean=include_mean,
-            scale=scale,
-            categorical_features=categorical_features,
-            nan_policy=nan_policy,
-            replicates=replicates,
-            limits=limits,
-        )
-        self.target = target
-        self.trim = trim
-        self.n_resamples = n_resamples
-        self.random_state = random_state
+    target: str = "both"
+    trim: float = 0.1
+    n_resamples: int = 999
+    random_state: Any = 0
 
     def make_strategy(self) -> RankScanStrategy:
         """Build the rank scan strategy."""
@@ -332,6 +197,7 @@ class RankScanAgreement(BaseAgreementTree):
 
 
 @with_parameters
+@dataclass(kw_only=True, repr=False, eq=False)
 class MarginAgreement(BaseAgreementTree):
     """A tree that finds where a device fails: it tests whether each pair misses a margin.
 
@@ -353,40 +219,13 @@ class MarginAgreement(BaseAgreementTree):
 
     __module__ = "coat_sklearn"
 
-    def __init__(
-        self,
-        margin: Any = None,
-        *,
-        alpha: float = 0.05,
-        correction: str = "sidak",
-        min_samples_leaf: int = 10,
-        min_samples_split: int | None = None,
-        max_depth: int | None = None,
-        max_leaf_nodes: int | None = None,
-        include_mean: bool | str = False,
-        scale: str = "difference",
-        categorical_features: Any = "from_dtype",
-        nan_policy: str = "raise",
-        trim: float = 0.1,
-        n_resamples: int = 999,
-        random_state: Any = 0,
-    ) -> None:
-        super().__init__(
-            alpha=alpha,
-            correction=correction,
-            min_samples_leaf=min_samples_leaf,
-            min_samples_split=min_samples_split,
-            max_depth=max_depth,
-            max_leaf_nodes=max_leaf_nodes,
-            include_mean=include_mean,
-            scale=scale,
-            categorical_features=categorical_features,
-            nan_policy=nan_policy,
-        )
-        self.margin = margin
-        self.trim = trim
-        self.n_resamples = n_resamples
-        self.random_state = random_state
+    margin: Any = field(default=None, kw_only=False)
+    trim: float = 0.1
+    n_resamples: int = 999
+    random_state: Any = 0
+    # No parameters here: only pairs can miss a margin, and no limits are tested.
+    replicates: str = field(default="paired", init=False)
+    limits: str = field(default="normal", init=False)
 
     def make_strategy(self) -> MissStrategy:
         """Build the strategy that tests the misses."""
