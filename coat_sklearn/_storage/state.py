@@ -98,8 +98,9 @@ def _open_state(state: Any) -> Fields:
             f"{__version__} can read (up to {FORMAT_VERSION}). Upgrade coat_sklearn."
         )
     stored.check(version >= 1, "format_version")
-    for migrate in (from_format_1, from_format_2, from_format_3)[version - 1 :]:
-        state = migrate(state)
+    for migrate in (_from_format_1, _from_format_2, _from_format_3)[version - 1 :]:
+        if stored.get("fit", dict, None) is not None:
+            state = {**state, "fit": state["fit"] | migrate(Fields(state["fit"], "the fit"))}
     return Fields(state, "the file")
 
 
@@ -150,11 +151,8 @@ def _refuse(constant: str) -> NoReturn:
     raise ValueError(f"{constant} is not strict JSON")
 
 
-def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
-    """Give a state of format 1 the entries that format 2 adds."""
-    if Fields(state, "the file").get("fit", dict, None) is None:
-        return state
-    fit = Fields(state["fit"], "the fit")
+def _from_format_1(fit: Fields) -> dict[str, Any]:
+    """Give a fit of format 1 the entries that format 2 adds."""
     nodes = [
         {
             **node,
@@ -164,28 +162,21 @@ def from_format_1(state: dict[str, Any]) -> dict[str, Any]:
         }
         for i, node in enumerate(fit.items("nodes", dict))
     ]
-    mean_of = "subject" if fit.get("has_mean", bool) else None
-    return {**state, "fit": {**state["fit"], "mean_of": mean_of, "nodes": nodes}}
+    return {"mean_of": "subject" if fit.get("has_mean", bool) else None, "nodes": nodes}
 
 
-def from_format_2(state: dict[str, Any]) -> dict[str, Any]:
-    """Give a state of format 2 the entries that format 3 adds."""
-    if Fields(state, "the file").get("fit", dict, None) is None:
-        return state
+def _from_format_2(fit: Fields) -> dict[str, Any]:
+    """Give a fit of format 2 the entries that format 3 adds."""
     nodes = []
-    for i, node in enumerate(Fields(state["fit"], "the fit").items("nodes", dict)):
+    for i, node in enumerate(fit.items("nodes", dict)):
         lines = Fields(node, f"node {i}").get("lines", dict, None)
         nodes.append({**node, "lines": lines and {**lines, "sd_floor": 0.25}, "count": None})
-    return {**state, "fit": {**state["fit"], "schema": None, "margin": None, "nodes": nodes}}
+    return {"schema": None, "margin": None, "nodes": nodes}
 
 
-def from_format_3(state: dict[str, Any]) -> dict[str, Any]:
-    """Give a state of format 3 the entry that format 4 adds."""
-    if Fields(state, "the file").get("fit", dict, None) is None:
-        return state
-    features = Fields(state["fit"], "the fit").items("features", dict)
-    features = [{**feature, "two_values": []} for feature in features]
-    return {**state, "fit": {**state["fit"], "features": features}}
+def _from_format_3(fit: Fields) -> dict[str, Any]:
+    """Give a fit of format 3 the entry that format 4 adds."""
+    return {"features": [{**feature, "two_values": []} for feature in fit.items("features", dict)]}
 
 
 def _log_variance(node: Fields) -> float | str | None:
