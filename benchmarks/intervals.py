@@ -230,7 +230,7 @@ def gaps(options: Namespace) -> None:
     for law in "normal", "tied", "log-normal", "Apple":
         cells = {"differences": law}
         for size, n_strata, each in studies:
-            rates = repeat(options, gap_shown, 1000, law, size, n_strata, each).mean(axis=0)
+            rates = repeat(options, gap_shown, 800, law, size, n_strata, each).mean(axis=0)
             title = f"{n_strata} strata of {size}{' shared subjects' if each > 1 else ''}"
             cells[title] = "{:.1%} ({:.0%})".format(*rates)
         rows.append(cells)

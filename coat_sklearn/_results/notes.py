@@ -149,7 +149,7 @@ def describe_rows(
         if isinstance(reporting.margin, tuple):
             everywhere = "The margin must be met at every pair mean; the share is of all pairs."
             notes.append(Note.of("criterion", everywhere))
-    widened = "; the intervals are widened for that" if any(map(is_widened, rows)) else ""
+    widened = "; the intervals are widened as needed" if any(map(is_widened, rows)) else ""
     words = f"The differences are not normal{{where}}, though the limits assume so{widened}."
     notes += _remarks([("normality", _is_not_normal, words), *_REMARKS], rows, labels)
     return notes + describe_verdicts(rows, reporting, labels, with_sizes)
