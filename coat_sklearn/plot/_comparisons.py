@@ -43,18 +43,8 @@ from coat_sklearn.plot._sheet import (
     paragraph,
     stack,
 )
-from coat_sklearn.plot._style import (
-    BAND,
-    BIAS,
-    LINE_HEIGHT,
-    PAD,
-    Style,
-    choose_fonts,
-    height_of,
-    point_style,
-    with_minus,
-    wrap,
-)
+from coat_sklearn.plot._style import BAND, BIAS, Style, point_style
+from coat_sklearn.plot._text import LINE_HEIGHT, PAD, choose_fonts, height_of, with_minus, wrap
 
 _WIDTH, _HEIGHT = 6.4, 4.0  # inches, without the legend
 _STRETCH = 0.4  # the classic plot has the height for the bands of a small study

@@ -9,7 +9,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from coat_sklearn.plot._style import file_of, is_truetype
+from coat_sklearn.plot._text import file_of, is_truetype
 
 
 def save(figure: Figure, fname: Any, **options: Any) -> None:

@@ -16,18 +16,8 @@ from coat_sklearn._typing import Axes, Figure, FloatArray
 from coat_sklearn.plot._panel import MARGIN_OFF, MARGIN_STRETCH, RUNS_OFF, margin_name
 from coat_sklearn.plot._points import MAX_PANELS, TICK_ROOM, MarginLines, Scale, difference_name
 from coat_sklearn.plot._sheet import PAGE_WIDTH, Block, Sheet, band_entry, line_entry
-from coat_sklearn.plot._style import (
-    INK,
-    LINE_HEIGHT,
-    MARGIN,
-    PAD,
-    ZERO,
-    Style,
-    height_of,
-    width_of,
-    with_minus,
-    wrap,
-)
+from coat_sklearn.plot._style import INK, MARGIN, ZERO, Style
+from coat_sklearn.plot._text import LINE_HEIGHT, PAD, height_of, width_of, with_minus, wrap
 
 _LABEL_WIDTH, _VERDICT_WIDTH, _SHARE_WIDTH = 130, 110, 85
 _DIFFERENCE_WIDTHS = 130, 230  # the least, and the most where the page has room

@@ -33,23 +33,8 @@ from coat_sklearn.plot._sheet import (
     band_entry,
     line_entry,
 )
-from coat_sklearn.plot._style import (
-    ARROW,
-    BAND,
-    BIAS,
-    LIMIT,
-    LINE_HEIGHT,
-    MARGIN,
-    PAD,
-    PLAIN,
-    ZERO,
-    Style,
-    colour,
-    height_of,
-    width_of,
-    with_minus,
-    wrap,
-)
+from coat_sklearn.plot._style import ARROW, BAND, BIAS, LIMIT, MARGIN, ZERO, Style, colour
+from coat_sklearn.plot._text import LINE_HEIGHT, PAD, PLAIN, height_of, width_of, with_minus, wrap
 
 Row: TypeAlias = Mapping[str, Any]
 _NAMES = {"loa_lower": "lower", "bias": "bias", "loa_upper": "upper"}

@@ -16,19 +16,8 @@ from coat_sklearn._inputs.parameters import check_choice
 from coat_sklearn._inputs.readings import Comparison, Readings, ready_differences_error
 from coat_sklearn._typing import Axes, Axis, FloatArray, IntArray
 from coat_sklearn.plot._sheet import Entry, axes_size, line_entry
-from coat_sklearn.plot._style import (
-    FONT_SIZE,
-    INK,
-    LINE_HEIGHT,
-    MARGIN,
-    PAD,
-    PLAIN,
-    colour,
-    point_style,
-    width_of,
-    with_minus,
-    wrap,
-)
+from coat_sklearn.plot._style import INK, MARGIN, colour, point_style
+from coat_sklearn.plot._text import FONT_SIZE, LINE_HEIGHT, PAD, PLAIN, width_of, with_minus, wrap
 
 TICK_ROOM = 6  # a tick, and the gap to its label
 USUAL_LABEL = 25  # with this much room for any label, the axes of several rows line up

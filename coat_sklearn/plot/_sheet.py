@@ -6,17 +6,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 from coat_sklearn._inputs.parameters import check_flag
 from coat_sklearn._typing import Artist, Axes, Axis, Figure
-from coat_sklearn.plot._style import (
-    BAND,
-    FONT_SIZE,
-    PAD,
-    PLAIN,
-    Style,
-    choose_fonts,
-    height_of,
-    width_of,
-    wrap,
-)
+from coat_sklearn.plot._style import BAND, Style
+from coat_sklearn.plot._text import FONT_SIZE, PAD, PLAIN, choose_fonts, height_of, width_of, wrap
 
 Entry: TypeAlias = "tuple[Artist, str]"
 POINTS_PER_INCH = 72

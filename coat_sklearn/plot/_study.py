@@ -21,7 +21,7 @@ from coat_sklearn.plot._forest import small_forest, strata_block, strata_notes
 from coat_sklearn.plot._panel import Grid, Row, check_axis, describe_row
 from coat_sklearn.plot._points import Points, read_points
 from coat_sklearn.plot._sheet import Block, free_figure, paragraph, stack
-from coat_sklearn.plot._style import PAD
+from coat_sklearn.plot._text import PAD
 from coat_sklearn.plot._tree import best_subgroups, tree_block, tree_notes
 
 _ALONE, _IN_A_ROW = (280, 190), (150, 115)  # the size of the Bland-Altman panel, in points

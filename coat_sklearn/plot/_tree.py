@@ -23,16 +23,11 @@ from coat_sklearn.plot._forest import draw_intervals
 from coat_sklearn.plot._panel import MARGIN_STRETCH, Grid, check_axis, row_bands
 from coat_sklearn.plot._points import MAX_PANELS, Points, Scale, difference_name, read_points
 from coat_sklearn.plot._sheet import PAGE_WIDTH, Block, Sheet
-from coat_sklearn.plot._style import (
-    INK,
+from coat_sklearn.plot._style import INK, MARGIN, PAPER, ZERO, Style, colour
+from coat_sklearn.plot._text import (
     LINE_HEIGHT,
-    MARGIN,
     PAD,
-    PAPER,
     PLAIN,
-    ZERO,
-    Style,
-    colour,
     height_of,
     width_of,
     with_minus,

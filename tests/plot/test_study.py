@@ -22,7 +22,7 @@ from matplotlib.text import Text
 from pytest import approx
 
 from coat_sklearn import CTreeTrafoAgreement, Margin, agreement_by_strata, bland_altman, plot
-from coat_sklearn.plot import _style
+from coat_sklearn.plot import _text
 from coat_sklearn.plot._study import image_file, strata_figure, study_figure
 from tests.plot import cases
 from tests.plot.inspection import (
@@ -231,9 +231,9 @@ def rare_letters(tmp_path, monkeypatch):
         monkeypatch.setattr(font_manager, "findSystemFonts", lambda: [path])
 
     monkeypatch.setattr(font_manager.fontManager, "ttflist", list(font_manager.fontManager.ttflist))
-    _style._installed.cache_clear()
+    _text._installed.cache_clear()
     yield letters, install
-    _style._installed.cache_clear()
+    _text._installed.cache_clear()
 
 
 def test_labels_take_a_font_that_has_them(rare_letters):
