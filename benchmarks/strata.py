@@ -18,7 +18,7 @@ from coat_sklearn import CTreeTrafoAgreement, Margin, agreement_by_strata, bland
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._analyses.partition import Partition, Whole
 from coat_sklearn._analyses.strata import divide
-from coat_sklearn._cautions.no_reading import no_reading_cautions
+from coat_sklearn._cautions.cautions import no_reading_cautions
 from coat_sklearn._fitted.placed import place_fitted_rows
 from coat_sklearn._inputs.columns import as_columns
 from coat_sklearn._inputs.observations import Conventions, read_observations

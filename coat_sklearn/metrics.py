@@ -18,7 +18,7 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from coat_sklearn._agreement.limits import LIMIT_METHODS
 from coat_sklearn._estimators.base import rows_to_score
 from coat_sklearn._estimators.lookup import tree_in, unwrap
-from coat_sklearn._fitted.held_out import (
+from coat_sklearn._fitted.placed import (
     Performance,
     limits_of_rows,
     means_for_limits,

@@ -28,13 +28,14 @@ from coat_sklearn._cautions.check_data import (
     subgroup_checks,
 )
 from coat_sklearn._estimators.lookup import fit_in
-from coat_sklearn._fitted.held_out import (
+from coat_sklearn._fitted.placed import (
+    PlacedRows,
     limits_of_rows,
     means_for_limits,
+    place_fitted_rows,
     rate_limits,
     single_differences,
 )
-from coat_sklearn._fitted.placed import PlacedRows, place_fitted_rows
 from coat_sklearn._fitted.refitting import Refit
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.parameters import check_count, check_flag, draw_seed

@@ -7,7 +7,7 @@ from coat_sklearn._agreement.estimates import estimate
 from coat_sklearn._agreement.limits import bias_interval
 from coat_sklearn._agreement.outcome import Outcome
 from coat_sklearn._agreement.share import share_of
-from coat_sklearn._fitted.held_out import (
+from coat_sklearn._fitted.placed import (
     Performance,
     limits_of_rows,
     log_probabilities,

@@ -34,8 +34,7 @@ from coat_sklearn._findings.settings import (
     read_reporting,
 )
 from coat_sklearn._findings.views import Section, as_page, as_record, as_text
-from coat_sklearn._fitted.held_out import means_for_limits, row_table
-from coat_sklearn._fitted.placed import place_new_rows, place_rows
+from coat_sklearn._fitted.placed import means_for_limits, place_new_rows, place_rows, row_table
 from coat_sklearn._inputs.messages import Either, Terms, UsageError, collected_warnings, quote
 from coat_sklearn._method_regression.analysis import Settings
 from coat_sklearn._results.notes import kind_of

@@ -14,17 +14,15 @@ from coat_sklearn._agreement.lines import is_beyond, warn_of_extrapolation
 from coat_sklearn._agreement.margin import Margin, same_pairs
 from coat_sklearn._estimators.docstrings import with_parameters
 from coat_sklearn._fitted.fit import Fit, TreeSettings, fit_of, read_settings, settings_with
-from coat_sklearn._fitted.held_out import (
-    confirmation_table,
-    limits_of_rows,
-    mean_log_density,
-    predict_rows,
-)
 from coat_sklearn._fitted.placed import (
     PlacedRows,
+    confirmation_table,
     leaves_of_rows,
+    limits_of_rows,
+    mean_log_density,
     place_new_rows,
     place_rows,
+    predict_rows,
     read_table,
 )
 from coat_sklearn._fitted.refitting import Refit

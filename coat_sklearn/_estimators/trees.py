@@ -8,7 +8,7 @@ import numpy as np
 from coat_sklearn._agreement.margin import read_margin, within_margin
 from coat_sklearn._estimators.base import BaseAgreementTree, rows_to_score
 from coat_sklearn._estimators.docstrings import with_parameters
-from coat_sklearn._fitted.held_out import log_probabilities, single_differences
+from coat_sklearn._fitted.placed import log_probabilities, single_differences
 from coat_sklearn._inputs.messages import Either, Message, Setting
 from coat_sklearn.strategies import (
     FluctuationStrategy,

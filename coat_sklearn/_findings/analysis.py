@@ -22,7 +22,7 @@ from coat_sklearn._analyses.strata import divide, stratify
 from coat_sklearn._analyses.strata_result import StrataResult, shortfall
 from coat_sklearn._assessment.assess import assess_rows
 from coat_sklearn._assessment.result import Assessment, calibrated_tree, in_view_of
-from coat_sklearn._cautions.cautions import Caution, Found
+from coat_sklearn._cautions.cautions import Caution, Found, no_reading_cautions
 from coat_sklearn._cautions.check_data import (
     examine_rows,
     examine_tree,
@@ -31,14 +31,17 @@ from coat_sklearn._cautions.check_data import (
     mixed_notes,
     subgroup_checks,
 )
-from coat_sklearn._cautions.no_reading import no_reading_cautions
 from coat_sklearn._cautions.removal import Run
 from coat_sklearn._estimators.base import BaseAgreementTree
 from coat_sklearn._findings.account import acting_settings, with_omitted_rows
 from coat_sklearn._findings.settings import Asked, Options
 from coat_sklearn._fitted.fit import acting_parameters
-from coat_sklearn._fitted.held_out import confirmation_table
-from coat_sklearn._fitted.placed import PlacedRows, place_fitted_rows, read_table
+from coat_sklearn._fitted.placed import (
+    PlacedRows,
+    confirmation_table,
+    place_fitted_rows,
+    read_table,
+)
 from coat_sklearn._inputs.columns import check_lengths, plain_label
 from coat_sklearn._inputs.messages import (
     Message,
