@@ -27,7 +27,7 @@ from coat_sklearn._fitted.placed import (
 )
 from coat_sklearn._fitted.refitting import Refit
 from coat_sklearn._inputs.columns import Columns, as_column, as_numbers, check_order, has_text_names
-from coat_sklearn._inputs.messages import Message, Rows, Setting
+from coat_sklearn._inputs.messages import Setting, refuse_rows, value_error
 from coat_sklearn._inputs.observations import check_total, read_observations, warn_of_fractions
 from coat_sklearn._inputs.parameters import check_choice, check_flag, check_share
 from coat_sklearn._results.table import SubgroupTable
@@ -121,14 +121,12 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         _keep_names(self, table.names, has_text_names(X))
         rows = Refit.before_growth(settings, table, data)
         if not rows.tree.features:
-            raise ValueError(
-                Message(
-                    f"X has 0 feature(s) (shape=({table.n_rows}, 0)) while a minimum of 1 is "
-                    f"required. "
-                    "Pass covariates, or ",
-                    Setting("include_mean", True),
-                    " to split on the pair mean alone.",
-                )
+            raise value_error(
+                f"X has 0 feature(s) (shape=({table.n_rows}, 0)) while a minimum of 1 is "
+                f"required. "
+                "Pass covariates, or ",
+                Setting("include_mean", True),
+                " to split on the pair mean alone.",
             )
         if settings.strategy.takes_weights:
             warn_of_fractions(data.weights)
@@ -413,10 +411,7 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
                 "With limits='regression' this needs mean=, the (M1 + M2) / 2 of each row."
             )
         leaves, means = self.apply(X, mean), as_numbers(as_column(mean, "mean"), "mean")
-        if (missing := np.isnan(means)).any():
-            raise ValueError(
-                Message("mean is missing in ", Rows.where(missing), ". Leave those rows out.")
-            )
+        refuse_rows(np.isnan(means), "mean is missing", "Leave those rows out.")
         warn_of_extrapolation(self.tree_.evaluate(is_beyond, leaves, means))
         return leaves, means
 

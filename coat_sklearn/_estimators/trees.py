@@ -9,7 +9,7 @@ from coat_sklearn._agreement.margin import read_margin, within_margin
 from coat_sklearn._estimators.base import BaseAgreementTree, rows_to_score
 from coat_sklearn._estimators.docstrings import with_parameters
 from coat_sklearn._fitted.placed import log_probabilities, single_differences
-from coat_sklearn._inputs.messages import Either, Message, Setting
+from coat_sklearn._inputs.messages import Either, Setting, value_error
 from coat_sklearn.strategies import (
     FluctuationStrategy,
     PermutationStrategy,
@@ -231,13 +231,11 @@ class MarginAgreement(BaseAgreementTree):
         """Build the strategy that tests the misses."""
         margin = read_margin(self.margin, self.scale)
         if margin is None:
-            raise ValueError(
-                Message(
-                    Either("MarginAgreement", Setting("estimator", "margin")),
-                    " needs the acceptable difference. Pass ",
-                    Either("margin=", "--margin or --margin-percent"),
-                    ".",
-                )
+            raise value_error(
+                Either("MarginAgreement", Setting("estimator", "margin")),
+                " needs the acceptable difference. Pass ",
+                Either("margin=", "--margin or --margin-percent"),
+                ".",
             )
         resampling = read_permutations(self.n_resamples, self.random_state)
         return MissStrategy(margin, self.trim, resampling)

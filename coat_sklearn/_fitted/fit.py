@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from coat_sklearn._agreement.designs import TREE_LIMITS
-from coat_sklearn._inputs.messages import Message, Setting
+from coat_sklearn._inputs.messages import Setting, value_error
 from coat_sklearn._inputs.observations import Conventions
 from coat_sklearn._inputs.parameters import check_choice, check_count, check_share
 from coat_sklearn._tree.samples import Growth
@@ -146,12 +146,10 @@ def _mean_of(estimator: Any) -> str | None:
     if not (isinstance(value, str) and value == "pair"):
         raise ValueError(f"include_mean must be True, False or 'pair'; got {value!r}.")
     if estimator.replicates == "unpaired":
-        raise ValueError(
-            Message(
-                Setting("replicates", "unpaired"),
-                " has no pairs to take the mean of. Use ",
-                Setting("include_mean", True),
-                " for each subject's mean.",
-            )
+        raise value_error(
+            Setting("replicates", "unpaired"),
+            " has no pairs to take the mean of. Use ",
+            Setting("include_mean", True),
+            " for each subject's mean.",
         )
     return "pair"

@@ -32,7 +32,7 @@ from coat_sklearn._inputs.columns import (
     is_single_precision,
 )
 from coat_sklearn._inputs.features import Feature, encode, encode_column, infer_features
-from coat_sklearn._inputs.messages import Either, Message, Setting
+from coat_sklearn._inputs.messages import Either, Setting, value_error
 from coat_sklearn._inputs.observations import (
     Conventions,
     Observations,
@@ -245,13 +245,11 @@ def read_covariates(
     matrix = data.select(encode(table, features), features, "X")
     if mean_of is not None:
         if "mean" in table.names:
-            raise ValueError(
-                Message(
-                    Either("X already has a column", "There is a covariate"),
-                    " called 'mean', the name that ",
-                    Setting("include_mean", True),
-                    " gives to the pair mean. Rename or drop that column.",
-                )
+            raise value_error(
+                Either("X already has a column", "There is a covariate"),
+                " called 'mean', the name that ",
+                Setting("include_mean", True),
+                " gives to the pair mean. Rename or drop that column.",
             )
         means, single = _means(data, mean_of, merged=True), data.readings.single_precision
         mean = Feature("mean", single_precision=single)

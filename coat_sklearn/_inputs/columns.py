@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from coat_sklearn._inputs.messages import Message, Rows
+from coat_sklearn._inputs.messages import refuse_rows
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
 
 _ARROW_OBJECTS = ("dictionary", "null", "string_view", "time32", "time64")
@@ -209,13 +209,7 @@ def as_numbers(column: Any, what: str) -> FloatArray:
         numbers = np.asarray(column, dtype=np.float64)
     else:
         numbers = column.to_numpy(dtype=np.float64, na_value=np.nan)
-    infinite = np.isinf(numbers)
-    if np.count_nonzero(infinite):
-        raise ValueError(
-            Message(
-                f"{what} is infinite in ", Rows.where(infinite), ". Correct it, or set it to NaN."
-            )
-        )
+    refuse_rows(np.isinf(numbers), f"{what} is infinite", "Correct it, or set it to NaN.")
     return numbers
 
 
@@ -236,13 +230,8 @@ def _from_objects(column: pd.Series, what: str) -> FloatArray:
     if wrong.any():
         value = values[wrong.argmax()]
         found = f"the text {str(value)!r}" if isinstance(value, str) else repr(value)
-        raise ValueError(
-            Message(
-                f"{what} must hold numbers, but holds {found}; the fault is in ",
-                Rows.where(wrong),
-                ". Convert it to a number, or set it to NaN.",
-            )
-        )
+        fault = f"{what} must hold numbers, but holds {found}; the fault is"
+        refuse_rows(wrong, fault, "Convert it to a number, or set it to NaN.")
     try:
         return np.where(present, values, np.nan).astype(np.float64)
     except OverflowError as error:
@@ -303,12 +292,7 @@ def read_labels(
 
 def check_labelled(codes: IntArray, role: str, needed: BoolArray | bool) -> None:
     """Require a label in each row that is needed."""
-    if (missing := needed & (codes < 0)).any():
-        raise ValueError(
-            Message(
-                f"{role} is missing in ", Rows.where(missing), ". Label those rows, or remove them."
-            )
-        )
+    refuse_rows(needed & (codes < 0), f"{role} is missing", "Label those rows, or remove them.")
 
 
 def quote_some(labels: Iterable[Any], most: int = 5) -> str:

@@ -106,6 +106,17 @@ class UsageError(ValueError):
     """A fault in the user's file or flags, told with its remedy."""
 
 
+def value_error(*parts: Any) -> ValueError:
+    """Make the error for a message of these parts."""
+    return ValueError(Message(*parts))
+
+
+def refuse_rows(flagged: Any, fault: str, remedy: str) -> None:
+    """Raise "`fault` in rows 3, 7. `remedy`", if any row is flagged."""
+    if np.count_nonzero(flagged):
+        raise value_error(fault, " in ", Rows.where(flagged), ". ", remedy)
+
+
 def joined(parts: Iterable[Any], separator: str = " ") -> Message:
     """Join sentences or parts, as ``str.join`` would."""
     return Message(*[piece for part in parts for piece in (separator, part)][1:])

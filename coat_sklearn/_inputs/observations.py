@@ -20,7 +20,7 @@ from coat_sklearn._inputs.columns import (
     read_labels,
 )
 from coat_sklearn._inputs.features import Feature
-from coat_sklearn._inputs.messages import Either, Message, Rows, Setting
+from coat_sklearn._inputs.messages import Either, Setting, refuse_rows, value_error
 from coat_sklearn._inputs.parameters import check_choice
 from coat_sklearn._inputs.readings import (
     SCALES,
@@ -54,15 +54,13 @@ class Conventions(NamedTuple):
         check_choice("nan_policy", nan_policy, ("raise", "omit"))
         check_choice("replicates", replicates, ("paired", "unpaired"))
         if replicates == "unpaired" and scale == "percent":
-            raise ValueError(
-                Message(
-                    Setting("scale", "percent"),
-                    " divides by the mean of a pair, and ",
-                    Setting("replicates", "unpaired"),
-                    " has no pairs. Use ",
-                    Setting("scale", "log"),
-                    " for relative differences.",
-                )
+            raise value_error(
+                Setting("scale", "percent"),
+                " divides by the mean of a pair, and ",
+                Setting("replicates", "unpaired"),
+                " has no pairs. Use ",
+                Setting("scale", "log"),
+                " for relative differences.",
             )
         return cls(scale, nan_policy, replicates)
 
@@ -178,19 +176,17 @@ class Observations(NamedTuple):
         if np.isnan(values[row - 1 : row + 1]).any():
             gap = " (it is missing in some of its rows)"
         summary = "mean" if feature.kind == "numeric" else "first"
-        raise ValueError(
-            Message(
-                f"{name!r} varies within subject "
-                f"{plain_label(self.labels[subjects.codes[row]])!r}{gap}, but ",
-                Setting("replicates", "unpaired"),
-                " has no pairs to put in different subgroups. If the rows are pairs, use ",
-                Setting("replicates", "paired"),
-                f". Otherwise give every row a summary per subject, such as its {summary} value",
-                Either(
-                    f": df.groupby(subject)[{name!r}].transform({summary!r}).",
-                    ", or leave the column out.",
-                ),
-            )
+        raise value_error(
+            f"{name!r} varies within subject "
+            f"{plain_label(self.labels[subjects.codes[row]])!r}{gap}, but ",
+            Setting("replicates", "unpaired"),
+            " has no pairs to put in different subgroups. If the rows are pairs, use ",
+            Setting("replicates", "paired"),
+            f". Otherwise give every row a summary per subject, such as its {summary} value",
+            Either(
+                f": df.groupby(subject)[{name!r}].transform({summary!r}).",
+                ", or leave the column out.",
+            ),
         )
 
 
@@ -204,13 +200,11 @@ def read_observations(
 ) -> Observations:
     """Check and combine the inputs. `others` are only checked for their row order."""
     if conventions.replicates == "unpaired" and subject is None:
-        raise ValueError(
-            Message(
-                Setting("replicates", "unpaired"),
-                " needs ",
-                Setting("subject"),
-                ", the subject of each row.",
-            )
+        raise value_error(
+            Setting("replicates", "unpaired"),
+            " needs ",
+            Setting("subject"),
+            ", the subject of each row.",
         )
     measured = {"m1": y[0], "m2": y[1]} if is_two_series(y) else {"y": y}
     check_order(**others, **measured, sample_weight=sample_weight, subject=subject)
@@ -281,13 +275,8 @@ def _usable_rows(
     n_omitted, n_kept = int(np.count_nonzero(incomplete)), np.count_nonzero(counts)
     if n_omitted and conventions.nan_policy == "raise":
         pairs = "pairs" if n_omitted > 1 else "pair"
-        raise ValueError(
-            Message(
-                f"Found {n_omitted} incomplete {pairs}: a measurement is missing (NaN) in ",
-                Rows.where(incomplete),
-                '. Pass nan_policy="omit" to leave them out.',
-            )
-        )
+        fault = f"Found {n_omitted} incomplete {pairs}: a measurement is missing (NaN)"
+        refuse_rows(incomplete, fault, 'Pass nan_policy="omit" to leave them out.')
     if not n_kept:
         hint = ""
         if subjects is None and not no_first.all() and not no_second.all():
@@ -321,25 +310,12 @@ def _lacks_a_method(
 def read_weights(sample_weight: Any) -> FloatArray:
     """Read one weight a row: no gaps, none negative, not all zero."""
     weights = as_numbers(as_column(sample_weight, "sample_weight"), "sample_weight")
-    wrong = ~(weights >= 0)
-    if wrong.any():
-        raise ValueError(
-            Message(
-                "sample_weight is negative or missing in ",
-                Rows.where(wrong),
-                ". Weights are frequencies: give 0 to leave a row out.",
-            )
-        )
+    remedy = "Weights are frequencies: give 0 to leave a row out."
+    refuse_rows(~(weights >= 0), "sample_weight is negative or missing", remedy)
     if not weights.any():
         raise ValueError("sample_weight is zero in every row; at least one must be positive.")
-    if (huge := weights > _LARGEST_WEIGHT).any():
-        raise ValueError(
-            Message(
-                f"sample_weight exceeds {_LARGEST_WEIGHT:g} in ",
-                Rows.where(huge),
-                ". Weights are frequencies: pass how often each row was observed.",
-            )
-        )
+    remedy = "Weights are frequencies: pass how often each row was observed."
+    refuse_rows(weights > _LARGEST_WEIGHT, f"sample_weight exceeds {_LARGEST_WEIGHT:g}", remedy)
     return weights
 
 

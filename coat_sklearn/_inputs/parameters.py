@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from coat_sklearn._inputs.columns import is_number
-from coat_sklearn._inputs.messages import Either, Message, Parameter
+from coat_sklearn._inputs.messages import Either, Parameter, value_error
 
 
 def is_finite_number(value: Any) -> bool:
@@ -20,13 +20,13 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
     """Require one of a few words."""
     if not (isinstance(value, str) and value in choices):
         options = ", ".join(map(repr, choices))
-        raise ValueError(Message(Parameter(name), f" must be one of {options}; got {value!r}."))
+        raise value_error(Parameter(name), f" must be one of {options}; got {value!r}.")
 
 
 def check_flag(name: str, value: Any) -> None:
     """Require True or False."""
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(Message(Parameter(name), f" must be True or False; got {value!r}."))
+        raise value_error(Parameter(name), f" must be True or False; got {value!r}.")
 
 
 def check_count(name: str, value: Any, least: int, *, optional: bool = False) -> None:
@@ -36,7 +36,7 @@ def check_count(name: str, value: Any, least: int, *, optional: bool = False) ->
     if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < least:
         also = Either(" or None" if optional else "")
         wanted = f" must be an integer of at least {least}"
-        raise ValueError(Message(Parameter(name), wanted, also, f"; got {value!r}."))
+        raise value_error(Parameter(name), wanted, also, f"; got {value!r}.")
 
 
 def check_share(name: str, value: Any, high: float = 1, ends: str = "()") -> None:
@@ -45,10 +45,8 @@ def check_share(name: str, value: Any, high: float = 1, ends: str = "()") -> Non
         share: Any = value
         if 0 < share < high or (share == 0 and "[" in ends) or (share == high and "]" in ends):
             return
-    raise ValueError(
-        Message(
-            Parameter(name), f" must be a number in {ends[0]}0, {high}{ends[1]}; got {value!r}."
-        )
+    raise value_error(
+        Parameter(name), f" must be a number in {ends[0]}0, {high}{ends[1]}; got {value!r}."
     )
 
 

@@ -19,7 +19,7 @@ from coat_sklearn._inputs.columns import (
     is_single_precision,
     name_of,
 )
-from coat_sklearn._inputs.messages import Either, Message, Rows, Setting
+from coat_sklearn._inputs.messages import Either, Message, Setting, refuse_rows, value_error
 from coat_sklearn._inputs.rounding import was_single_precision
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
 
@@ -144,15 +144,13 @@ def as_pair(m1: Any, m2: Any) -> Any:
 
 def ready_differences_error(option: Setting) -> ValueError:
     """Build the error for an option that needs both readings."""
-    return ValueError(
-        Message(
-            option,
-            " needs both measurements, but ",
-            Either(
-                "y holds ready differences. Pass y as two columns (M1, M2).",
-                "--difference gives neither. Pass --m1 and --m2, or leave that flag out.",
-            ),
-        )
+    return value_error(
+        option,
+        " needs both measurements, but ",
+        Either(
+            "y holds ready differences. Pass y as two columns (M1, M2).",
+            "--difference gives neither. Pass --m1 and --m2, or leave that flag out.",
+        ),
     )
 
 
@@ -186,27 +184,16 @@ def _named_columns(y: Any) -> tuple[list[str], Any]:
 
 
 def _read_column(column: Any, name: str) -> FloatArray:
-    numbers = as_numbers(column, f"Measurement {name!r}")
+    what = f"Measurement {name!r}"
+    numbers = as_numbers(column, what)
     sizes = np.abs(numbers)
-    largest = np.fmax.reduce(sizes, initial=0)
-    if column.dtype.kind in "iu" and largest > 2**53:
-        raise ValueError(
-            Message(
-                f"Measurement {name!r} has integers too large to subtract exactly in ",
-                Rows.where(sizes > 2**53),
-                ". Subtract a common offset from both methods.",
-            )
-        )
-    if largest > _LARGEST:
-        raise ValueError(
-            Message(
-                f"Measurement {name!r} is too large to square in ",
-                Rows.where(sizes > _LARGEST),
-                ". Correct it, or use a larger unit.",
-            )
-        )
-    if 0 < largest < _SMALLEST:
-        raise ValueError(f"Measurement {name!r} is too small to square. Use a smaller unit.")
+    if column.dtype.kind in "iu":
+        remedy = "Subtract a common offset from both methods."
+        refuse_rows(sizes > 2**53, f"{what} has integers too large to subtract exactly", remedy)
+    remedy = "Correct it, or use a larger unit."
+    refuse_rows(sizes > _LARGEST, f"{what} is too large to square", remedy)
+    if 0 < np.fmax.reduce(sizes, initial=0) < _SMALLEST:
+        raise ValueError(f"{what} is too small to square. Use a smaller unit.")
     return numbers
 
 
@@ -226,44 +213,19 @@ def other_scales(readings: Readings, paired: bool) -> tuple[str, ...]:
 def check_scale(readings: Readings, counts: BoolArray) -> None:
     """Require that each row that counts has a difference on the chosen scale."""
     m1, m2, scale = readings.comparison
+
+    def refuse(wrong: BoolArray, fault: str) -> None:
+        remedy = Message("Use ", Setting("scale", "difference"), ".")
+        refuse_rows(counts & wrong, Message(Setting("scale", scale), fault), remedy)
+
     if scale == "log":
         assert readings.second is not None
         for name, values in (m1, readings.first), (m2, readings.second):
-            if (wrong := counts & (values <= 0)).any():
-                raise ValueError(
-                    Message(
-                        Setting("scale", "log"),
-                        f" needs positive measurements, but {name!r} is <= 0 in ",
-                        Rows.where(wrong),
-                        ". Use ",
-                        Setting("scale", "difference"),
-                        ".",
-                    )
-                )
+            refuse(values <= 0, f" needs positive measurements, but {name!r} is <= 0")
     elif scale == "percent":
         means = readings.means()
         zero = np.abs(means) <= readings.precision * np.abs(readings.first)
-        if (wrong := counts & zero).any():
-            raise ValueError(
-                Message(
-                    Setting("scale", "percent"),
-                    " divides by the pair mean, which is zero in ",
-                    Rows.where(wrong),
-                    ". Use ",
-                    Setting("scale", "difference"),
-                    ".",
-                )
-            )
-        signs = counts & (means > 0), counts & (means < 0)
-        if (rarer := min(signs, key=np.count_nonzero)).any():
-            raise ValueError(
-                Message(
-                    Setting("scale", "percent"),
-                    " needs pair means of one sign, since "
-                    "percentages explode around zero, but the sign differs in ",
-                    Rows.where(rarer),
-                    ". Use ",
-                    Setting("scale", "difference"),
-                    ".",
-                )
-            )
+        refuse(zero, " divides by the pair mean, which is zero")
+        rarer = min(counts & (means > 0), counts & (means < 0), key=np.count_nonzero)
+        fault = " needs pair means of one sign, since percentages explode around zero"
+        refuse(rarer, f"{fault}, but the sign differs")

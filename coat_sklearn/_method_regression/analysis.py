@@ -6,7 +6,15 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from coat_sklearn._inputs.columns import check_lengths, plain_label, read_labels
-from coat_sklearn._inputs.messages import Message, Parameter, Rows, Setting, message_of, quote
+from coat_sklearn._inputs.messages import (
+    Message,
+    Parameter,
+    Rows,
+    Setting,
+    message_of,
+    quote,
+    value_error,
+)
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_share, is_finite_number
 from coat_sklearn._inputs.readings import as_pair
@@ -88,13 +96,11 @@ class Settings(NamedTuple):
         name = Parameter("error_ratio")
         if not (is_finite_number(error_ratio) and error_ratio > 0):
             meaning = "the reference's error variance over the other method's"
-            raise ValueError(
-                Message(name, f" must be a positive number, {meaning}; got {error_ratio!r}.")
-            )
+            raise value_error(name, f" must be a positive number, {meaning}; got {error_ratio!r}.")
         if error_ratio != 1 and "deming" not in method:
             unused = Message(name, " has no effect on ", Setting("method", method))
             remedy = Message("Leave it out, or use ", Setting("method", "deming"))
-            raise ValueError(Message(unused, ". ", remedy, "."))
+            raise value_error(unused, ". ", remedy, ".")
         return cls(method, float(error_ratio), float(confidence))
 
 
@@ -156,7 +162,7 @@ def regress_groups(data: Observations, group: Any, settings: Settings) -> GroupL
         except ValueError as error:
             found.append((label, message_of(error)))
     if all(isinstance(line, str) for _, line in found):
-        raise ValueError(Message("No group has a line. In the first: ", found[0][1]))
+        raise value_error("No group has a line. In the first: ", found[0][1])
     return found
 
 
@@ -224,4 +230,4 @@ def _check_readings(pairs: Pairs, data: Observations, method: str) -> None:
         if method == "weighted_deming" and (values <= 0).any():
             rows = Rows(np.sort(data.positions[pairs.rows[values <= 0]]))
             fault = Message(f" needs positive readings, but {quote(name)} is <= 0 in ", rows)
-            raise ValueError(Message(Setting("method", method), fault, ". Use ", BY_RANKS, "."))
+            raise value_error(Setting("method", method), fault, ". Use ", BY_RANKS, ".")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coat_sklearn._agreement.limits import t_quantile
-from coat_sklearn._inputs.messages import Message
+from coat_sklearn._inputs.messages import value_error
 from coat_sklearn._method_regression.fits import (
     BY_RANKS,
     Fit,
@@ -78,7 +78,7 @@ def deming_lines(pairs: Pairs, ratio: float, weighted: bool) -> Lines:
             left_out[:, refitted] = moments.line(moments.terms @ moments.settle(kept, weights).T)
     if not (np.isfinite(left_out).all() and whole[1, 0] > 0):
         fault = "No rising line fits these readings, or it rests on a single pair or subject."
-        raise ValueError(Message(fault, " Check for errors of entry, or use ", BY_RANKS, "."))
+        raise value_error(fault, " Check for errors of entry, or use ", BY_RANKS, ".")
     return Lines(moments.centre, whole[:, 0], left_out)
 
 
@@ -155,4 +155,4 @@ class _Moments:
             "The weights of weighted Deming regression do not settle, as happens with a gross "
             "outlier, or where the error near 0 is not in proportion to the reading."
         )
-        raise ValueError(Message(fault, " Use ", BY_RANKS, "."))
+        raise value_error(fault, " Use ", BY_RANKS, ".")

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coat_sklearn._agreement.limits import Interval, normal_quantile
-from coat_sklearn._inputs.messages import Message, Setting, in_words
+from coat_sklearn._inputs.messages import Setting, in_words, value_error
 from coat_sklearn._inputs.rounding import merge_rounding, slack
 from coat_sklearn._method_regression.fits import Fit, Pairs, jackknife_covariance
 from coat_sklearn._results.formatting import format_range
@@ -228,14 +228,12 @@ def _slopes_of_ranks(tilts: Slopes, rank: int, from_above: int | None = None) ->
     last = tilts.count - 1 - (rank if from_above is None else from_above)
     found = tilts.select([rank, last]) if rank >= 0 else [math.inf]
     if max(found) >= 1 - slack(1):  # vertical, or beyond
-        raise ValueError(
-            Message(
-                "Passing-Bablok regression cannot bound the slope: the pairs are too few, or too "
-                "weakly related. Measure more subjects, over a wider range. If the reference has "
-                "no error, use ",
-                Setting("method", "least_squares"),
-                ".",
-            )
+        raise value_error(
+            "Passing-Bablok regression cannot bound the slope: the pairs are too few, or too "
+            "weakly related. Measure more subjects, over a wider range. If the reference has "
+            "no error, use ",
+            Setting("method", "least_squares"),
+            ".",
         )
     low, high = ((1 + tilt) / (1 - tilt) for tilt in found)
     return low, high

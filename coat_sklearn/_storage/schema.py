@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from coat_sklearn._inputs.features import is_timezone
-from coat_sklearn._inputs.messages import Message, Setting
+from coat_sklearn._inputs.messages import Setting, value_error
 from coat_sklearn._inputs.schema import DATE_ORDERS, KINDS, LOCAL, MIXED, Layout, Notation, Schema
 from coat_sklearn._storage.fields import Fields
 
@@ -127,8 +127,8 @@ def has_clock_readings(X: Any) -> bool:
 def check_true_zero(schema: Schema | None, scale: str) -> None:
     """Refuse ratios and percentages of times of day."""
     if scale != "difference" and _is_of_clock(schema):
-        raise ValueError(
-            Message(Setting("scale", scale), " has no meaning for times of day; leave it out.")
+        raise value_error(
+            Setting("scale", scale), " has no meaning for times of day; leave it out."
         )
 
 

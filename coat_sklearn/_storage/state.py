@@ -1,6 +1,7 @@
 """The versioned state behind JSON and pickles: a fitted tree as plain data, and back.
 
-docs/stored-trees.md describes the format.
+docs/stored-trees.md describes the format. Every key is spelled out here, so that renaming an
+attribute cannot change it.
 """
 
 import inspect
@@ -27,7 +28,6 @@ from coat_sklearn.strategies import CovariateTest, Cut
 FORMAT = "coat_sklearn.tree"
 FORMAT_VERSION = 4
 _FITTED = ("fit_", "n_features_in_", "feature_names_in_")
-# Every key is spelled out here, so that renaming an attribute cannot change the format.
 _LARGEST_SD = 1e150
 
 

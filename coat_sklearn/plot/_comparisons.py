@@ -13,7 +13,7 @@ from coat_sklearn._analyses.group_result import BlandAltmanTestResult
 from coat_sklearn._analyses.group_test import bland_altman_test, read_grouped, read_groups
 from coat_sklearn._analyses.plain import bland_altman
 from coat_sklearn._inputs.columns import plain_label
-from coat_sklearn._inputs.messages import Either, Message
+from coat_sklearn._inputs.messages import Either, value_error
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_flag
 from coat_sklearn._inputs.readings import as_pair
@@ -241,13 +241,11 @@ def groups_block(
     """Lay out a test's result with its rows, whose groups are `codes`. A group may have none."""
     labels = result.groups.index
     if len(labels) > MAX_PANELS:
-        raise ValueError(
-            Message(
-                f"group has {len(labels)} groups, but a legible figure holds at most {MAX_PANELS}. "
-                "Merge some, or ",
-                Either("read the table of bland_altman_test", "leave out --plot"),
-                ".",
-            )
+        raise value_error(
+            f"group has {len(labels)} groups, but a legible figure holds at most {MAX_PANELS}. "
+            "Merge some, or ",
+            Either("read the table of bland_altman_test", "leave out --plot"),
+            ".",
         )
     names = [str(plain_label(label)) for label in labels]
     _panel.check_axis(limits, points.x_axis)

@@ -12,7 +12,7 @@ from coat_sklearn._agreement.lines import bands
 from coat_sklearn._agreement.margin import AnyMargin, Margin
 from coat_sklearn._agreement.reporting import QUANTITIES, Reporting
 from coat_sklearn._agreement.verdict import AGREES
-from coat_sklearn._inputs.messages import Message, Setting
+from coat_sklearn._inputs.messages import Setting, value_error
 from coat_sklearn._inputs.readings import Comparison
 from coat_sklearn._results.formatting import (
     format_count,
@@ -181,7 +181,7 @@ def check_axis(limits: str, x_axis: str) -> None:
     """Refuse to draw lines over one thing against another."""
     if limits == "regression" and x_axis != "mean":
         needs = " gives lines over the pair mean, so it needs "
-        raise ValueError(Message(Setting("limits", limits), needs, Setting("x_axis", "mean"), "."))
+        raise value_error(Setting("limits", limits), needs, Setting("x_axis", "mean"), ".")
 
 
 def draw_lines(ax: "Axes", lines: Lines, as_bars: bool, reach: float = 1) -> None:

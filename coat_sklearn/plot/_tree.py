@@ -11,7 +11,7 @@ from coat_sklearn._agreement.reporting import QUANTITIES, Reporting
 from coat_sklearn._assessment.result import Assessment, calibrated_tree
 from coat_sklearn._estimators.lookup import fit_in, tree_in
 from coat_sklearn._fitted.placed import place_new_rows
-from coat_sklearn._inputs.messages import Either, Message, Setting
+from coat_sklearn._inputs.messages import Either, Setting, value_error
 from coat_sklearn._results.formatting import format_percent, format_pvalue
 from coat_sklearn._results.table import qualified
 from coat_sklearn._tree.gains import best_nodes, prune
@@ -190,17 +190,15 @@ def tree_notes(tree: Tree, reporting: Reporting, with_tests: bool = True) -> lis
 def check_size_of_tree(tree: Tree) -> None:
     """Refuse a tree with more subgroups than a figure can hold."""
     if len(tree.leaves) > MAX_PANELS:
-        raise ValueError(
-            Message(
-                f"The tree has {len(tree.leaves)} subgroups, but a legible figure holds at most "
-                f"{MAX_PANELS}. Fit it with ",
-                Setting("max_leaf_nodes", MAX_PANELS),
-                " or ",
-                Setting("max_depth", 5),
-                " or less, or read ",
-                Either("summary()", "the table of subgroups"),
-                ".",
-            )
+        raise value_error(
+            f"The tree has {len(tree.leaves)} subgroups, but a legible figure holds at most "
+            f"{MAX_PANELS}. Fit it with ",
+            Setting("max_leaf_nodes", MAX_PANELS),
+            " or ",
+            Setting("max_depth", 5),
+            " or less, or read ",
+            Either("summary()", "the table of subgroups"),
+            ".",
         )
 
 
