@@ -244,12 +244,10 @@ def make_repeated_scenario(
         "repeated_null_unbalanced", subjects have 5 to 8 rows where x1 > 0, else 1 to 3.
     n : int
         The number of subjects.
-    random_state : int, Generator, RandomState or None, default=None
-        The seed.
     replicates : {"paired", "unpaired"}, default="paired"
         Whether the true value varies from row to row. Unpaired, a fifth of each subject's
         later rows lack m2.
-    noise, as_frame
+    random_state, noise, as_frame
         As in `make_scenario`; the law holds between and within subjects.
 
     Returns
@@ -330,11 +328,9 @@ def make_condition_scenario(
         subjects have from 1 to twice `n_pairs` pairs, in blocks of unequal length.
     n : int
         The number of subjects.
-    random_state : int, Generator, RandomState or None, default=None
-        The seed.
     n_pairs : int, default=40
         The number of pairs of a subject.
-    noise : str, default="normal"
+    random_state, noise
         As in `make_scenario`; the law holds for all three parts.
 
     Returns

@@ -340,10 +340,9 @@ def _performance(
     X: Any,
     y: Any,
     sample_weight: Any,
-    *,
-    subject: Any = None,
     coverage: float,
     method: str,
+    subject: Any = None,
 ) -> Performance:
     check_order(X=X, y=y, sample_weight=sample_weight, subject=subject)
     tree, X = unwrap(model, X)

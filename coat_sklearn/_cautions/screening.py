@@ -11,14 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from coat_sklearn._agreement import resistant
 from coat_sklearn._agreement.designs import IndependentPairs
-from coat_sklearn._agreement.resistant import (
-    IN_THE_TAILS,
-    centre_and_sd,
-    far_from,
-    resistant_residuals,
-    some_rows,
-)
 from coat_sklearn._fitted.refitting import Refit
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.readings import Readings
@@ -57,11 +51,11 @@ class Screen:
         if data.replicates == "unpaired":
             self.readings = _filled(data)
             self.differences = self.readings.differences()
-        self.residuals = resistant_residuals(self.readings, self.differences)
+        self.residuals = resistant.resistant_residuals(self.readings, self.differences)
         self._apart = _beyond_a_gap(self.residuals.distances, _GAP)
         # The tree also gets the size of the readings, for a bias that is no line. That excuses
         # no cluster beyond a gap: its own errors may have put it at one end of the range.
-        size = _moderate_ranks(self.readings, self.residuals.distances < IN_THE_TAILS)
+        size = _moderate_ranks(self.readings, self.residuals.distances < resistant.IN_THE_TAILS)
         size[self._apart] = np.nan
         self._columns = dict(enumerate([*self.matrix, size]))
         self._kinds = [*(feature.tested_as for feature in self.features), "numeric"]
@@ -78,7 +72,7 @@ class Screen:
 
     def grow(self, features: list[int], most_leaves: int | None) -> Tree:
         """Grow a tree on some covariates, and on ranks, which no outlier sways."""
-        rows = some_rows(len(self.differences), _MOST_GROWN)
+        rows = resistant.some_rows(len(self.differences), _MOST_GROWN)
         matrix = np.zeros((len(self._kinds), len(rows)))  # a constant is not tested
         for j in *features, len(self.features):
             matrix[j] = self._columns[j][rows]
@@ -138,7 +132,7 @@ class Screen:
             # A cluster that is too small for a leaf would rule the one that was filled up for it.
             if np.count_nonzero(own & self._apart) < self.least_leaf and not self._apart[own].all():
                 own &= ~self._apart
-            moments[:, leaf] = centre_and_sd(self.residuals.values[own], least)
+            moments[:, leaf] = resistant.centre_and_sd(self.residuals.values[own], least)
         return moments
 
     def _leaves_nearby(self) -> Iterator[IntArray]:
@@ -158,7 +152,7 @@ class Screen:
 def _beyond_a_gap(distances: FloatArray, times: float) -> BoolArray:
     """Flag the distances from the first in the tails that is so many `times` the one before."""
     ascending = np.sort(distances)
-    is_gap = (ascending[1:] > times * ascending[:-1]) & (ascending[1:] > IN_THE_TAILS)
+    is_gap = (ascending[1:] > times * ascending[:-1]) & (ascending[1:] > resistant.IN_THE_TAILS)
     return distances >= ascending[1:][is_gap].min(initial=np.inf)
 
 
@@ -222,7 +216,7 @@ def find_extremes(screen: Screen, pooled: Sequence[IntArray]) -> Extremes:
         distances[code.rows] = 0
     for rows in pooled:
         values = screen.residuals.values[rows]
-        centre, sd = centre_and_sd(values, 1)
+        centre, sd = resistant.centre_and_sd(values, 1)
         distances[rows] = np.minimum(distances[rows], np.abs(values - centre) / sd)
     n = len(distances)
     if subjects is None or len(subjects) == n:
@@ -237,10 +231,10 @@ def find_extremes(screen: Screen, pooled: Sequence[IntArray]) -> Extremes:
 
 def _far_rows(distances: FloatArray, df: int) -> tuple[IntArray, IntArray]:
     """List the far rows, and those in heavy tails. Then only rows beyond a gap count as far."""
-    n, tails = len(distances), np.flatnonzero(distances > IN_THE_TAILS)
+    n, tails = len(distances), np.flatnonzero(distances > resistant.IN_THE_TAILS)
     tails = tails[np.argsort(-distances[tails], kind="stable")]
     ordered = distances[tails]
-    n_far = np.count_nonzero(ordered > far_from(n, df))
+    n_far = np.count_nonzero(ordered > resistant.far_from(n, df))
     n_apart = np.count_nonzero(_beyond_a_gap(ordered, _GAP_IN_TAILS))
     n_tails = len(tails) - n_apart
     by_chance = max(MOST_SINGLE, stats.binom.isf(1e-4, n, 0.002))
@@ -302,7 +296,7 @@ def _far_subjects(subjects: Subjects, distances: FloatArray) -> BoolArray:
     least = ascending[n_smaller][chances < _CHANCE_OF_A_SUBJECT].min(initial=np.inf)
     farthest = np.maximum.reduceat(distances, subjects.starts)
     # Where one row makes half of the sum, that row is the finding.
-    return (means >= least) & (farthest > IN_THE_TAILS) & (2 * farthest**2 < squares)
+    return (means >= least) & (farthest > resistant.IN_THE_TAILS) & (2 * farthest**2 < squares)
 
 
 def _chances(hits: FloatArray, counts: IntArray) -> FloatArray:

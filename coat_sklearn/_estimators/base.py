@@ -195,15 +195,12 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
 
         Parameters
         ----------
-        X : array-like or dataframe of shape (n_rows, n_features)
-            The covariates.
+        X, mean
+            As in `predict`.
         coverage : float, default=0.95
             The share of differences that the limits enclose.
         method : {"normal", "t"}, default="normal"
             Bias -/+ z SD, or the prediction interval, which allows for the error of both.
-        mean : array-like of shape (n_rows,), optional
-            As in `apply`. Regression limits need it too, and warn of a mean outside the
-            subgroup's observed range.
 
         Returns
         -------
@@ -249,10 +246,8 @@ class BaseAgreementTree(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         nodes : {"leaves", "all"}, default="leaves"
             "all" adds the inner nodes, and the columns ``feature, threshold,
             pvalue_adjusted, stop_reason``. A leaf's p-value is that of its best covariate.
-        coverage : float, default=0.95
-            The share of differences that the limits enclose.
-        confidence : float, default=0.95
-            The level of the confidence intervals.
+        coverage, confidence
+            As in `bland_altman`.
         margin : float or (low, high), optional
             The acceptable difference, fixed beforehand. Adds the column ``agreement``, which
             assumes normal differences: `assess` and `confirm` have the rows for a sound verdict.

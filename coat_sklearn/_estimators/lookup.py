@@ -7,26 +7,19 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from coat_sklearn._estimators import trees
 from coat_sklearn._estimators.base import BaseAgreementTree, read_new_table, restore
-from coat_sklearn._estimators.trees import (
-    CTreeBaseline,
-    CTreeTrafoAgreement,
-    DistTreeAgreement,
-    MarginAgreement,
-    MOBAgreement,
-    RankScanAgreement,
-)
 from coat_sklearn._fitted.fit import Fit
 from coat_sklearn._storage.fields import DamagedError
 from coat_sklearn._storage.state import read_json
 
 ESTIMATORS: dict[str, type[BaseAgreementTree]] = {
-    "ctreetrafo": CTreeTrafoAgreement,
-    "disttree": DistTreeAgreement,
-    "mob": MOBAgreement,
-    "ctreebaseline": CTreeBaseline,
-    "rankscan": RankScanAgreement,
-    "margin": MarginAgreement,
+    "ctreetrafo": trees.CTreeTrafoAgreement,
+    "disttree": trees.DistTreeAgreement,
+    "mob": trees.MOBAgreement,
+    "ctreebaseline": trees.CTreeBaseline,
+    "rankscan": trees.RankScanAgreement,
+    "margin": trees.MarginAgreement,
 }
 
 

@@ -247,10 +247,8 @@ class MarginAgreement(BaseAgreementTree):
 
         Parameters
         ----------
-        X, y, sample_weight
-            As in `fit`.
-        subject : array-like of shape (n_rows,), optional
-            With it each subject counts once; without it, each complete pair.
+        X, y, sample_weight, subject
+            As in `BaseAgreementTree.score`.
 
         Returns
         -------

@@ -66,12 +66,10 @@ def as_columns(data: Any, role: str) -> Columns:
 
 def as_column(data: Any, role: str) -> Any:
     """Read a one-dimensional array, list or series as a NumPy array or a pandas Series."""
-    if isinstance(data, pd.Series):
-        return _without_arrow(data)
-    if isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
-        return _without_arrow(
-            pd.Series(data.to_flat_index() if isinstance(data, pd.MultiIndex) else data)
-        )
+    if isinstance(data, pd.MultiIndex):
+        data = data.to_flat_index()
+    if isinstance(data, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        return _without_arrow(data if isinstance(data, pd.Series) else pd.Series(data))
     if not isinstance(data, np.ndarray) and nw.dependencies.is_into_series(data):
         return _from_narwhals(nw.from_native(data, series_only=True))
     array = as_array(data, role)
@@ -85,7 +83,8 @@ def as_array(data: Any, role: str) -> Any:
     if sparse.issparse(data):
         raise TypeError(f"{role} is sparse, which is not supported; pass {role}.toarray().")
     if isinstance(data, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(data), np.nan, data.data.astype(_holds_nan(data)))
+        holds_nan = float if data.dtype.kind in "fiu" else object
+        return np.where(np.ma.getmaskarray(data), np.nan, data.data.astype(holds_nan))
     try:
         array = np.asarray(data)
     except ValueError as error:
@@ -115,10 +114,6 @@ def _column_list(data: Any) -> list[Any]:
     if isinstance(data, np.ndarray) or not nw.dependencies.is_into_dataframe(data):
         return []
     return nw.from_native(data, eager_only=True).columns
-
-
-def _holds_nan(data: Any) -> type:
-    return float if data.dtype.kind in "fiu" else object
 
 
 def _from_pandas(frame: pd.DataFrame, role: str) -> Columns:

@@ -54,10 +54,8 @@ default="passing_bablok"
         For both Deming methods: the error variance of `m2` over that of `m1`.
     subject : array-like of shape (n_rows,), optional
         The subject of each pair. The line stays; its intervals leave out whole subjects.
-    confidence : float, default=0.95
-        The level of the confidence intervals.
-    nan_policy : {"raise", "omit"}, default="raise"
-        What to do with incomplete pairs.
+    confidence, nan_policy
+        As in `bland_altman`.
 
     Returns
     -------

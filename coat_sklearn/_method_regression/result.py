@@ -278,10 +278,8 @@ class MethodRegressionResult(Printable):
         return {name: _written(*each, 2, int(name == "slope")) for name, each in found.items()}
 
     def _coefficients(self) -> dict[str, tuple[float, Interval]]:
-        return {
-            "intercept": (self.intercept, self.intercept_ci),
-            "slope": (self.slope, self.slope_ci),
-        }
+        intercept = self.intercept, self.intercept_ci
+        return {"intercept": intercept, "slope": (self.slope, self.slope_ci)}
 
 
 def _written(value: float, interval: Interval, digits: int, unbiased: float = 0) -> tuple[str, str]:

@@ -4,23 +4,13 @@ import math
 from collections.abc import Callable, Container, Iterable, Sequence
 from typing import Any, TypeAlias
 
+from coat_sklearn._agreement import verdict
 from coat_sklearn._agreement.designs import LEAST_UNITS
 from coat_sklearn._agreement.lines import LEAST_PAIRS
 from coat_sklearn._agreement.margin import AnyMargin, Margin
 from coat_sklearn._agreement.normality import CHECK_LEVEL
 from coat_sklearn._agreement.reporting import Reporting, is_widened
 from coat_sklearn._agreement.share import Share
-from coat_sklearn._agreement.verdict import (
-    AGREES,
-    BY_BOUND,
-    BY_COUNT,
-    BY_LIMITS,
-    DEVICES_DIFFER,
-    INCONCLUSIVE,
-    MIXED,
-    TOO_FEW,
-    chebyshev_factor,
-)
 from coat_sklearn._inputs.messages import Message, in_words, listing
 from coat_sklearn._inputs.readings import Comparison
 from coat_sklearn._results.formatting import after_number, format_percent
@@ -203,21 +193,21 @@ def _rests_on(basis: str) -> Callable[[dict[str, Any]], bool]:
 
 def _verdict_remarks(reporting: Reporting, units: str) -> list[_Remark]:
     share, margin = format_percent(reporting.share), reporting.margin
-    factor = chebyshev_factor(reporting.share)
+    factor = verdict.chebyshev_factor(reporting.share)
 
     def agrees_beyond_limits(row: dict[str, Any]) -> bool:
-        if row.get("agreement") != AGREES or not isinstance(margin, tuple):
+        if row.get("agreement") != verdict.AGREES or not isinstance(margin, tuple):
             return False
         return row["loa_lower"] < margin[0] or row["loa_upper"] > margin[1]
 
     remarks = [
         (
-            _rests_on(BY_BOUND),
+            _rests_on(verdict.BY_BOUND),
             f"The verdict{{where}} rests on the count and the SD: limits {factor:.1f} times as "
             f"wide, which hold {share} under any law, still lie within the margin.",
         ),
         (
-            _rests_on(BY_LIMITS),
+            _rests_on(verdict.BY_LIMITS),
             "The verdict{where} rests on the limits, as the differences look normal.",
         ),
         (
@@ -226,13 +216,19 @@ def _verdict_remarks(reporting: Reporting, units: str) -> list[_Remark]:
             "pairs lie within it, wherever the others fall.",
         ),
         (
-            lambda row: row.get("verdict_basis") == TOO_FEW and row["n"] > 0,
+            lambda row: row.get("verdict_basis") == verdict.TOO_FEW and row["n"] > 0,
             f"Nothing can be judged{{where}}: that takes at least {LEAST_UNITS} {units}.",
         ),
-        (_rests_on(MIXED), "The verdict{where} is withheld: levels that differ are pooled."),
-        (_rests_on(DEVICES_DIFFER), "The verdict{where} is withheld: the devices' own differ."),
+        (
+            _rests_on(verdict.MIXED),
+            "The verdict{where} is withheld: levels that differ are pooled.",
+        ),
+        (
+            _rests_on(verdict.DEVICES_DIFFER),
+            "The verdict{where} is withheld: the devices' own differ.",
+        ),
     ]
-    by_count = "method", _rests_on(BY_COUNT), "The verdict{where} rests on the count."
+    by_count = "method", _rests_on(verdict.BY_COUNT), "The verdict{where} rests on the count."
     return [by_count, *(("verdict", *remark) for remark in remarks)]
 
 
@@ -243,7 +239,7 @@ def _units_needed(
     unsettled = [
         i
         for i, row in enumerate(rows)
-        if row.get("verdict_basis") == BY_COUNT and row["agreement"] == INCONCLUSIVE
+        if row.get("verdict_basis") == verdict.BY_COUNT and row["agreement"] == verdict.INCONCLUSIVE
     ]
     if not unsettled:
         return []

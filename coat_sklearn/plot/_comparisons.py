@@ -135,9 +135,8 @@ def plot_bland_altman(
         notes.append(f"Against the margin: {verdict_of(result.row)}.")
     title = " ".join([", ".join(_panel.describe_row(result.row)) + ".", *notes])
     if ax is None:
-        ax = (
-            figure := _sheet.new_figure(figsize=(_WIDTH, _HEIGHT), layout="constrained")
-        ).add_subplot()
+        figure = _sheet.new_figure(figsize=(_WIDTH, _HEIGHT), layout="constrained")
+        ax = figure.add_subplot()
         width, height = axes_size(ax)
         growth = 1 + Key.within(width - 2 * PAD, entries, title).height / height
         figure.set_size_inches(_WIDTH, _HEIGHT * growth)
@@ -296,12 +295,10 @@ def plot_regression(
         The readings on the vertical and the horizontal axis. Both axes have the same scale.
     group : array-like of shape (n_rows,), optional
         Gives each of up to 40 groups, such as a tree's subgroups, its own line and colour.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default pyplot creates a figure.
+    ax, unit
+        As in `plot_bland_altman`.
     method, error_ratio, subject, confidence, nan_policy
         As in `method_regression`.
-    unit : str, optional
-        The readings' unit, for the names of the axes.
 
     Returns
     -------

@@ -137,12 +137,8 @@ class Panels:
         if any(s.excludes(own.band_ends) for s, own in zip(scales, self.lines, strict=True)):
             entries.append(line_entry(ARROW | {"marker": "^", "linestyle": "none"}, RUNS_OFF))
         if margin is not None:
-            entries.append(
-                line_entry(
-                    MARGIN,
-                    margin_name(margin, self.points.readings.comparison, self.reporting.unit),
-                )
-            )
+            name = margin_name(margin, self.points.readings.comparison, self.reporting.unit)
+            entries.append(line_entry(MARGIN, name))
         if any(lines.means is not None for lines in self.lines):
             notes.append(_SLOPED)
         if any(map(self.margin.is_off, scales)):

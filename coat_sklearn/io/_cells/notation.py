@@ -13,19 +13,9 @@ import numpy as np
 
 from coat_sklearn._inputs.messages import Message, Setting, UsageError, listing, quote
 from coat_sklearn._inputs.schema import Notation
+from coat_sklearn.io._cells import times
 from coat_sklearn.io._cells.labels import missing_codes, note_partial_labels, read_labels
 from coat_sklearn.io._cells.numbers import NUMERAL, are_small, find_marks, read_numbers
-from coat_sklearn.io._cells.times import (
-    DATE,
-    find_order,
-    find_zone,
-    holds_times,
-    is_clock,
-    read_dates,
-    read_minutes,
-    read_moments,
-    read_times,
-)
 from coat_sklearn.io._request import refusal
 from coat_sklearn.io._table import Column, Table
 
@@ -61,9 +51,9 @@ def find_content(column: Column) -> str:
     is_typed_text = column.table.header_row is None and not sample.stored.any()
     if is_typed_text and all(map(str.isdigit, sample.texts[present])):
         return CODES
-    if holds_times(sample):
-        return "time" if is_clock(column) else "duration"
-    dates = sample.fits(DATE)
+    if times.holds_times(sample):
+        return "time" if times.is_clock(column) else "duration"
+    dates = sample.fits(times.DATE)
     if sample.share(dates) >= 0.5:
         return "date"
     numbers = sample.fits(NUMERAL) & present & ~dates
@@ -87,10 +77,10 @@ def decide(column: Column, content: str) -> Notation:
         decimal, thousands = find_marks(column)
         return notation._replace(decimal=decimal, thousands=thousands)
     if kind == "date":
-        return notation._replace(date_order=find_order(column), zone=find_zone(column))
+        return notation._replace(date_order=times.find_order(column), zone=times.find_zone(column))
     if kind == "category":
         with suppress(UsageError):  # Dates that are only labels may stay ambiguous.
-            return notation._replace(date_order=find_order(column))
+            return notation._replace(date_order=times.find_order(column))
     return notation
 
 
@@ -116,8 +106,8 @@ def parse(column: Column, notation: Notation) -> Any:
     if notation.kind == "category":
         return read_labels(column)
     if notation.kind == "date":
-        return read_dates(column, notation, remedy)
-    return read_times(column, notation, remedy)
+        return times.read_dates(column, notation, remedy)
+    return times.read_times(column, notation, remedy)
 
 
 def decide_readings(column: Column) -> Notation:
@@ -149,7 +139,7 @@ def read_readings(
 
 def _read_column(column: Column, notation: Notation) -> np.ndarray:
     if notation.kind != "number":
-        return read_minutes(column)
+        return times.read_minutes(column)
     if column.numbers is not None and column.has_categories:
         labels = listing(sorted(set(column.texts) - {""}))
         column.note(f"the readings are the codes of its labels ({labels})")
@@ -184,7 +174,7 @@ def _read_dates(
     if table.request.is_unpaired:
         remedy = Setting("replicates", "paired")
         raise refusal("Dates are differenced within a pair; pass ", remedy, ", or write numbers")
-    moments = [read_moments(*each) for each in zip(columns, notations, strict=True)]
+    moments = [times.read_moments(*each) for each in zip(columns, notations, strict=True)]
     unit = np.timedelta64(1, "us")
     walls = gather([(wall - np.datetime64(0, "us")) / unit for wall, _ in moments])
     offsets = gather([offset / unit for _, offset in moments])

@@ -8,15 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from coat_sklearn._inputs import suspects
 from coat_sklearn._inputs.features import Feature
 from coat_sklearn._inputs.messages import Message, Parameter, Setting, quote
 from coat_sklearn._inputs.schema import Notation
-from coat_sklearn._inputs.suspects import (
-    TRACKS_FROM,
-    is_identifier_name,
-    reading_correlation,
-    words_of,
-)
 from coat_sklearn.io._cells.labels import as_labels, read_levels
 from coat_sklearn.io._cells.notation import CODES, WITH_UNITS, decide, find_content, parse
 from coat_sklearn.io._cells.numbers import are_small
@@ -210,12 +205,12 @@ def _read_as_fitted(column: Column, feature: Feature, pairs: Pairs) -> Covariate
 
 def _reason_by_name(name: str) -> str | None:
     """Say why a column of this name is no covariate, if it is none."""
-    words = words_of(name)
+    words = suspects.words_of(name)
     if _REPLICATE.fullmatch(words):
         return "a replicate counter"
     if _REMARKS.fullmatch(words):
         return "remarks"
-    return "named like an identifier" if is_identifier_name(name) else None
+    return "named like an identifier" if suspects.is_identifier_name(name) else None
 
 
 def _is_running_number(column: Column) -> bool:
@@ -245,7 +240,7 @@ def _recurring_values(column: Column, pairs: Pairs) -> pd.Series | None:
 
     Of a column that is named as an identifier, one value that recurs is enough.
     """
-    most = len(pairs) - 1 if is_identifier_name(column.name) else len(pairs) / 2
+    most = len(pairs) - 1 if suspects.is_identifier_name(column.name) else len(pairs) / 2
     if column.numbers is not None and column.native is None:
         # Numbers spare a long file the making of their text.
         values = pairs.merge(column.numbers)
@@ -278,8 +273,8 @@ def _reason_by_readings(covariate: pd.Series, pairs: Pairs) -> str | None:
             return "the difference or ratio of the two readings"
         if pairs.names[-1] is None:
             return None
-        correlation = reading_correlation(values[known], *pairs.readings[known].T)
-        if correlation >= TRACKS_FROM:
+        correlation = suspects.reading_correlation(values[known], *pairs.readings[known].T)
+        if correlation >= suspects.TRACKS_FROM:
             return f"it tracks a reading, with a rank correlation of {correlation:.2f}"
     return None
 

@@ -27,6 +27,7 @@ _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_8
 _POSIX_ZONE = re.compile(r"(?:[A-Za-z]{3,}|<.+>)([-+]?)(\d\d?)(?::(\d\d))?(?::00)?")
 _VECTORS = (r.LOGICAL, r.INTEGER, r.REAL, r.TEXT)
 _SEQUENCES = ("compact_intseq", "compact_realseq")
+_COMPACT_VECTORS = (*_SEQUENCES, "deferred_string")
 _OTHER_KINDS = {r.LIST: "a list", r.RAW: "a vector of bytes", r.COMPLEX: "a complex vector"}
 
 
@@ -77,10 +78,7 @@ class _Object:
 
     def is_vector(self) -> bool:
         plain = self.plain()
-        return plain.node.kind in _VECTORS or plain.compact_class in (
-            *_SEQUENCES,
-            "deferred_string",
-        )
+        return plain.node.kind in _VECTORS or plain.compact_class in _COMPACT_VECTORS
 
     def describe(self) -> str:
         """Say what an object is that is no vector."""
@@ -276,9 +274,8 @@ def _clock_times(column: _Object, n_rows: int) -> Cells:
         for name in ("year", "mon", "mday", "hour", "min", "sec", "isdst")
     )
     months = (12 * (year - 70) + month).astype("m8[M]")
-    days = (np.datetime64("1970-01") + months - np.datetime64("1970-01-01")) / np.timedelta64(
-        1, "D"
-    )
+    elapsed = np.datetime64("1970-01") + months - np.datetime64("1970-01-01")
+    days = elapsed / np.timedelta64(1, "D")
     seconds = ((days + day - 1) * 24 + hour) * 3600 + minute * 60 + second
     cells = date_cells(seconds, "unix", stored=seconds)
     if cells.native is not None and (zone := _zone(column)):
