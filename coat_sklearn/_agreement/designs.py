@@ -12,7 +12,7 @@ from coat_sklearn._agreement.lines import Regression, can_slope, fit_lines
 from coat_sklearn._agreement.margin import AnyMargin, within_margin
 from coat_sklearn._agreement.nonparametric import jackknife_of, left_out
 from coat_sklearn._agreement.outcome import Outcome, Replicates, Trend
-from coat_sklearn._inputs.messages import Message, Setting
+from coat_sklearn._inputs.messages import Setting, value_error
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.readings import ready_differences_error
 from coat_sklearn._inputs.rounding import merge_rounding, round_means
@@ -296,17 +296,15 @@ def design_of(data: Observations, limits: str = "normal") -> Design:
     sloped = Setting("limits", "regression")
     if data.subjects is not None and data.replicates == "unpaired":
         if limits == "regression":
-            raise ValueError(
-                Message(
-                    sloped,
-                    " follows the mean of each pair, and ",
-                    Setting("replicates", "unpaired"),
-                    " has no pairs. Use ",
-                    Setting("scale", "log"),
-                    ", or a tree with ",
-                    Setting("include_mean", True),
-                    ".",
-                )
+            raise value_error(
+                sloped,
+                " follows the mean of each pair, and ",
+                Setting("replicates", "unpaired"),
+                " has no pairs. Use ",
+                Setting("scale", "log"),
+                ", or a tree with ",
+                Setting("include_mean", True),
+                ".",
             )
         errors = data.subject_readings().rounding_errors(scale)
         assert errors is not None

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from coat_sklearn._agreement.limits import Interval
-from coat_sklearn._inputs.messages import Either, Message, Parameter
+from coat_sklearn._inputs.messages import Either, Message, Parameter, value_error
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.parameters import check_share, is_finite_number
 from coat_sklearn._inputs.readings import Readings
@@ -56,7 +56,7 @@ class Margin:
             if not (is_finite_number(value) and value > 0):
                 flag = Parameter("margin" if name == "absolute" else "margin_percent")
                 part = Either(f"Margin's {name}", flag)
-                raise ValueError(Message(part, f" must be a positive number; got {value!r}."))
+                raise value_error(part, f" must be a positive number; got {value!r}.")
             object.__setattr__(self, name, float(value))
         if self.share is not None:
             check_share("share", self.share)
@@ -113,16 +113,14 @@ def read_margin(margin: Any, scale: str) -> AnyMargin | None:
     ratios = Either(": numpy.log([0.8, 1.25])", ", or pass --margin-ratio 0.8 1.25")
     hint = Message(" On the log scale give logarithms", ratios, ".") if scale == "log" else ""
     pair = Either("a pair (low, high) with low < 0 < high", "two numbers LOW < 0 < HIGH")
-    raise ValueError(
-        Message(
-            Parameter("margin"),
-            " must be a positive number, or ",
-            pair,
-            ", on the scale of the differences",
-            Either(", or a Margin"),
-            f"; got {margin!r}.",
-            hint,
-        )
+    raise value_error(
+        Parameter("margin"),
+        " must be a positive number, or ",
+        pair,
+        ", on the scale of the differences",
+        Either(", or a Margin"),
+        f"; got {margin!r}.",
+        hint,
     )
 
 
@@ -140,14 +138,12 @@ def within_margin(data: Observations, margin: AnyMargin) -> FloatArray:
     readings = data.readings
     if isinstance(margin, Margin):
         if readings.second is None:
-            raise ValueError(
-                Message(
-                    Either("A Margin in percent", Parameter("margin_percent")),
-                    " needs the reference's readings, but there are only differences. Give both "
-                    "readings, or a plain ",
-                    Parameter("margin"),
-                    ".",
-                )
+            raise value_error(
+                Either("A Margin in percent", Parameter("margin_percent")),
+                " needs the reference's readings, but there are only differences. Give both "
+                "readings, or a plain ",
+                Parameter("margin"),
+                ".",
             )
         readings = readings._replace(comparison=readings.comparison._replace(scale="difference"))
     if data.replicates == "unpaired":

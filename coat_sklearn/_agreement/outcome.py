@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from coat_sklearn._inputs.messages import Either, Message, Setting
+from coat_sklearn._inputs.messages import Either, Setting, value_error
 from coat_sklearn._inputs.rounding import merge_rounding
 from coat_sklearn._inputs.subjects import Subjects, ranges
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
@@ -37,15 +37,13 @@ class Replicates(NamedTuple):
         """Give each difference and its subject; if unpaired, of all readings with all others."""
         counts = self.counts.prod(axis=0).astype(np.intp)
         if not self.paired and counts.sum() > _MOST_CROSS_DIFFERENCES:
-            raise ValueError(
-                Message(
-                    "With ",
-                    Setting("replicates", "unpaired"),
-                    f", this needs all {counts.sum():,} differences between a subject's readings; "
-                    f"the limit is {_MOST_CROSS_DIFFERENCES:,}. Use ",
-                    Either("CTreeTrafoAgreement", Setting("estimator", "ctreetrafo")),
-                    ".",
-                )
+            raise value_error(
+                "With ",
+                Setting("replicates", "unpaired"),
+                f", this needs all {counts.sum():,} differences between a subject's readings; "
+                f"the limit is {_MOST_CROSS_DIFFERENCES:,}. Use ",
+                Either("CTreeTrafoAgreement", Setting("estimator", "ctreetrafo")),
+                ".",
             )
         subjects = np.repeat(np.arange(len(counts)), counts)
         if self.paired:

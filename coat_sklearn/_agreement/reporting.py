@@ -5,26 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from coat_sklearn._agreement import nonparametric, verdict
 from coat_sklearn._agreement.designs import LEAST_UNITS, Design, design_of
 from coat_sklearn._agreement.estimates import Components, Estimate
 from coat_sklearn._agreement.limits import default_method, normal_quantile
 from coat_sklearn._agreement.limits import limits as normal_limits
 from coat_sklearn._agreement.lines import bands, coefficients
 from coat_sklearn._agreement.margin import AnyMargin, own_share, read_margin, same_pairs
-from coat_sklearn._agreement.nonparametric import (
-    bootstrap_intervals,
-    quantile_intervals,
-    quantile_limits,
-)
 from coat_sklearn._agreement.normality import CHECK_LEVEL, examine_normality
-from coat_sklearn._agreement.verdict import (
-    Count,
-    count_along,
-    count_rows,
-    judge_count,
-    judge_limits,
-)
-from coat_sklearn._inputs.messages import Message, Setting
+from coat_sklearn._inputs.messages import Setting, value_error
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.parameters import check_choice, check_share
 
@@ -66,7 +55,7 @@ def examine_rows(
     limits: str,
     design: Design | None = None,
     draws: tuple[int, int] = (1999, 0),
-) -> tuple[Estimate, Count | None]:
+) -> tuple[Estimate, verdict.Count | None]:
     """Give the estimate of some rows, with what they add to its intervals, and their count.
 
     Their `design` may be at hand. `draws` are the bootstrap's number of resamples, and its seed.
@@ -79,15 +68,15 @@ def examine_rows(
         differences = design.differences if estimate.is_repeated else design.outcome.differences
         subjects = design.subjects if estimate.is_repeated else None
         given[coverage] = (
-            quantile_limits(differences, coverage),
-            quantile_intervals(differences, subjects, coverage, confidence),
+            nonparametric.quantile_limits(differences, coverage),
+            nonparametric.quantile_intervals(differences, subjects, coverage, confidence),
         )
     elif method == "bootstrap":
         outcome = design_of(data.unweighted("the bootstrap")).outcome
         for level in {coverage, reporting.share}:
             given[level] = (
                 normal_limits(estimate, level),
-                bootstrap_intervals(outcome, level, confidence, *draws),
+                nonparametric.bootstrap_intervals(outcome, level, confidence, *draws),
             )
     may_widen = asked == "auto" and not given and estimate.n >= LEAST_UNITS and estimate.sd > 0
     normality = examine_normality(design).pvalue if may_widen or margin is not None else math.nan
@@ -97,21 +86,21 @@ def examine_rows(
     estimate = estimate._replace(ci_method=method, jackknife=jackknife, given=listed)
     if margin is None:
         return estimate, None
-    count = Count(margin, count_rows(data, margin, asked == "published"), normality)
-    return estimate, count_along(count, data, design, estimate, reporting.share, confidence)
+    count = verdict.Count(margin, verdict.count_rows(data, margin, asked == "published"), normality)
+    return estimate, verdict.count_along(count, data, design, estimate, reporting.share, confidence)
 
 
 def _choose_method(estimate: Estimate, data: Observations, limits: str, asked: str) -> str:
     named, setting = asked not in ("auto", "published"), Setting("ci_method", asked)
     if named and limits != "normal":
         own = Setting("limits", limits), " has intervals of its own."
-        raise ValueError(Message(setting, " is for normal limits. ", *own))
+        raise value_error(setting, " is for normal limits. ", *own)
     if estimate.is_repeated and asked in ("exact", "approximate"):
         reason = " needs independent pairs, but subjects repeat. Use 'mover' or 'bootstrap'."
-        raise ValueError(Message(setting, reason))
+        raise value_error(setting, reason)
     if limits == "quantile" and estimate.is_repeated and data.replicates == "unpaired":
         lack = Setting("limits", limits), " needs pairs, and ", Setting("replicates", "unpaired")
-        raise ValueError(Message(*lack, " has none. Use ", Setting("limits", "normal"), "."))
+        raise value_error(*lack, " has none. Use ", Setting("limits", "normal"), ".")
     if limits == "quantile":
         return "order"
     if estimate.is_sloped:
@@ -120,7 +109,7 @@ def _choose_method(estimate: Estimate, data: Observations, limits: str, asked: s
 
 
 def agreement_row(
-    estimate: Estimate, reporting: Reporting, count: Count | None = None
+    estimate: Estimate, reporting: Reporting, count: verdict.Count | None = None
 ) -> dict[str, Any]:
     """Give the table columns. Without a `count` for the margin, the limits give the verdict."""
     scale, coverage, confidence, margin = reporting[:4]
@@ -148,9 +137,9 @@ def agreement_row(
     if isinstance(margin, tuple) and method != "order":
         judged = found if share == coverage else bands(plain, centre, share, confidence)[..., 0]
     if count is not None and same_pairs(count.margin, margin):
-        return row | judge_count(plain, judged, count, share, confidence)
+        return row | verdict.judge_count(plain, judged, count, share, confidence)
     if isinstance(margin, tuple) and judged is not None:
-        return row | judge_limits(plain, judged, margin, share, confidence)
+        return row | verdict.judge_limits(plain, judged, margin, share, confidence)
     return row
 
 
