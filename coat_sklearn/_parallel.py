@@ -19,8 +19,9 @@ def run_tasks(
         parallel = Parallel(n_jobs=n_jobs, max_nbytes=None, return_as="generator")
     except ValueError:
         parallel = Parallel(n_jobs=n_jobs, max_nbytes=None)
+    results = parallel(delayed(task)() for task in tasks)
+    # Only now: forked workers would inherit the handler, and could miss their pool's SIGTERM.
     with orderly_exit():
-        results = parallel(delayed(task)() for task in tasks)
         return list(
             tqdm(results, total=len(tasks), unit="batch", disable=not progress, delay=delay)
         )

@@ -2,7 +2,9 @@ import os
 import signal
 import subprocess
 import sys
+from functools import partial
 
+import joblib
 import pytest
 
 from coat_sklearn._parallel import run_tasks
@@ -37,3 +39,8 @@ def test_a_programs_handler_is_kept(handler):
     [during] = run_tasks([lambda: signal.getsignal(signal.SIGTERM)], None, False)
     assert signal.signal(signal.SIGTERM, before) is handler
     assert (during is handler) == (handler is print)
+
+
+def test_forked_workers_can_be_terminated():
+    with joblib.parallel_config(backend="multiprocessing"):
+        assert run_tasks([partial(signal.getsignal, signal.SIGTERM)], 2, False) == [signal.SIG_DFL]
