@@ -107,10 +107,19 @@ class Whole:
             opposite = AGREES if verdict == DISAGREES else DISAGREES
             if len(each) > 1 and opposite in map(verdict_of, each):
                 return DEVICES_DIFFER
+            # One device's pairs must not speak for another that has rows here, but no pair.
+            if verdict == AGREES and len(each) < self._n_devices(part):
+                return DEVICES_DIFFER
         pooled = {verdict_of(rows, widening) for rows in part.pooled}
         if len(pooled) > 1 or (pooled and verdict not in (*pooled, INCONCLUSIVE)):
             return MIXED
         return None
+
+    def _n_devices(self, part: Part) -> int:
+        attempts = self.data.attempts
+        if attempts is None or attempts.devices is None or part.inputs is None:
+            return 0
+        return len(np.unique(attempts.devices[part.inputs]))
 
     def among(self, n_parts: int) -> "Whole":
         """Raise the confidence, so that one verdict of so many can stand for them all."""

@@ -20,6 +20,7 @@ from coat_sklearn._fitted.refitting import Refit
 from coat_sklearn._inputs.columns import plain_label
 from coat_sklearn._inputs.messages import Either, Message, Rows, Setting, in_words, listing, quote
 from coat_sklearn._inputs.observations import Attempts, Observations
+from coat_sklearn._inputs.schema import STACKED_NAMES
 from coat_sklearn._inputs.suspects import TRACKS_FROM, reading_correlation
 from coat_sklearn._results.checks import LEAST_FOR_QUANTILES
 from coat_sklearn._results.formatting import format_count, format_digits, format_share
@@ -243,7 +244,8 @@ def _codes(data: Observations, codes: list[Code], effect: str) -> Message:
     units = "rows" if data.replicates == "unpaired" else "pairs"
     for method, value, rows in codes[:_MOST_NAMED]:
         name, text = data.readings.comparison[method], f"{value:.10g}"
-        found.append(f"{quote(name)} is {text} in {len(rows)} {units}")
+        which = "A device's reading" if name in STACKED_NAMES and not method else quote(name)
+        found.append(f"{which} is {text} in {len(rows)} {units}")
         settings.append(f"{name}={text}")
         texts.append(text)
     values = in_words(list(dict.fromkeys(texts)), "or")

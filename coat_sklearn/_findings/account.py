@@ -28,6 +28,7 @@ def with_omitted_rows(data: Observations, study: Study, counted: Any) -> Observa
         study.inputs.y.to_numpy(float).reshape(len(study.inputs.y), -1),
         study.inputs.subject,
     )
+    device = study.inputs.device
     more, weights, subjects = len(y) - data.n_rows, attempts.weights, attempts.subjects
     if subjects is not None:
         padded = np.pad(subjects, (0, more), constant_values=-1)
@@ -38,6 +39,9 @@ def with_omitted_rows(data: Observations, study: Study, counted: Any) -> Observa
         failed=np.isnan(y[:, 0]),
         weights=None if weights is None else np.pad(weights, (0, more), constant_values=1),
         subjects=subjects,
+        devices=device.cat.codes.to_numpy(np.intp)
+        if study.methods[1:] and device is not None
+        else None,
     )
     return data._replace(readings=readings, attempts=attempts)
 

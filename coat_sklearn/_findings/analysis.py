@@ -15,7 +15,7 @@ from coat_sklearn._agreement.verdict import DISAGREES
 from coat_sklearn._analyses.bands import as_written
 from coat_sklearn._analyses.group_result import BlandAltmanTestResult
 from coat_sklearn._analyses.group_test import compare_groups, read_grouped, read_groups
-from coat_sklearn._analyses.partition import Partition, Row, Whole, parts_of
+from coat_sklearn._analyses.partition import Part, Partition, Row, Whole, judge_parts, parts_of
 from coat_sklearn._analyses.plain import PLAIN_LIMITS, analyse_rows
 from coat_sklearn._analyses.plain_result import BlandAltmanResult
 from coat_sklearn._analyses.strata import divide, stratify
@@ -57,12 +57,14 @@ from coat_sklearn._inputs.observations import (
     can_repeat,
     read_observations,
 )
+from coat_sklearn._inputs.schema import METHOD
 from coat_sklearn._results.checks import Check
 from coat_sklearn._results.notes import without
 from coat_sklearn._results.table import ALL, SubgroupTable
 from coat_sklearn._tree.rules import path_rules
 from coat_sklearn._tree.tables import node_row, tree_notes
 from coat_sklearn._tree.tree import Tree
+from coat_sklearn._typing import IntArray
 from coat_sklearn.io import Study
 from coat_sklearn.strategies._resampling import read_permutations
 
@@ -306,7 +308,7 @@ def _nodes(whole: Whole, placed: PlacedRows, tree: Tree) -> dict[str, Partition]
     return partitions
 
 
-def _subgroups(table: SubgroupTable, parts: Sequence[Any], rules: list[str]) -> Partition:
+def _subgroups(table: SubgroupTable, parts: Sequence[Part], rules: list[str]) -> Partition:
     verdicts = table.get("agreement", [None] * len(table))
     failing = [rule for rule, verdict in zip(rules, verdicts, strict=True) if verdict == DISAGREES]
     return Partition(table, parts, rules, rules, failing)
@@ -335,6 +337,34 @@ def confirmation_of(study: Study, placed: PlacedRows, reporting: Reporting) -> A
     partitions = {"subgroup": _subgroups(table, parts, names)}
     analysis = _completed(study, whole, {}, partitions, found, Options(), None)
     return replace(analysis, test=table.test, warnings=raised)
+
+
+def _of_devices(
+    whole: Whole, codes: IntArray, methods: Sequence[Any], partitions: dict[str, Partition]
+) -> dict[str, Partition]:
+    """Give each device its row, and a "cell" in each stratum or group: pooling hides failures."""
+    devices, names = parts_of(whole.data, codes, len(methods)), list(map(str, methods))
+    conditions = [f"{METHOD} = {name}" for name in names]
+    table = whole.table(devices, pd.Index(methods, name=METHOD))
+    found = {"device": Partition(table, devices, names, conditions)}
+    parted, cells = partitions.get("stratum") or partitions.get("group"), {}
+    for condition, part in zip(parted.conditions, parted.parts, strict=True) if parted else ():
+        if part.inputs is None or condition in (*conditions, *(parted.aside if parted else ())):
+            continue
+        of_pairs, of_inputs = codes[whole.data.positions[part.rows]], codes[part.inputs]
+        for code in np.unique(of_inputs):
+            cell = Part(part.rows[of_pairs == code], part.inputs[of_inputs == code])
+            cells[names[code], f"{conditions[code]} and {condition}"] = cell
+    if cells:
+        index, parts = (
+            pd.MultiIndex.from_tuples(cells, names=[METHOD, "cell"]),
+            list(cells.values()),
+        )
+        labels = [label for _, label in cells]
+        table = whole.table(parts, index, labels)
+        failing = [label for _, label in judge_parts(whole, parts, table)[1]]
+        found["cell"] = Partition(table, parts, labels, labels, failing)
+    return found
 
 
 def _whole(
@@ -367,12 +397,8 @@ def _completed(
         table = whole.table([part], pd.Index([0], name="node"), [None])
         table.attrs["notes"] = overall.notes if overall else table.attrs["notes"]
         partitions = {"all": Partition(table, [part], [ALL], [ALL]), **partitions}
-    if whole.devices is not None and study is not None and study.inputs.device is not None:
-        device = study.inputs.device.iloc[: data.n_inputs].cat
-        parts = parts_of(data, device.codes.to_numpy(np.intp), len(device.categories))
-        table, names = whole.table(parts, device.categories.rename("method")), device.categories
-        conditions = [f"method = {name}" for name in names]
-        partitions["device"] = Partition(table, parts, list(map(str, names)), conditions)
+    if study is not None and data.attempts is not None and data.attempts.devices is not None:
+        partitions |= _of_devices(whole, data.attempts.devices, study.methods, partitions)
     return Analysis(
         study=study,
         whole=whole,

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from coat_sklearn._agreement.verdict import (
     AGREES,
@@ -32,6 +31,8 @@ from coat_sklearn._results.formatting import (
     format_pvalue,
     format_range,
     format_share,
+    number_format,
+    ratio_format,
 )
 from coat_sklearn._results.notes import kind_of, margin_text, unit_of_differences
 from coat_sklearn._results.table import formats_of
@@ -56,15 +57,14 @@ def answer(analysis: Analysis) -> str:
 
 def outcome_line(analysis: Analysis) -> str:
     """Give one of several outcomes its line."""
-    row, said = analysis.row, []
-    if "agreement" in row:
-        found = _shortfall(analysis)
-        said.append(row["agreement"])
-        if row["agreement"] == AGREES and found:
-            said[0] += f" overall, but {'not' if found.rank == 0 else 'not shown'} for all"
-        said.append(f"{_rounded([row['within_margin']], analysis)[0]} within {_margin(analysis)}")
+    row, said, found = analysis.row, [], _shortfall(analysis)
+    but = f" overall, but {'not' if found.rank == 0 else 'not shown'} for all" if found else ""
     if "device" in analysis.partitions:
-        said.append(f"{len(analysis.partitions['device'].table)} devices pooled")
+        said = _device_verdicts(analysis) or [f"{len(analysis.partitions['device'].table)} devices"]
+        return f"{analysis.outcome}: {'; '.join([said[0] + but, *said[1:]])}."
+    if "agreement" in row:
+        said.append(row["agreement"] + (but if row["agreement"] == AGREES else ""))
+        said.append(f"{_rounded([row['within_margin']], analysis)[0]} within {_margin(analysis)}")
     what = "ratio" if analysis.reporting.scale == "log" else "bias"
     said.append(f"{what} {_signed(row, analysis)}, limits {_limits(row, analysis)}")
     return f"{analysis.outcome}: {'; '.join(said)}."
@@ -97,7 +97,7 @@ def _of_the_whole(analysis: Analysis) -> list[str]:
         INCONCLUSIVE: f"It is inconclusive whether {m1} agrees with {m2}",
     }[row["agreement"]]
     if row["verdict_basis"] in (MIXED, DEVICES_DIFFER):
-        verdict = f"There is no one answer to whether {m1} agrees with {m2}"
+        verdict = f"Whether {m1} agrees with {m2} depends on the group"
     count = f"{share} of pairs are within {margin} ({low} to {high})"
     said = [f"{verdict}: {count}, and {_required(analysis)}."]
     if row["agreement"] == AGREES and (found := _shortfall(analysis)):
@@ -110,24 +110,28 @@ def _of_the_whole(analysis: Analysis) -> list[str]:
     return [*said, f"It reads {_bias(row, analysis)} on average, with {level}limits of {limits}."]
 
 
+def _device_verdicts(analysis: Analysis) -> list[str]:
+    devices, clauses = analysis.partitions["device"], []
+    verdicts = dict(zip(devices.labels, devices.table.get("agreement", ()), strict=False))
+    for verdict, one, many in (
+        (AGREES, "agrees", "agree"),
+        (DISAGREES, "does not agree", "do not agree"),
+        (INCONCLUSIVE, "is not shown to agree", "are not shown to agree"),
+    ):
+        if names := [name for name in verdicts if verdicts[name] == verdict]:
+            clauses.append(f"{in_words(names)} {one if len(names) == 1 else many}")
+    return clauses
+
+
 def _of_devices(analysis: Analysis) -> list[str]:
     devices, m2 = analysis.partitions["device"], analysis.methods[1]
     rows = dict(zip(devices.labels, devices.table.to_dict("records"), strict=True))
     known = [name for name, row in rows.items() if not math.isnan(row["bias"])]
     said = []
-    if "agreement" in analysis.row:
-        clauses = []
-        for verdict, one, many in (
-            (AGREES, "agrees", "agree"),
-            (DISAGREES, "does not agree", "do not agree"),
-            (INCONCLUSIVE, "is not shown to agree", "are not shown to agree"),
-        ):
-            if names := [name for name, row in rows.items() if row["agreement"] == verdict]:
-                clauses.append(f"{in_words(names)} {one if len(names) == 1 else many}")
+    if clauses := _device_verdicts(analysis):
         clauses[0] += f" with {m2}"
-        if all(row["agreement"] == AGREES for row in rows.values()):
-            found = _shortfall(analysis)
-            clauses[0] += f" overall, but {found.clause}" if found else ""
+        if found := _shortfall(analysis):
+            clauses[0] += f" overall, but {found.clause}"
         by_share = sorted(rows, key=lambda name: rows[name]["within_margin"])
         worst, best = by_share[0], by_share[-1]
         low, high = _rounded([rows[name]["within_margin"] for name in (worst, best)], analysis)
@@ -149,10 +153,17 @@ def _shortfall(analysis: Analysis, kinds: Sequence[str] = _PARTS) -> Shortfall |
     """Find the gravest lack of agreement in any subgroup, stratum or group."""
     if analysis.reporting.margin is None:
         return None
+    parts = {kind: analysis.partitions.get(kind) for kind in kinds}
+    if (devices := analysis.partitions.get("device")) is not None:
+        # Only a device that agrees can have an exception, and only its own pairs can show one.
+        agrees = dict(zip(devices.labels, devices.table["agreement"] == AGREES, strict=True))
+        parts = {"subgroup": parts.get("subgroup") if all(agrees.values()) else None}
+        if "stratum" in kinds and (cells := analysis.partitions.get("cell")) is not None:
+            aside = [cell for device, cell in cells.table.index if not agrees[device]]
+            parts["stratum"] = cells._replace(aside=aside, failing=set(cells.failing) - set(aside))
+    share = analysis.reporting.share
     found = [
-        shortfall(each.judged(), each.failing, analysis.reporting.share, kind)
-        for kind in kinds
-        if (each := analysis.partitions.get(kind))
+        shortfall(each.judged(), each.failing, share, kind) for kind, each in parts.items() if each
     ]
     return min(filter(None, found), key=lambda each: each.rank, default=None)
 
@@ -167,7 +178,8 @@ def _extent(analysis: Analysis) -> str:
         if (each := analysis.partitions.get(kind)) is not None:
             names = each.table.index.unique(0) if kind == "stratum" else [each.table.index.name]
             pairs = " that has pairs" if each.aside else ""
-            return f" overall and in every {kind} of {some(list(map(str, names)))}{pairs}"
+            overall = "" if _n_ungrouped(analysis) else " overall and"
+            return f"{overall} in every {kind} of {some(list(map(str, names)))}{pairs}"
     return ""
 
 
@@ -216,15 +228,15 @@ def _of_the_splits(analysis: Analysis, grown: Grown, subgroups: Partition) -> st
 def _without_a_split(analysis: Analysis, grown: Grown) -> list[str]:
     tree, root, rules = grown.tree, grown.tree.nodes[0], grown.placed.fit.growth.rules
     strata, what, pvalue = analysis.strata, _target(grown), format_pvalue(root.pvalue_adjusted)
-    known = [METHOD] if "device" in analysis.partitions else []
-    if strata is not None and (gaps := strata.gap_sentences(known)):
-        return gaps
-    mixed = dict.fromkeys(tree.features[each.feature].name for each in grown.placed.mixtures)
-    if names := [name for name in mixed if name not in known]:
-        return [f"{what.capitalize()} is not the same for all levels of {some(names)}."]
     if tree.margin is not None and root.counted and root.counted.share.value in (0, 1):
         which = "No pair misses" if root.counted.share.value else "Every pair misses"
         return [f"{which} the margin, so no subgroup fails more often than another."]
+    known = [METHOD] if "device" in analysis.partitions else []
+    if strata is not None and (gaps := strata.gap_sentences(known)):
+        return [f"{gaps[0]} That pools the devices."] if known else gaps
+    mixed = dict.fromkeys(tree.features[each.feature].name for each in grown.placed.mixtures)
+    if names := [name for name in mixed if name not in known]:
+        return [f"{what.capitalize()} is not the same for all levels of {some(names)}."]
     if lacks_subjects(tree):
         return [f"The {root.estimate.n:.0f} subjects are too few to look for subgroups."]
     if not root.tests:
@@ -257,7 +269,10 @@ def _of_the_test(analysis: Analysis, parts: Partition) -> list[str]:
         return [f"There is no evidence that agreement differs between the {which} ({pvalue})."]
     if _are_devices(analysis, [parts.table.index.name]):
         return [f"The devices differ in {test.differences} ({pvalue})."]
-    return [f"The {which} differ in {test.differences} ({pvalue}): {_extremes(analysis, parts)}."]
+    differ = f"{which} differ in {test.differences} ({pvalue})"
+    if (cells := analysis.partitions.get("cell")) is not None:
+        return [f"With the devices pooled, the {differ}; by device, {_extremes(analysis, cells)}."]
+    return [f"The {differ}: {_extremes(analysis, parts, test.differences == 'bias')}."]
 
 
 def _target(grown: Grown) -> str:
@@ -266,23 +281,26 @@ def _target(grown: Grown) -> str:
     return _TARGETS[grown.placed.fit.growth.target]
 
 
-def _extremes(analysis: Analysis, parts: Partition) -> str:
-    """Describe the worst part and the best: by their shares if those differ, else by limits."""
+def _extremes(analysis: Analysis, parts: Partition, by_bias: bool = False) -> str:
+    """Describe the two ends: by their shares if those differ, else by their limits or bias."""
     table = parts.table.reset_index(drop=True).dropna(subset="bias")
     ranks, by_share = table[["loa_lower", "loa_upper"]].abs().max(axis=1), False
     if "within_margin" in table and np.ptp(table["within_margin"]) >= _LEAST_CONTRAST:
         ranks, by_share = -table["within_margin"], True
+    elif by_bias:
+        ranks = table["bias"]
     said: list[str] = []
     for at in dict.fromkeys([ranks.idxmax(), ranks.index[::-1][ranks[::-1].argmin()]]):
         row, condition = table.loc[at].to_dict(), parts.conditions[at]
-        number = _limits(row, analysis)
+        number = (_signed if by_bias else _limits)(row, analysis)
         if by_share:
             number = _rounded([row["within_margin"]], analysis)[0] + " are within" * (not said)
         place = _spoken(condition)
         if len(condition.split()) > _LONGEST_RULE and parts is analysis.partitions.get("subgroup"):
             place = f"in subgroup {parts.table.index[at]}"
         said.append(f"{number} {place}")
-    return "the limits are " * (not by_share) + ", and ".join(said)
+    start = "it is " if by_bias else "the limits are "
+    return ("" if by_share else start) + ", and ".join(said)
 
 
 def _spoken(condition: str) -> str:
@@ -299,14 +317,28 @@ def _spoken(condition: str) -> str:
 
 
 def _unread(analysis: Analysis) -> list[str]:
-    parts = {kind: analysis.partitions[kind] for kind in _PARTS[1:] if kind in analysis.partitions}
-    return [said for kind, each in parts.items() for said in without_pairs(each.judged(), kind)]
+    for kind, noun in ("stratum", "stratum"), ("group", "group"), ("cell", "stratum"):
+        if (each := analysis.partitions.get(kind)) and (said := without_pairs(each.judged(), noun)):
+            return said
+    return []
+
+
+def _n_ungrouped(analysis: Analysis) -> int:
+    """Count the pairs that are left out for a missing group."""
+    study = analysis.study
+    if study is None or "group" not in analysis.partitions:
+        return 0
+    return analysis.data.n_omitted + study.n_omitted - (len(study.inputs.y) - len(study.y))
 
 
 def _missed(analysis: Analysis) -> list[str]:
     """Name the parts without any pair or, if a caution concerns it, the rate of no reading."""
     found, row = _shortfall(analysis), analysis.row
-    if found and found.rank == 1 and row["agreement"] == AGREES:
+    if (
+        found
+        and found.rank == 1
+        and (row["agreement"] == AGREES or "device" in analysis.partitions)
+    ):
         return []
     if said := _unread(analysis):
         return said
@@ -329,7 +361,12 @@ def _how_sure(analysis: Analysis) -> list[str]:
     row, grown, said = analysis.row, analysis.grown, list[str]()
     is_settled = row.get("agreement") in (AGREES, DISAGREES) and "device" not in analysis.partitions
     if is_settled and row["verdict_basis"] in (BY_LIMITS, BY_BOUND) and "bias_slope" not in row:
-        said.append("The count alone would leave the verdict open; the limits settle it.")
+        said.append("The verdict rests on the limits, since a count would need more data.")
+    if n := _n_ungrouped(analysis):
+        name = analysis.partitions["group"].table.index.name
+        said.append(
+            f"That leaves out {n} {'pair' if n == 1 else 'pairs'} without a value of {name}."
+        )
     if _has_caution(analysis, "outlier"):
         said.append("Some far readings sway these results.")
     if "same rows" in map(kind_of, analysis.warnings):
@@ -374,7 +411,15 @@ def _unit(analysis: Analysis) -> str:
 
 
 def _writer(row: Row, analysis: Analysis) -> Callable[[float], str]:
-    return formats_of(pd.DataFrame([row]), analysis.reporting.scale == "log")[0]
+    """Give a row the digits that its table gives it."""
+    is_log, tables = (
+        analysis.reporting.scale == "log",
+        [p.table for p in analysis.partitions.values()],
+    )
+    if analysis.overall and len(tables) == 1 and analysis.grown is None:
+        return ratio_format([row["bias"]], [row["sd"]]) if is_log else number_format([row["sd"]])
+    table = next(each for each in tables if row["bias"] in each["bias"].to_numpy())
+    return formats_of(table, is_log)[(table["bias"] == row["bias"]).argmax()]
 
 
 def _on_scale(row: Row, name: str, analysis: Analysis) -> float:

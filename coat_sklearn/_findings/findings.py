@@ -128,9 +128,9 @@ class Findings:
         -------
         DataFrame
             A row for the whole study, and for each subgroup, group, device and stratum. After
-            ``outcome, kind, label, unit`` come the sizes, each method's mean and SD, the bias and
-            the limits, the share within the margin, the verdict, the rate of no reading, and the
-            columns of `agreement_measures`. What a row does not have is NaN.
+            ``outcome, kind, label, unit, scale`` come the sizes, each method's mean and SD,
+            the bias and the limits, the share within the margin, the verdict, the rate of no
+            reading, and the columns of `agreement_measures`. What a row does not have is NaN.
         """
         return table_of(self.analyses)
 

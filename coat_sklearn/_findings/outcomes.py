@@ -29,7 +29,19 @@ from coat_sklearn.plot._study import study_figure
 _KINDS = ("subgroup", "group", "device", "stratum")
 _QUANTITIES = [name + end for name in ("bias", "loa_lower", "loa_upper") for end in ENDS]
 _COLUMNS = [
-    *("outcome", "kind", "label", "unit", "n", "n_pairs", "mean_m1", "sd_m1", "mean_m2", "sd_m2"),
+    *(
+        "outcome",
+        "kind",
+        "label",
+        "unit",
+        "scale",
+        "n",
+        "n_pairs",
+        "mean_m1",
+        "sd_m1",
+        "mean_m2",
+        "sd_m2",
+    ),
     *(*_QUANTITIES[:3], "sd", *_QUANTITIES[3:], *SHARE_COLUMNS, "agreement", *NO_READING_COLUMNS),
     *(name + end for name in MEASURES for end in ENDS),
 ]
@@ -48,6 +60,7 @@ def table_of(analyses: Sequence[Analysis]) -> pd.DataFrame:
         for kind, label, part, row in parts:
             outcome, unit = analysis.outcome or comparison.direction, analysis.reporting.unit
             names = {"outcome": outcome, "kind": kind, "label": label, "unit": unit}
+            names["scale"] = comparison.scale
             more = method_columns(whole, part) | measured(whole, part, 0)
             rows.append({"n_pairs": row["n"]} | row | more | names)
     table = pd.DataFrame(rows).drop(
@@ -69,9 +82,9 @@ def joint_verdict(analyses: Sequence[Analysis]) -> tuple[str | None, str]:
     verdict, failing = verdict_over([each.row for each in judged], strictly)
     start = f"Over the {len(judged)} outcomes{' with a margin' * (len(judged) < len(analyses))}"
     if len(judged) == 1:
-        return verdict, ""
+        return verdict, "The others have no margin, and so no verdict." * (len(analyses) > 1)
     if verdict == AGREES:
-        return verdict, f"{start}, the methods agree: they do in each, as a whole."
+        return verdict, f"{start}, the methods agree."
     if verdict == DISAGREES:
         names = in_words([judged[i].outcome for i in failing])
         return verdict, f"{start}, the methods do not agree, for {names}."

@@ -242,10 +242,15 @@ def _devices(analysis: Analysis) -> Section:
     devices = analysis.partitions["device"]
     rows = zip(records(devices.table, "method"), devices.conditions, strict=True)
     record = {"devices": [row | {"rule": rule} for row, rule in rows]}
+    if (cells := analysis.partitions.get("cell")) is not None:
+        record["device_cells"] = cells.table.reset_index().to_dict("records")
     main = analysis.partitions.get("group") or analysis.partitions.get("subgroup")
     if main is not None and list(main.conditions) == list(devices.conditions):
         return Section("", (), record)
     blocks = readable_blocks(devices.table, analysis.data.readings.comparison, GENERAL)
+    # The SD's formula takes the devices' biases for noise that averages out within a subject.
+    if analysis.row["sd"] > 1.05 * np.std(analysis.data.differences, ddof=1):
+        blocks.append(["Limits that pool these devices are too wide; report each device's own."])
     return Section("Each device", blocks, record)
 
 
@@ -281,7 +286,7 @@ def _strata(analysis: Analysis, full: bool) -> Section:
 
 def _no_reading(analysis: Analysis, full: bool) -> Section:
     rows = {ALL: analysis.row}
-    for kind in "device", "group", "stratum":
+    for kind in "device", "group", "stratum", *(["cell"] if full else []):
         if (parts := analysis.partitions.get(kind)) is not None:
             rows |= dict(zip(parts.conditions, parts.table.to_dict("records"), strict=True))
     table = pd.DataFrame.from_dict(rows, orient="index").filter(NO_READING_COLUMNS)

@@ -66,7 +66,7 @@ class Options(NamedTuple):
 class Asked(NamedTuple):
     """A study, and what to do with it: grow a `model`, or run a `test` of groups, or neither.
 
-    `idle` has the sentence on any settings that have no effect.
+    `idle` has the sentences on settings that have no effect, or hardly the one that was meant.
     """
 
     study: Study
@@ -112,9 +112,24 @@ def read_keywords(data: Any, keywords: Keywords) -> Asked:
         remedy = Message("name some with ", Parameter("covariates"))
         raise refusal(Parameter("cuts"), " divides covariates, and there is none; ", remedy)
     idle = [name for name in idle if given.get(name, False) is not False and given[name] != []]
-    return Asked(
-        study, reporting, limits, replicates, cuts, options, model, test, no_effect(idle, why)
-    )
+    if "model" in idle:
+        why += " (the model's scale, limits and margin still hold)"
+    said = no_effect(idle, why) + _log_margin(reporting)
+    return Asked(study, reporting, limits, replicates, cuts, options, model, test, said)
+
+
+def _log_margin(reporting: Reporting) -> list[str]:
+    """Catch a margin that was meant in the readings' unit: in logarithms, all would agree."""
+    margin = reporting.margin
+    if (
+        reporting.scale != "log"
+        or not isinstance(margin, tuple)
+        or margin[1] <= math.log(10) + 1e-9
+    ):
+        return []
+    said = Message("On the log scale, ", Parameter("margin"), f" {margin[1]:g} allows more than ")
+    remedy = Parameter("margin_percent"), " or ", Parameter("margin_ratio")
+    return [Note.of("idle", said, "tenfold readings. Unless you mean that, use ", *remedy, ".")]
 
 
 def no_effect(names: Collection[str], why: str) -> list[str]:

@@ -436,7 +436,10 @@ def confirmation_table(placed: PlacedRows, whole: Whole) -> SubgroupTable:
     table.insert(0, "rule", pd.Series(rule_column(tree)))
     table["note"] = np.where(table["n"] < LEAST_UNITS, "too few new rows", "")
     notes = table.attrs["notes"]
-    notes.append("Estimated on held-out rows: the intervals hold if fit saw none of these rows.")
+    if placed.is_data_of_fit():
+        warnings.warn(_SAME_DATA, stacklevel=3)
+    else:
+        notes.append("Estimated on held-out rows: the intervals hold if fit saw none of them.")
     if placed.data.n_omitted:
         notes.append(f"Incomplete rows omitted: {placed.data.n_omitted}.")
     tested = index[table["n"] >= LEAST_UNITS]
@@ -445,6 +448,4 @@ def confirmation_table(placed: PlacedRows, whole: Whole) -> SubgroupTable:
     else:
         parts = list(map(placed.part, tested))
         table.test = compare_groups(whole, parts, tested, misses_of=tree.margin)
-    if placed.is_data_of_fit():
-        warnings.warn(_SAME_DATA, stacklevel=3)
     return table

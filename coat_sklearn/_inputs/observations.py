@@ -68,7 +68,7 @@ class Conventions(NamedTuple):
 class Attempts(NamedTuple):
     """Which input rows were `tried`, having a reading of M2, and which `failed`, lacking M1's.
 
-    They `are_known` only of paired readings. `subjects` has each input row's number.
+    They `are_known` only of paired readings. `subjects` and `devices` number each row's.
     """
 
     tried: BoolArray
@@ -76,6 +76,7 @@ class Attempts(NamedTuple):
     weights: FloatArray | None
     subjects: IntArray | None
     are_known: bool
+    devices: IntArray | None = None
 
     @classmethod
     def of(cls, readings: Readings, weights: Any, subjects: Any, replicates: str) -> "Attempts":

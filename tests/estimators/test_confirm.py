@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,9 +5,6 @@ import pytest
 from coat_sklearn import CTreeTrafoAgreement, bland_altman_test
 from coat_sklearn._results.table import NO_READING_COLUMNS
 from coat_sklearn.datasets import make_activity_study
-from tests.helpers import confirms_own_rows
-
-pytestmark = confirms_own_rows
 
 TREE = CTreeTrafoAgreement().fit(*make_activity_study(random_state=0)[:2])
 X, Y, _ = make_activity_study(random_state=1)
@@ -17,11 +12,10 @@ LEAVES = TREE.apply(X)
 
 
 def test_the_rows_of_the_fit_confirm_nothing():
+    own_X, own_y, _ = make_activity_study(random_state=0)
     with pytest.warns(UserWarning, match="confirm nothing"):
-        TREE.confirm(X[::-1], Y[::-1])
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        TREE.confirm(X[1:], Y[1:])
+        table = TREE.confirm(own_X[::-1], own_y[::-1])
+    assert "held-out" not in repr(table)
 
 
 def test_it_is_the_group_test_on_the_new_rows():

@@ -84,3 +84,26 @@ def test_a_long_file_counts_pairs():
     text = repr(analyse(wide.reset_index().melt("index"), m1="a", m2="b", covariates=[], **long))
     assert "400 used (as 200 pairs)" in text
     assert "is 0 in 10 pairs" in text
+
+
+def test_a_good_device_does_not_cover_for_one_that_fails_at_a_site():
+    frame = sites(a=(900, 0), b=(200, 50)).assign(ref=0.0, good=lambda f: np.sign(f["d"]))
+    common = {"m2": "ref", "group": "site", "margin": Margin(5, share=0.85)}
+    findings = analyse(frame, **common, outcomes={"x": {"m1": ["d", "good"]}, "y": {"m1": "good"}})
+    assert findings.answer.startswith("x: d and good agree overall, but not for all.")
+    own = findings.outcomes["x"].answer
+    assert "but not where method = d and site = b (150 of 200 pairs within)" in own
+
+
+def test_pairs_without_a_group_are_counted_in_the_answer():
+    frame = sites(a=(100, 0), b=(100, 0), c=(50, 50)).replace({"site": {"c": None}})
+    answer = analyse(frame, difference="d", group="site", margin=5).answer
+    assert "overall" not in answer
+    assert "leaves out 50 pairs without a value of site" in answer
+
+
+def test_a_margin_in_units_on_the_log_scale_is_questioned():
+    frame = sites(a=(100, 0)).assign(ref=100, new=lambda f: 100 + f["d"])
+    with pytest.warns(UserWarning, match="tenfold.*margin_ratio"):
+        findings = analyse(frame, m1="new", m2="ref", covariates=[], margin=10, scale="log")
+    assert "CAUTION: On the log scale" in repr(findings)

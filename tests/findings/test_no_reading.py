@@ -149,3 +149,13 @@ def test_the_watches_have_the_reference_values(device, failed):
         assert rows["n_attempts"].tolist() == [295, 228]
         assert (rows["no_reading"] * rows["n_attempts"]).tolist() == pytest.approx(failed)
     assert "no_reading" in kinds(findings)
+
+
+@pytest.mark.parametrize("parted", [{"covariates": ["skin"]}, {"group": "skin"}])
+@pytest.mark.parametrize("subject", [None, "who"])
+def test_a_second_device_does_not_hide_the_level_that_one_cannot_read(parted, subject):
+    frame = skins(300).assign(ring=skins(0)["new"], who=np.arange(900) % 90)
+    findings = analyse(frame, m1=["new", "ring"], m2="ref", margin=10, subject=subject, **parted)
+    assert "but that is inconclusive where method = new and skin = dark" in findings.answer
+    dark = findings.to_frame().query("label in ('dark', 'skin = dark')")
+    assert dark["verdict_basis"].tolist() == ["devices differ"]
