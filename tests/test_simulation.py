@@ -12,8 +12,7 @@ from sklearn.preprocessing import StandardScaler
 
 from coat_sklearn import CTreeBaseline, CTreeTrafoAgreement, MOBAgreement, RankScanAgreement
 from coat_sklearn.datasets import make_scenario
-from coat_sklearn.simulation import run_study
-from coat_sklearn.simulation._study import Cell
+from coat_sklearn.simulation import Cell, run_study
 
 
 def study(**options):

@@ -74,10 +74,8 @@ def leaf_errors(refit: Refit, tree: Tree) -> list[list[float]]:
     """
     leaves, found = refit.leaves(tree), []
     for leaf in tree.leaves:
-        own, truth = (
-            tree.nodes[leaf].estimate,
-            refit.design.take(np.flatnonzero(leaves == leaf)).point_estimate(),
-        )
+        own = tree.nodes[leaf].estimate
+        truth = refit.design.take(np.flatnonzero(leaves == leaf)).point_estimate()
         bias_se, dfs, true = own.bias_se, (own.n - 1, sd_df(own)), truth[1:3]
         if own.lines is not None and own.is_sloped:
             centre = np.full(1, own.lines.centre)

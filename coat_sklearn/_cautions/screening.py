@@ -17,10 +17,9 @@ from coat_sklearn._fitted.refitting import Refit
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.readings import Readings
 from coat_sklearn._inputs.subjects import Subjects
-from coat_sklearn._tree.gains import prune
 from coat_sklearn._tree.grower import grow
 from coat_sklearn._tree.samples import Growth, root_sample
-from coat_sklearn._tree.tree import Tree
+from coat_sklearn._tree.tree import Tree, prune
 from coat_sklearn._typing import BoolArray, FloatArray, IntArray
 from coat_sklearn.strategies import FluctuationStrategy, GrowthRules
 from coat_sklearn.strategies._statistics.scores import slices_of_the_normal

@@ -33,11 +33,10 @@ from coat_sklearn._inputs.parameters import check_choice, check_flag, check_shar
 from coat_sklearn._results.table import SubgroupTable
 from coat_sklearn._storage.schema import attached_schema, check_true_zero
 from coat_sklearn._storage.state import StoredFit, read_pickle_state, write_json, write_pickle_state
-from coat_sklearn._tree.gains import importances
 from coat_sklearn._tree.rules import rule_column, with_two_values
 from coat_sklearn._tree.samples import TOO_FEW_SUBJECTS
 from coat_sklearn._tree.tables import summary_table, tests_table, too_few_subjects, tree_text
-from coat_sklearn._tree.tree import Tree
+from coat_sklearn._tree.tree import Tree, importances
 from coat_sklearn._typing import FloatArray, IntArray
 from coat_sklearn.strategies import SplitStrategy
 

@@ -36,8 +36,8 @@ from coat_sklearn._results.formatting import (
 )
 from coat_sklearn._results.notes import kind_of, margin_text, unit_of_differences
 from coat_sklearn._results.table import formats_of
-from coat_sklearn._tree.gains import importances
 from coat_sklearn._tree.tables import lacks_subjects
+from coat_sklearn._tree.tree import importances
 
 _TARGETS = {"both": "agreement", "bias": "the bias", "spread": "the spread"}
 DEPENDENT = "The rows are not independent, so what follows is less sure than it seems."

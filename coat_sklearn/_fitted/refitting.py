@@ -9,10 +9,9 @@ from coat_sklearn._fitted.fit import TreeSettings
 from coat_sklearn._fitted.placed import PlacedRows, read_covariates
 from coat_sklearn._inputs.columns import Columns
 from coat_sklearn._inputs.observations import Observations
-from coat_sklearn._tree.gains import prune
 from coat_sklearn._tree.grower import grow
 from coat_sklearn._tree.samples import Growth, Sample, root_sample
-from coat_sklearn._tree.tree import Tree
+from coat_sklearn._tree.tree import Tree, prune
 from coat_sklearn._typing import FloatArray, IntArray
 from coat_sklearn.strategies._resampling import Decider
 

@@ -14,10 +14,9 @@ from coat_sklearn._fitted.placed import place_new_rows
 from coat_sklearn._inputs.messages import Either, Setting, value_error
 from coat_sklearn._results.formatting import format_percent, format_pvalue
 from coat_sklearn._results.table import qualified
-from coat_sklearn._tree.gains import best_nodes, prune
 from coat_sklearn._tree.rules import Condition, edge_conditions
 from coat_sklearn._tree.tables import SIGN_FLIPS, UNCOUNTED, lacks_subjects, node_row, summary_table
-from coat_sklearn._tree.tree import Tree
+from coat_sklearn._tree.tree import Tree, best_nodes, prune
 from coat_sklearn._typing import Axes, Figure, IntArray
 from coat_sklearn.plot._forest import draw_intervals
 from coat_sklearn.plot._panel import MARGIN_STRETCH, Grid, check_axis, row_bands

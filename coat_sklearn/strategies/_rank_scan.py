@@ -9,16 +9,7 @@ from coat_sklearn._agreement.margin import AnyMargin
 from coat_sklearn._agreement.outcome import Outcome
 from coat_sklearn._inputs.parameters import check_share
 from coat_sklearn._typing import FloatArray, IntArray
-from coat_sklearn.strategies._cuts import (
-    BinomialCriterion,
-    Criterion,
-    Cut,
-    LikelihoodCriterion,
-    best_cut,
-    likelihood_criterion,
-    scan_thresholds,
-    score_criterion,
-)
+from coat_sklearn.strategies import _cuts
 from coat_sklearn.strategies._node import Node
 from coat_sklearn.strategies._protocol import GrowthRules
 from coat_sklearn.strategies._resampling import Resampling
@@ -69,13 +60,13 @@ class RankScanStrategy(ScoreStrategy):
         check_share("trim", trim, 0.5, "[)")
         self.trim = trim
 
-    def cut(self, node: Node, feature: int, rules: GrowthRules) -> Cut | None:
+    def cut(self, node: Node, feature: int, rules: GrowthRules) -> _cuts.Cut | None:
         """Find the median threshold under weights exp(LR / 2), or the best partition."""
         covariate = node.covariate(feature)
         criterion = self._criterion(covariate.outcome)
         if covariate.kind == "unordered":
-            return best_cut(covariate, criterion, rules.min_samples_leaf)
-        scan = scan_thresholds(covariate, criterion, rules.min_samples_leaf)
+            return _cuts.best_cut(covariate, criterion, rules.min_samples_leaf)
+        scan = _cuts.scan_thresholds(covariate, criterion, rules.min_samples_leaf)
         if scan is None:
             return None
         reached = np.exp((scan.gains - scan.gains.max()) / 2).cumsum()
@@ -87,34 +78,30 @@ class RankScanStrategy(ScoreStrategy):
     def _lines(self, outcome: Outcome) -> LineScores | None:
         return line_scores(outcome.derive(normal_scores), outcome.derive(self._scores), self.target)
 
-    def _criterion(self, outcome: Outcome) -> Criterion:
+    def _criterion(self, outcome: Outcome) -> _cuts.Criterion:
         likelihoods = outcome.derive(self._likelihoods)
         lines = outcome.derive(self._lines)
         if not likelihoods:
-            return score_criterion(outcome, outcome.derive(self._scores), lines)
+            return _cuts.score_criterion(outcome, outcome.derive(self._scores), lines)
         if lines is None:
             return likelihoods[0]
-        return likelihood_criterion(outcome.derive(normal_scores), self.target, _PRIOR)
+        return _cuts.likelihood_criterion(outcome.derive(normal_scores), self.target, _PRIOR)
 
-    def _likelihoods(self, outcome: Outcome) -> list[LikelihoodCriterion]:
+    def _likelihoods(self, outcome: Outcome) -> list[_cuts.LikelihoodCriterion]:
         """Give the likelihood ratios that the target calls for, the widest first."""
         if self.target != "spread" and len(outcome.derive(self._scores)) < 2:
             return []  # the spread is not at issue, or follows from the bias
         ranked = outcome.derive(normal_scores)
-        spread = LikelihoodCriterion(ranked, common_mean=True, prior=_PRIOR)
+        spread = _cuts.LikelihoodCriterion(ranked, common_mean=True, prior=_PRIOR)
         joint = copy.copy(spread)  # shares the terms
         joint.common_mean = False
         return [spread] if self.target == "spread" else [joint, spread]
 
     def _statistics(
-        self,
-        node: Node,
-        features: list[int],
-        scores: FloatArray,
-        lines: LineScores | None,
-        rules: GrowthRules,
+        self, node: Node, features: list[int], lines: LineScores | None, rules: GrowthRules
     ) -> Iterator[Statistic]:
         likelihoods = node.outcome.derive(self._likelihoods)
+        scores = node.outcome.derive(self._scores)
         n = scores.shape[1]
         ordered = []
         for feature in (j for j in features if node.kinds[j] != "unordered"):
@@ -127,7 +114,7 @@ class RankScanStrategy(ScoreStrategy):
         unordered = [j for j in features if node.kinds[j] == "unordered"]
         for levels, feature in varying_levels(node, unordered):
             cells = Cells(feature, node.order()[feature], levels.sizes.astype(np.intp))
-            yield UnorderedScan(cells, scores, likelihoods, lines)
+            yield UnorderedScan([cells], scores, likelihoods, lines)
 
     def _candidate_cuts(self, node: Node, feature: int, min_samples_leaf: int) -> IntArray:
         """Give the left sizes of a few evenly spread cuts between distinct values."""
@@ -152,7 +139,9 @@ class MissStrategy(RankScanStrategy):
         super().__init__(target="bias", trim=trim, resampling=resampling)
         self.margin = margin
 
-    def cut(self, node: Node, feature: int, rules: GrowthRules) -> Cut | None:
+    def cut(self, node: Node, feature: int, rules: GrowthRules) -> _cuts.Cut | None:
         """Cut by the binomial likelihood: a normal one would run to any side without a miss."""
         covariate = node.covariate(feature)
-        return best_cut(covariate, BinomialCriterion(covariate.outcome), rules.min_samples_leaf)
+        return _cuts.best_cut(
+            covariate, _cuts.BinomialCriterion(covariate.outcome), rules.min_samples_leaf
+        )

@@ -53,7 +53,7 @@ class ScoreStrategy(SplitStrategy):
             if not len(scores):
                 continue
             lines = None if node.outcome.trend is None else part.outcome.derive(self._lines)
-            if statistics := list(self._statistics(part, features, scores, lines, rules)):
+            if statistics := list(self._statistics(part, features, lines, rules)):
                 scores = scores if lines is None else lines.rows
                 batteries.append(Battery(statistics, part.outcome.weighted(scores), offset, rows))
         if self.resampling is None or not batteries:
@@ -71,12 +71,7 @@ class ScoreStrategy(SplitStrategy):
 
     @abstractmethod
     def _statistics(
-        self,
-        node: Node,
-        features: list[int],
-        scores: FloatArray,
-        lines: LineScores | None,
-        rules: GrowthRules,
+        self, node: Node, features: list[int], lines: LineScores | None, rules: GrowthRules
     ) -> Iterable[Statistic]:
         """Prepare the tests of covariates that have no missing values in the node."""
 
@@ -173,10 +168,10 @@ class PermutationStrategy(ScoreStrategy):
         self,
         node: Node,
         features: list[int],
-        scores: FloatArray,
         lines: LineScores | None,
         rules: GrowthRules,  # noqa: ARG002
     ) -> Iterator[Statistic]:
+        scores = node.outcome.derive(self._scores)
         linear = [j for j in features if node.kinds[j] != "unordered"]
         categories = varying_levels(node, [j for j in features if node.kinds[j] == "unordered"])
         if self.statistic == "quadratic":
@@ -242,16 +237,11 @@ class FluctuationStrategy(ScoreStrategy):
         return standard_scores(outcome, normal_gradient, self.target)
 
     def _statistics(
-        self,
-        node: Node,
-        features: list[int],
-        scores: FloatArray,
-        lines: LineScores | None,
-        rules: GrowthRules,
+        self, node: Node, features: list[int], lines: LineScores | None, rules: GrowthRules
     ) -> Iterator[Statistic]:
         numeric = [j for j in features if node.kinds[j] == "numeric"]
         least = window_start(node.outcome.n, self.trim, rules.min_samples_leaf)
-        q = len(scores) if lines is None else lines.q
+        q = len(node.outcome.derive(self._scores)) if lines is None else lines.q
         if numeric and 2 * least <= node.outcome.n:
             yield SupLM(node, numeric, q, least, lines)
         categories = varying_levels(node, [j for j in features if node.kinds[j] != "numeric"])

@@ -47,7 +47,6 @@ class CellStatistic(Statistic):
 
     df = math.nan
     stand_ins: Any = None  # in a sketch, the weights of the units that draw for each cell
-    _rough_df: float
 
     def __init__(
         self,
@@ -105,6 +104,10 @@ class CellStatistic(Statistic):
         """Give a scale on which covariates compare; the real p-values are drawn."""
         return log_chi2_tail(np.maximum(2 * statistics, 0), self._rough_df)
 
+    @property
+    def _rough_df(self) -> float:
+        return self._q
+
     @cached_property
     def _members(self) -> Any:
         return _membership(self.cells, self._n)
@@ -135,7 +138,6 @@ class OrderedScan(CellStatistic):
         lines: LineScores | None,
     ) -> None:
         super().__init__(cells, scores, likelihoods, lines)
-        self._rough_df = self._q
         reached = self._sizes.cumsum() % self._n  # 0 at the end of each covariate
         self._cuts = reached.nonzero()[0]
         self._n_left = reached[self._cuts]
@@ -155,15 +157,9 @@ class OrderedScan(CellStatistic):
 class UnorderedScan(CellStatistic):
     """The evidence for one category: its only "cut" sets every level apart."""
 
-    def __init__(
-        self,
-        cells: Cells,
-        scores: FloatArray,
-        likelihoods: list[LikelihoodCriterion],
-        lines: LineScores | None,
-    ) -> None:
-        super().__init__([cells], scores, likelihoods, lines)
-        self._rough_df = self._q * (len(cells.sizes) - 1)
+    @property
+    def _rough_df(self) -> float:
+        return self._q * (len(self._sizes) - 1)
 
     def _components(self, sums: FloatArray) -> tuple[FloatArray, list[FloatArray], IntArray]:
         terms = self._terms(sums, self._sizes)

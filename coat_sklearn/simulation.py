@@ -1,4 +1,4 @@
-"""A simulation study: many runs, shared out and summed up."""
+"""Error rates, power and recovery of subgroups, measured on simulated data."""
 
 import itertools
 import math
@@ -42,6 +42,8 @@ from coat_sklearn.datasets import (
     make_scenario,
 )
 from coat_sklearn.metrics import _ari_of_units
+
+__all__ = ["run_study"]
 
 _RUNS_A_TASK = 100
 
