@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from coat_sklearn._inputs.messages import Either, Message
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice, check_share
 from coat_sklearn._inputs.readings import as_pair
+from coat_sklearn._results.table import without_method
 from coat_sklearn._tree.samples import Growth, Sample, root_sample
 from coat_sklearn._typing import IntArray
 from coat_sklearn.strategies import GrowthRules, PermutationStrategy, Resampling
@@ -102,7 +104,8 @@ def bland_altman_test(
     reporting = Reporting.read(scale, coverage, confidence, margin, ci_method)
     data = read_grouped(m1, m2, conventions, subject, group)
     whole, (_, labels, parts) = Whole(data, reporting, limits), read_groups(group, data)
-    return compare_groups(whole, parts, labels, alpha, correction, pvalue_method, draws)
+    found = compare_groups(whole, parts, labels, alpha, correction, pvalue_method, draws)
+    return replace(found, groups=without_method(found.groups))
 
 
 def read_grouped(

@@ -40,6 +40,7 @@ from coat_sklearn._results.table import (
     limit_titles,
     line_tables,
     verdict_of,
+    without_method,
 )
 
 _INTERVALS = {
@@ -192,7 +193,8 @@ class BlandAltmanResult(Printable):
 
     def to_frame(self) -> pd.DataFrame:
         """Give one row with the columns of a tree's ``summary()``, indexed by the direction."""
-        return pd.DataFrame([self.row], index=pd.Index([self.direction], name="difference"))
+        index = pd.Index([self.direction], name="difference")
+        return without_method(pd.DataFrame([self.row], index=index))
 
     def blocks(self) -> list[Block]:
         """List the paragraphs and tables that the result prints as."""

@@ -1,6 +1,7 @@
 """`agreement_by_strata`: whether the device is shown to be good enough for each group."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from coat_sklearn._inputs.columns import Columns, as_columns, check_lengths, fac
 from coat_sklearn._inputs.features import encode, infer_features
 from coat_sklearn._inputs.observations import Conventions, Observations, read_observations
 from coat_sklearn._inputs.parameters import check_choice
+from coat_sklearn._results.table import without_method
 from coat_sklearn._typing import IntArray
 
 
@@ -86,7 +88,8 @@ def agreement_by_strata(
     divisions = divide(data, table, categorical_features, cuts)
     codes = {name: 1.0 * each.codes for name, each in divisions.items()}
     devices = devices_among(codes, data.readings.comparison.m1)
-    return stratify(Whole(data, reporting, limits, devices), divisions)
+    found = stratify(Whole(data, reporting, limits, devices), divisions)
+    return replace(found, table=without_method(found.table))
 
 
 class Division(NamedTuple):

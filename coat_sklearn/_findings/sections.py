@@ -141,7 +141,7 @@ def _in_text(value: Any) -> str:
 def shown_of(analysis: Analysis) -> Shown:
     """Give what the figure shows."""
     data, grown, study = analysis.data, analysis.grown, analysis.study
-    shown = Shown(data, analysis.reporting, analysis.whole.limits, analysis.outcome)
+    shown = Shown(data, analysis.reporting, analysis.whole.limits, analysis.row, analysis.outcome)
     if study is not None and len(study.methods) > 1:
         shown = shown._replace(devices=study.device)
     if grown is not None:

@@ -96,6 +96,8 @@ def check_lines(checks: dict[str, Check], is_sloped: bool = False) -> list[str]:
     suspicions = _SUSPICIONS | _OF_LINES if is_sloped else _SUSPICIONS
     passed = [suspicions[name] for name, check in checks.items() if check.pvalue >= CHECK_LEVEL]
     lines = [check.sentence for check in checks.values() if check.violated]
+    if unknown := [suspicions[name] for name, check in checks.items() if math.isnan(check.pvalue)]:
+        lines.append(f"These data could not be checked for {in_words(unknown, 'or')}.")
     return [*lines, f"Checks found no sign of {in_words(passed, 'or')}."] if passed else lines
 
 

@@ -111,6 +111,11 @@ def noted_table(
     return table
 
 
+def without_method(table: Any) -> Any:
+    """Drop the name of the intervals' method: users compute with these tables as numbers."""
+    return table.drop(columns="ci_method", errors="ignore")
+
+
 def limit_titles(coverage: float, unit: str | None = None) -> dict[str, str]:
     """Give the `TITLES`, with the limits' level if it is not the usual one."""
     level = "limit" if coverage == 0.95 else f"{format_percent(coverage)} limit"

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from coat_sklearn._agreement.reporting import Reporting, agreement_row, examine_rows
+from coat_sklearn._agreement.reporting import Reporting, examine_rows
 from coat_sklearn._analyses.group_result import BlandAltmanTestResult
 from coat_sklearn._analyses.strata_result import StrataResult
 from coat_sklearn._inputs.columns import plain_label
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._results.table import SubgroupTable, qualified, verdict_of
-from coat_sklearn._tree.tables import lacks_subjects, node_row
+from coat_sklearn._tree.tables import lacks_subjects
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import Figure, IntArray
 from coat_sklearn.plot._comparisons import describe_tests, groups_block, identity_block
@@ -32,14 +32,16 @@ _GAP = 14
 class Shown(NamedTuple):
     """One outcome's analysis, to draw. The `title` is its name, where there are several.
 
-    The `tree` is as `PlacedRows.shown` gives it, and may have no split. `groups` has each row's
-    leaf or, with a `test`, its place among the test's groups. With several `devices`, pass the
-    name of each input row's, as in `Study.device`: they get their own markers.
+    `row` is the whole study's, with the verdict that the text gives. The `tree` is as
+    `PlacedRows.shown` gives it, and may have no split. `groups` has each row's leaf or, with a
+    `test`, its place among the test's groups. With several `devices`, pass the name of each input
+    row's, as in `Study.device`: they get their own markers.
     """
 
     data: Observations
     reporting: Reporting
     limits: str
+    row: Row
     title: str = ""
     tree: Tree | None = None
     groups: IntArray | None = None
@@ -72,7 +74,7 @@ def image_file(figure: "Figure", suffix: str) -> bytes:
 
 
 def _alone(shown: Shown, x_axis: str, most: int | None) -> Block:
-    data, reporting, limits, _, tree, groups, test, strata, qualifier, _ = shown
+    data, reporting, limits, _, _, tree, groups, test, strata, qualifier, _ = shown
     points = _points(shown, x_axis)
     if test is not None and groups is not None:
         return groups_block(test, data, points, groups, reporting, limits)
@@ -113,12 +115,8 @@ def _points(shown: Shown, x_axis: str) -> Points:
 def _whole(shown: Shown, points: Points, shape: tuple[float, float]) -> tuple[Block, Row]:
     """Lay out one method against the other and the Bland-Altman plot, under their verdict."""
     data, reporting, limits, tree = shown.data, shown.reporting, shown.limits, shown.tree
-    if tree is not None:
-        row, estimate = node_row(tree.nodes[0], reporting), tree.nodes[0].estimate
-    else:
-        estimate, count = examine_rows(data, reporting, limits)
-        row = agreement_row(estimate, reporting, count)
-    table = qualified(SubgroupTable([row]), shown.qualifier)
+    estimate = examine_rows(data, reporting, limits)[0] if tree is None else tree.nodes[0].estimate
+    table = qualified(SubgroupTable([shown.row]), shown.qualifier)
     row, codes = table.to_dict("records")[0], np.zeros(len(data.differences), dtype=np.intp)
     panels = [Grid(table, [estimate], [""], points, codes, reporting, shape).block()]
     if data.readings.second is not None:
@@ -136,7 +134,7 @@ def _whole(shown: Shown, points: Points, shape: tuple[float, float]) -> tuple[Bl
 
 def _parts(shown: Shown, whole: Row, most: int) -> Block | None:
     """Lay out an outcome's groups, its subgroups, or else its strata."""
-    _, reporting, _, _, tree, _, test, strata, qualifier, _ = shown
+    _, reporting, _, _, _, tree, _, test, strata, qualifier, _ = shown
     notes, general = [], []  # of this outcome, and of any
     if test is not None:
         title, table = str(test.groups.index.name), test.groups

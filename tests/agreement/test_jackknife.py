@@ -209,9 +209,19 @@ def test_every_table_has_the_intervals_of_its_rows(method):
         tree.confirm(X, y, **options),
     ):
         assert table[ENDS].to_numpy() == approx(alone[ENDS].to_numpy())
-        assert table["ci_method"].tolist() == alone["ci_method"].tolist()
     calibrated = assess(tree, X, y, n_resamples=10, progress=False, **options).subgroups
-    assert calibrated["ci_method"].tolist() == alone["ci_method"].tolist()
+    used = [bland_altman(*y[side == s].to_numpy().T, **options).ci_method for s in "ab"]
+    assert calibrated["ci_method"].tolist() == used
+
+
+def test_without_a_margin_the_tables_of_the_plain_analyses_hold_only_numbers():
+    X, y, side = two_sides()
+    for table in (
+        bland_altman(y["new"], y["reference"]).to_frame(),
+        bland_altman_test(y["new"], y["reference"], side).groups,
+        agreement_by_strata(X, y).table,
+    ):
+        assert table.select_dtypes(exclude="number").columns.tolist() == []
 
 
 def test_assess_spans_the_two_widenings_and_does_not_multiply_them():

@@ -158,7 +158,7 @@ def test_codes_do_not_hide_each_other(method, count, code):
     y.loc[rows, method] = code
     [caution] = check_data(None, y)
     assert caution.rows == tuple(rows)
-    assert caution.message.startswith(f"'{method}' is {code} in {count} rows. Without them")
+    assert caution.message.startswith(f"'{method}' is {code} in {count} pairs. Without them")
     d = (y["new"] - y["old"]).to_numpy()
     assert limits_said(caution) == approx(
         [*limits_of(np.delete(d, rows)), *limits_of(d)], abs=0.005

@@ -48,7 +48,6 @@ def test_the_summary_leads_with_the_share_also_from_a_stored_tree(margin):
     for leaf, row in table.drop(columns="rule").iterrows():
         pairs = y[tree.apply(X) == leaf].to_numpy().T
         alone = bland_altman(*pairs, margin=margin, ci_method="exact").to_frame()
-        del alone["ci_method"]
         assert row.dropna().to_dict() == pytest.approx(alone.iloc[0].to_dict())
     for stored in from_json(tree.to_json()), pickle.loads(pickle.dumps(tree)):
         pd.testing.assert_frame_equal(stored.summary(), table)

@@ -4,6 +4,7 @@ import numpy as np
 
 from coat_sklearn import CTreeTrafoAgreement, agreement_by_strata, bland_altman_test
 from coat_sklearn._agreement.reporting import Reporting
+from coat_sklearn._analyses.partition import Whole
 from coat_sklearn._fitted.placed import place_fitted_rows
 from coat_sklearn._inputs.observations import Conventions, read_observations
 from coat_sklearn.plot._study import Shown
@@ -12,7 +13,8 @@ from coat_sklearn.plot._study import Shown
 def plain(y, margin=None, scale="difference", limits="normal", unit=None, subject=None, **more):
     data = read_observations(y, Conventions.read(scale, "omit", "paired"), subject=subject)
     reporting = Reporting.read(scale, 0.95, 0.95, margin)._replace(unit=unit)
-    return Shown(data, reporting, limits, **more)
+    whole = Whole(data, reporting, limits)
+    return Shown(data, reporting, limits, whole.row(whole.all), **more)
 
 
 def with_tree(X, y, margin=None, subject=None, **options):

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import matplotlib
 import numpy as np
-import pandas as pd
 import pytest
 from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.t2CharStringPen import T2CharStringPen
@@ -21,7 +20,14 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from pytest import approx
 
-from coat_sklearn import CTreeTrafoAgreement, Margin, agreement_by_strata, bland_altman, plot
+from coat_sklearn import (
+    CTreeTrafoAgreement,
+    Margin,
+    agreement_by_strata,
+    analyse,
+    bland_altman,
+    plot,
+)
 from coat_sklearn.plot import _text
 from coat_sklearn.plot._study import image_file, strata_figure, study_figure
 from tests.plot import cases
@@ -93,9 +99,12 @@ def test_a_split_gives_the_tree_which_a_page_cuts_back():
 
 
 def test_devices_are_told_apart_and_get_no_verdict_that_one_contradicts():
-    devices = pd.Series(["band"] * 390 + ["ring"] * 10, name="method")
-    y = cases.readings(np.where(devices == "ring", 30.0, 0.0))
-    figure = study_figure([plain(y, Margin(10, share=0.8), devices=devices)])
+    y = cases.readings(np.zeros(390))
+    frame = y.set_axis(["band", "reference"], axis=1).assign(ring=y.iloc[:10, 0] + 30)
+    margin = Margin(10, share=0.8)
+    figure = analyse(
+        frame, m1=["band", "ring"], m2="reference", margin=margin, covariates=[]
+    ).plot()
     for ax in figure.axes:
         assert [len(line.get_xdata()) for line in tagged(ax, "points")] == [390, 10]
     assert labels(figure)[-2:] == ["band", "ring"]
