@@ -121,7 +121,7 @@ def agreement_row(
     if estimate.jackknife is not None:
         shown, method = bands(estimate, centre, coverage, confidence)[..., 0], f"{method}{WIDENED}"
     row: dict[str, Any] = {
-        "n": _count(estimate.n),
+        "n": as_count(estimate.n),
         **band_columns(shown.tolist(), estimate.sd, scale),
     }
     if method is not None:
@@ -169,15 +169,16 @@ def band_columns(found: Any, sd: Any, scale: str) -> dict[str, Any]:
 
 def _component_columns(components: Components, coverage: float) -> dict[str, float]:
     columns = {
-        "n_pairs": _count(components.n_pairs),
+        "n_pairs": as_count(components.n_pairs),
         "sd_between": components.between_sd,
         "sd_within": components.within_sd,
     }
     for method, sd in enumerate(components.method_sds):
-        columns[f"n_m{method + 1}"] = _count(components.n_readings[method])
+        columns[f"n_m{method + 1}"] = as_count(components.n_readings[method])
         columns[f"repeatability_m{method + 1}"] = normal_quantile(coverage) * math.sqrt(2) * sd
     return columns
 
 
-def _count(n: float) -> float:
-    return int(n) if n == round(n) else n
+def as_count(n: float) -> float:
+    """Make a whole sum of weights an integer."""
+    return int(n) if n == round(n) else float(n)

@@ -12,7 +12,7 @@ import pandas as pd
 from coat_sklearn._agreement.designs import LEAST_UNITS
 from coat_sklearn._agreement.margin import within_margin
 from coat_sklearn._agreement.measures import lacks_true_zero
-from coat_sklearn._agreement.reporting import Reporting, analysed_row
+from coat_sklearn._agreement.reporting import Reporting, analysed_row, as_count
 from coat_sklearn._agreement.share import Share, share_of
 from coat_sklearn._agreement.verdict import (
     AGREES,
@@ -143,7 +143,7 @@ class Whole:
                 *(np.sum(each) for each in (m1 & m2, m1, m2)),
             ]
             counts = dict(zip(counts, sums, strict=True))
-        row |= {name: _whole_number(count) for name, count in counts.items() if name in row}
+        row |= {name: as_count(count) for name, count in counts.items() if name in row}
         if self.reporting.margin is not None:
             row |= {"agreement": INCONCLUSIVE, "verdict_basis": TOO_FEW}
             if own is not None:
@@ -158,7 +158,7 @@ class Whole:
         found = [0, math.nan, math.nan, math.nan]
         if share := self.share_of_attempts(attempts.failed, part.inputs):
             ends = share.interval(self.reporting.confidence)
-            found = [_whole_number(share.n_pairs), share.value, *ends]
+            found = [as_count(share.n_pairs), share.value, *ends]
         return dict(zip(NO_READING_COLUMNS, found, strict=True))
 
     def share_of_attempts(self, hits: Any, inputs: IntArray) -> Share | None:
@@ -243,7 +243,3 @@ def _fails(row: Row) -> bool:
 def _members(codes: IntArray, n_parts: int) -> Sequence[IntArray]:
     order = codes.argsort(kind="stable")
     return np.split(order, codes[order].searchsorted(np.arange(n_parts)))[1:]
-
-
-def _whole_number(n: float) -> float:
-    return int(n) if n == round(n) else float(n)

@@ -121,12 +121,12 @@ class StrataResult(Printable):
         by_covariate = self.table["agreement"].groupby(level="covariate")
         return any({AGREES, DISAGREES} <= set(own) for _, own in by_covariate)
 
-    def sentences(self, known: Collection[str] = (), with_bounds: bool = True) -> list[str]:
-        """Give the verdict, the strata without a pair, the gaps not `known`, and any bounds."""
+    def sentences(self) -> list[str]:
+        """Give the verdict, the strata without a pair, the gaps, and any bounds."""
         said = [] if self.agreement is None else [self._verdict()]
         if self.agreement is None or self.failing:
             said += without_pairs(self._judged())
-        return [*said, *self.gap_sentences(known), *(self.bound_sentences() if with_bounds else ())]
+        return [*said, *self.gap_sentences(), *self.bound_sentences()]
 
     def gap_sentences(self, known: Collection[str] = ()) -> list[str]:
         """Give the gaps in bias that are shown, but not `known` yet."""

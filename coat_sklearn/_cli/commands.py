@@ -16,7 +16,7 @@ import pandas as pd
 from coat_sklearn._agreement.margin import with_share
 from coat_sklearn._cli.flags import flag_of
 from coat_sklearn._cli.outputs import check_outputs, write_outputs
-from coat_sklearn._cli.plan import with_plan
+from coat_sklearn._cli.plan import given_flags, with_plan
 from coat_sklearn._cli.spreadsheets import labelled_csv, table_file
 from coat_sklearn._estimators.base import BaseAgreementTree
 from coat_sklearn._estimators.lookup import from_json
@@ -26,7 +26,6 @@ from coat_sklearn._findings.findings import Findings, analyse, in_context, secti
 from coat_sklearn._findings.regression import Regression
 from coat_sklearn._findings.sections import caution_section, in_terms_of
 from coat_sklearn._findings.settings import (
-    KEYWORDS,
     Keywords,
     check_percentages,
     load_study,
@@ -87,14 +86,10 @@ def demo(arguments: argparse.Namespace) -> str:
     outputs = check_outputs(arguments)
     X, y, _ = make_activity_study(random_state=0)
     study = read_study(X.join(y), m1="new", m2="reference", covariates=list(X))
-    keywords = _given(arguments) | {"margin": 200, "unit": "kcal"}
+    keywords = given_flags(arguments) | {"margin": 200, "unit": "kcal"}
     findings = _analysed(replace(study, name=_DEMO, simulated=True), keywords)
     data = X.join(y).to_csv(index=False, lineterminator="\n")
     return _deliver(findings, outputs, arguments, data=lambda: data.encode())
-
-
-def _given(arguments: argparse.Namespace) -> Keywords:
-    return {name: v for name, v in vars(arguments).items() if name in KEYWORDS and v is not None}
 
 
 def _analysed(data: Path | Study, keywords: Keywords) -> Findings:
@@ -177,7 +172,7 @@ def _require_tree(analysis: Analysis, output: str) -> BaseAgreementTree:
 
 def regress(arguments: argparse.Namespace) -> str:
     """Fit the lines."""
-    given, outputs = _given(arguments), check_outputs(arguments, arguments.file)
+    given, outputs = given_flags(arguments), check_outputs(arguments, arguments.file)
     if arguments.replicates == "unpaired":
         raise UsageError(
             "regress needs pairs, and --replicates unpaired has none; average each subject's "
@@ -199,11 +194,9 @@ def regress(arguments: argparse.Namespace) -> str:
 
 def confirm(arguments: argparse.Namespace) -> str:
     """Re-estimate and test a saved tree's subgroups in a new file."""
-    model, outputs = (
-        _load_tree(arguments.tree),
-        check_outputs(arguments, arguments.file, arguments.tree),
-    )
-    tree, given = model.tree_, _given(arguments)
+    model = _load_tree(arguments.tree)
+    outputs = check_outputs(arguments, arguments.file, arguments.tree)
+    tree, given = model.tree_, given_flags(arguments)
     if tree.margin is not None and given.keys().isdisjoint(
         ("margin", "margin_percent", "margin_ratio")
     ):
@@ -223,10 +216,8 @@ def confirm(arguments: argparse.Namespace) -> str:
 
 def apply(arguments: argparse.Namespace) -> str:
     """Place a new file's rows, and give them as CSV or JSON, unless they go to a file."""
-    model, outputs = (
-        _load_tree(arguments.tree),
-        check_outputs(arguments, arguments.file, arguments.tree),
-    )
+    model = _load_tree(arguments.tree)
+    outputs = check_outputs(arguments, arguments.file, arguments.tree)
     tree = model.tree_
     needs_readings = tree.splits_on_mean or tree.limits == "regression" or splits_on_device(tree)
     with collected_warnings() as cautions:

@@ -21,9 +21,13 @@ _TYPES: dict[Any, tuple[Any, str]] = {
 }
 
 
+def given_flags(arguments: argparse.Namespace) -> Keywords:
+    """Give the keywords for `analyse` that flags have set."""
+    return {name: v for name, v in vars(arguments).items() if name in KEYWORDS and v is not None}
+
+
 def with_plan(arguments: argparse.Namespace) -> Keywords:
     """Give the keywords for `analyse`, from the flags and any plan."""
-    flags = {name: v for name, v in vars(arguments).items() if name in KEYWORDS and v is not None}
     path, plan = arguments.plan, {}
     if path is not None:
         try:
@@ -33,7 +37,7 @@ def with_plan(arguments: argparse.Namespace) -> Keywords:
         except ValueError as error:
             raise UsageError(f"{path} is no TOML file in UTF-8: {error}") from None
     outcomes = plan.pop("outcomes", None)
-    keywords = flags | _read(plan, arguments, f"In {path}")
+    keywords = given_flags(arguments) | _read(plan, arguments, f"In {path}")
     if outcomes is not None:
         if not (
             outcomes

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -25,12 +25,10 @@ from coat_sklearn._findings.views import Section, as_page, as_record, as_text, p
 from coat_sklearn._inputs.messages import Either, Message, Terms, UsageError, message_of, quote
 from coat_sklearn._results.formatting import blocks_as_html
 from coat_sklearn._results.notes import kind_of
+from coat_sklearn._typing import Figure
 from coat_sklearn.io import Study
 from coat_sklearn.io._request import suggest
 from coat_sklearn.plot._study import study_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class _KeywordTerms(Terms):

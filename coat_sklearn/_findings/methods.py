@@ -142,11 +142,12 @@ def _estimates(analysis: Analysis) -> list[str]:
     tables = [each.table for each in analysis.partitions.values()]
     used = " ".join(m for table in tables for m in table["ci_method"].dropna())
     methods = " or, without replicates, ".join(v for name, v in _INTERVALS.items() if name in used)
+    limits = f"The {format_percent(reporting.coverage)} limits of agreement are"
+    normal = f"{limits} the bias \u00b1 {normal_quantile(reporting.coverage):.2f} SD"
+    level = format_percent(reporting.confidence)
     sentences = [
-        f"The {format_percent(reporting.coverage)} limits of agreement are the bias \u00b1 "
-        f"{normal_quantile(reporting.coverage):.2f} SD. The {format_percent(reporting.confidence)} "
-        "confidence intervals come from the t distribution for the bias, and for the limits from "
-        f"{methods}."
+        f"{normal}. The {level} confidence intervals come from the t distribution for the bias, "
+        f"and for the limits from {methods}."
     ]
     if analysis.whole.limits == "regression":
         clustered = "" if analysis.data.subjects is None else ", with errors clustered by subject"
@@ -161,10 +162,7 @@ def _estimates(analysis: Analysis) -> list[str]:
             "differences and to their absolute residuals "
             "(after Bland and Altman, 1999); the SD was scaled to the residuals, and kept above "
             f"a quarter of its average. {reweighted}"
-            f"The {format_percent(reporting.coverage)} limits of agreement are the bias \u00b1 "
-            f"{normal_quantile(reporting.coverage):.2f} SD, "
-            f"with pointwise {format_percent(reporting.confidence)} confidence bands by "
-            f"MOVER{clustered}."
+            f"{normal}, with pointwise {level} confidence bands by MOVER{clustered}."
         ]
         if grown is not None:
             sentences.append(
@@ -174,10 +172,9 @@ def _estimates(analysis: Analysis) -> list[str]:
             sentences.append("Each group had its own lines; the tests used those of all together.")
     if analysis.whole.limits == "quantile":
         sentences[:] = [
-            f"The {format_percent(reporting.coverage)} limits of agreement are sample quantiles, "
-            f"at the ranks (n + 1) p. Their "
-            f"{format_percent(reporting.confidence)} confidence intervals lie between order "
-            f"statistics, and that of the bias comes from the t distribution."
+            f"{limits} sample quantiles, at the ranks (n + 1) p. Their {level} confidence "
+            "intervals lie between order statistics, and that of the bias comes from the t "
+            "distribution."
         ]
     if WIDENED in used:
         sentences.append(

@@ -1,6 +1,6 @@
 """The lines of one method on the other, for a study or each of its groups, as sections."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,12 +26,10 @@ from coat_sklearn._method_regression.analysis import Settings, read_pairs, regre
 from coat_sklearn._method_regression.result import NOT_ABSENT, MethodRegressionResult
 from coat_sklearn._results.checks import check_lines
 from coat_sklearn._results.formatting import Block, after_number, format_percent
+from coat_sklearn._typing import Figure
 from coat_sklearn._version import __version__
 from coat_sklearn.io import Study
 from coat_sklearn.plot._comparisons import draw_regression
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _KINDS = {
     (True, True): "constant and proportional bias",

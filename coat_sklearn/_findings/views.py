@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from html import escape
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,8 @@ import pandas as pd
 from coat_sklearn._agreement.margin import Margin
 from coat_sklearn._inputs.messages import Message, Parameter, Terms
 from coat_sklearn._results.formatting import Block, blocks_as_html, blocks_as_text
+from coat_sklearn._typing import Figure
 from coat_sklearn.plot._study import image_file
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Below this many pixels an inch, a figure's labels cannot be read; it scrolls instead.
 _LEAST_RESOLUTION = 40
