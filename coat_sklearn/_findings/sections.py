@@ -1,6 +1,7 @@
 """An analysis as sections. In `full` they are the page and the JSON; else what is printed."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -153,7 +154,12 @@ def shown_of(analysis: Analysis) -> Shown:
     codes = np.full(len(data.differences), -1)
     for code, at in enumerate(parts.table.index.get_indexer(analysis.test.groups.index)):
         codes[parts.parts[at].rows] = code
-    return shown._replace(test=analysis.test, groups=codes)
+    test = analysis.test
+    if "subgroup" in analysis.partitions:
+        test = replace(
+            test, groups=test.groups.rename("Subgroup {}".format).rename_axis("subgroup")
+        )
+    return shown._replace(test=test, groups=codes)
 
 
 def _pictures(analysis: Analysis, description: str) -> list[Any]:
