@@ -25,6 +25,7 @@ from coat_sklearn._findings.views import Section, as_page, as_record, as_text, p
 from coat_sklearn._inputs.messages import Either, Message, Terms, UsageError, message_of, quote
 from coat_sklearn._results.formatting import blocks_as_html
 from coat_sklearn._results.notes import kind_of
+from coat_sklearn._results.table import without_method
 from coat_sklearn._typing import Figure
 from coat_sklearn.io import Study
 from coat_sklearn.io._request import suggest
@@ -107,7 +108,8 @@ class Findings:
     @property
     def strata(self) -> StrataResult | None:
         """The strata of the covariates, if there are any."""
-        return None if self.has_outcomes else self.analyses[0].strata
+        strata = None if self.has_outcomes else self.analyses[0].strata
+        return strata and replace(strata, table=without_method(strata.table))
 
     @property
     def assessment(self) -> Assessment | None:

@@ -250,14 +250,15 @@ def _devices(analysis: Analysis) -> Section:
     record = {"devices": [row | {"rule": rule} for row, rule in rows]}
     if (cells := analysis.partitions.get("cell")) is not None:
         record["device_cells"] = cells.table.reset_index().to_dict("records")
+    # The SD's formula takes the devices' biases for noise that averages out within a subject.
+    wide = []
+    if analysis.row["sd"] > 1.05 * np.std(analysis.data.differences, ddof=1):
+        wide = ["Limits that pool these devices are too wide; report each device's own."]
     main = analysis.partitions.get("group") or analysis.partitions.get("subgroup")
     if main is not None and list(main.conditions) == list(devices.conditions):
-        return Section("", (), record)
+        return Section("", [] if analysis.test else wide, record)
     blocks = readable_blocks(devices.table, analysis.data.readings.comparison, GENERAL)
-    # The SD's formula takes the devices' biases for noise that averages out within a subject.
-    if analysis.row["sd"] > 1.05 * np.std(analysis.data.differences, ddof=1):
-        blocks.append(["Limits that pool these devices are too wide; report each device's own."])
-    return Section("Each device", blocks, record)
+    return Section("Each device", [*blocks, *wide], record)
 
 
 def _strata(analysis: Analysis, full: bool) -> Section:

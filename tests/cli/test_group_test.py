@@ -32,6 +32,7 @@ def test_options_reach_the_test(study, run_json):
         margin=40,
     )
     assert found["tests"] == result.to_frame().reset_index().to_dict("records")
+    assert [group.pop("ci_method").split("+")[0] for group in found["groups"]] == ["exact"] * 2
     assert found["groups"] == result.groups.rename_axis("group").reset_index().to_dict("records")
 
 

@@ -56,7 +56,8 @@ def test_twelve_subjects_split_on_activity_and_leaves_are_analyses_of_their_rows
     assert table["rule"][2] == "activity = run"
     assert table["n_subjects"].tolist() == [12, 12]
     for leaf, row in table.drop(columns="rule").iterrows():
-        alone = bland_altman(*y[leaves == leaf].to_numpy().T, subject=subject[leaves == leaf])
+        here = leaves == leaf
+        alone = bland_altman(*y[here].to_numpy().T, subject=subject[here], ci_method="published")
         assert row.to_dict() == approx(alone.to_frame().iloc[0].to_dict())
     assert "sign-flip test" in tree.export_text()
     assert re.search("not peer reviewed.*Not tested.*'age'", " ".join(table.attrs["notes"]))

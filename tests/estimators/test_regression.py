@@ -40,7 +40,7 @@ def test_two_slopes_are_found_and_each_leaf_is_the_analysis_of_its_rows(cls, sca
         alone = bland_altman(
             *y[here].to_numpy().T, limits="regression", ci_method="published", **options
         )
-        expected = alone.to_frame().drop(columns="ci_method").iloc[0].to_dict()
+        expected = alone.to_frame().iloc[0].to_dict()
         assert row.to_dict() == approx(expected, nan_ok=True)
         assert tree.predict_interval(X[here], mean=means[here]) == approx(
             alone.at(means[here])[["loa_lower", "loa_upper"]].to_numpy()

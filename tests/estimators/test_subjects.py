@@ -29,7 +29,7 @@ def test_each_leaf_is_the_analysis_of_its_whole_subjects(cls, replicates):
     tree = cls(replicates=replicates, min_samples_leaf=30, alpha=0.8).fit(X, y, subject=subject)
     leaves, table = (
         tree.apply(X),
-        tree.confirm(X, y, subject=subject).drop(columns=["rule", "note"]),
+        tree.confirm(X, y, subject=subject).drop(columns=["rule", "note", "ci_method"]),
     )
     assert len(table) > 1
     assert table["n"].min() >= 30

@@ -28,6 +28,7 @@ from coat_sklearn import (
     bland_altman,
     plot,
 )
+from coat_sklearn._tree.tables import node_row
 from coat_sklearn.plot import _text
 from coat_sklearn.plot._study import image_file, strata_figure, study_figure
 from tests.plot import cases
@@ -101,14 +102,16 @@ def test_a_split_gives_the_tree_which_a_page_cuts_back():
 def test_devices_are_told_apart_and_get_no_verdict_that_one_contradicts():
     y = cases.readings(np.zeros(390))
     frame = y.set_axis(["band", "reference"], axis=1).assign(ring=y.iloc[:10, 0] + 30)
-    margin = Margin(10, share=0.8)
-    figure = analyse(
-        frame, m1=["band", "ring"], m2="reference", margin=margin, covariates=[]
-    ).plot()
-    for ax in figure.axes:
+    frame["arm"] = np.arange(390) % 2
+    own = {"m1": ["band", "ring"], "m2": "reference", "margin": Margin(10, share=0.8)}
+    figure = analyse(frame, group="arm", outcomes={"a": own, "b": own}).plot()
+    for ax in figure.axes[:2]:
         assert [len(line.get_xdata()) for line in tagged(ax, "points")] == [390, 10]
-    assert labels(figure)[-2:] == ["band", "ring"]
-    assert texts(figure, "title") == ["n = 400, 97.5% within margin: inconclusive."]
+    assert {"band", "ring"} <= set(labels(figure))
+    titles = [" ".join(title.split()) for title in texts(figure, "title")]
+    assert sum(title.endswith("97.5% within margin: inconclusive.") for title in titles) == 2
+    # Their pooled SD takes the gap between them for noise, which the text must say.
+    assert "pool these devices are too wide" in str(analyse(frame, **own, covariates=[]))
 
 
 def test_ten_outcomes_get_a_row_each_with_their_parts():
@@ -162,7 +165,8 @@ def test_a_very_wide_band_runs_off_and_leaves_the_points_their_room():
     shown = with_tree(X[["bmi"]], Y)
     root = shown.tree.nodes[0]
     root = root._replace(estimate=root.estimate._replace(widening=(50, 50, 50)))
-    figure = study_figure([shown._replace(tree=shown.tree._replace(nodes=[root]), strata=None)])
+    tree, row = shown.tree._replace(nodes=[root]), node_row(root, shown.reporting)
+    figure = study_figure([shown._replace(tree=tree, row=row, strata=None)])
     assert np.ptp(NEW - REFERENCE) > 0.7 * np.ptp(figure.axes[1].get_ylim())
     assert "interval runs off the axis" in labels(figure)
 
