@@ -27,7 +27,7 @@ from coat_sklearn._agreement.verdict import (
 from coat_sklearn._inputs.observations import Observations
 from coat_sklearn._inputs.schema import METHOD, STACKED_NAMES
 from coat_sklearn._inputs.subjects import Subjects
-from coat_sklearn._results.table import NO_READING_COLUMNS, SubgroupTable, noted_table
+from coat_sklearn._results.table import NO_READING_COLUMNS, SubgroupTable, noted_table, rows_of
 from coat_sklearn._typing import FloatArray, IntArray
 
 LEAST_FOR_NORMAL = 30  # units
@@ -192,7 +192,7 @@ class Partition(NamedTuple):
 
     def judged(self) -> dict[str, Row]:
         """Give the rows that count towards a verdict over all, by their conditions."""
-        rows = zip(self.conditions, self.table.to_dict("records"), strict=True)
+        rows = zip(self.conditions, rows_of(self.table), strict=True)
         return {condition: row for condition, row in rows if condition not in self.aside}
 
 
@@ -226,7 +226,7 @@ def judge_parts(
     """Give the `verdict_over` a table's parts, but for those `aside`, with the failing labels."""
     if whole.reporting.margin is None:
         return None, []
-    judged, rows = np.delete(np.arange(len(parts)), list(aside)), table.to_dict("records")
+    judged, rows = np.delete(np.arange(len(parts)), list(aside)), rows_of(table)
     strict = whole.among(len(judged))
     verdict, failing = verdict_over(
         [rows[i] for i in judged], lambda i: strict.row(parts[judged[i]])

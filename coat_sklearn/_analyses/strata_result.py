@@ -37,6 +37,7 @@ from coat_sklearn._results.table import (
     formats_of,
     no_reading_blocks,
     qualified,
+    rows_of,
     verdicts,
     with_intervals,
     written,
@@ -174,7 +175,7 @@ class StrataResult(Printable):
     ) -> list[Block]:
         """List all strata, or those that matter, with the kinds of notes that are not `said`."""
         table = self.shown(most if len(self.table) <= most else max(most // 2, _FEW_THAT_MATTER))
-        rows, labels = table.to_dict("records"), list(table.index.get_level_values("stratum"))
+        rows, labels = rows_of(table), list(table.index.get_level_values("stratum"))
         notes = describe_reporting(self.comparison, self.reporting)
         notes += describe_rows(rows, self.reporting, labels, with_sizes=False)
         if self.agreement is not None and len(self.failing) < self._count(DISAGREES):
@@ -225,7 +226,7 @@ class StrataResult(Printable):
         return found.sentence
 
     def _judged(self) -> dict[str, Row]:
-        rows = zip(self.table.index, self.table.to_dict("records"), strict=True)
+        rows = zip(self.table.index, rows_of(self.table), strict=True)
         return {label[1]: row for label, row in rows if label not in self.aside}
 
     def _gap(self, names: Sequence[str]) -> str:

@@ -24,6 +24,7 @@ from coat_sklearn._inputs.schema import STACKED_NAMES
 from coat_sklearn._inputs.suspects import TRACKS_FROM, reading_correlation
 from coat_sklearn._results.checks import LEAST_FOR_QUANTILES
 from coat_sklearn._results.formatting import format_count, format_digits, format_share
+from coat_sklearn._results.table import rows_of
 from coat_sklearn._typing import IntArray
 
 _MOST_NAMED = 8
@@ -310,7 +311,7 @@ def no_reading_cautions(whole: Whole, row: Row, partitions: Iterable[Partition])
         condition: (part, own)
         for each in partitions
         for condition, part, own in zip(
-            each.conditions, each.parts, each.table.to_dict("records"), strict=True
+            each.conditions, each.parts, rows_of(each.table), strict=True
         )
         if own.get("n_attempts", 0) > 0
     }

@@ -35,7 +35,7 @@ from coat_sklearn._results.formatting import (
     ratio_format,
 )
 from coat_sklearn._results.notes import kind_of, margin_text, unit_of_differences
-from coat_sklearn._results.table import formats_of
+from coat_sklearn._results.table import formats_of, rows_of
 from coat_sklearn._tree.tables import lacks_subjects
 from coat_sklearn._tree.tree import importances
 
@@ -125,7 +125,7 @@ def _device_verdicts(analysis: Analysis) -> list[str]:
 
 def _of_devices(analysis: Analysis) -> list[str]:
     devices, m2 = analysis.partitions["device"], analysis.methods[1]
-    rows = dict(zip(devices.labels, devices.table.to_dict("records"), strict=True))
+    rows = dict(zip(devices.labels, rows_of(devices.table), strict=True))
     known = [name for name, row in rows.items() if not math.isnan(row["bias"])]
     said = []
     if clauses := _device_verdicts(analysis):

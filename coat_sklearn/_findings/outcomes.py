@@ -21,6 +21,7 @@ from coat_sklearn._results.table import (
     ALL,
     NO_READING_COLUMNS,
     formats_of,
+    rows_of,
     verdicts,
     with_intervals,
 )
@@ -55,7 +56,7 @@ def table_of(analyses: Sequence[Analysis]) -> pd.DataFrame:
         parts = [(ALL, ALL, whole.all, analysis.row)]
         for kind in _KINDS:
             if (each := analysis.partitions.get(kind)) is not None:
-                own = zip(each.labels, each.parts, each.table.to_dict("records"), strict=True)
+                own = zip(each.labels, each.parts, rows_of(each.table), strict=True)
                 parts += [(kind, *part) for part in own]
         for kind, label, part, row in parts:
             outcome, unit = analysis.outcome or comparison.direction, analysis.reporting.unit

@@ -36,6 +36,7 @@ from coat_sklearn._results.table import (
     no_reading_blocks,
     qualified,
     readable_blocks,
+    rows_of,
 )
 from coat_sklearn._tree.rules import path_rules, rule_column
 from coat_sklearn._tree.tables import lacks_subjects, stop_in_words, tests_table
@@ -295,7 +296,7 @@ def _no_reading(analysis: Analysis, full: bool) -> Section:
     rows = {ALL: analysis.row}
     for kind in "device", "group", "stratum", *(["cell"] if full else []):
         if (parts := analysis.partitions.get(kind)) is not None:
-            rows |= dict(zip(parts.conditions, parts.table.to_dict("records"), strict=True))
+            rows |= dict(zip(parts.conditions, rows_of(parts.table), strict=True))
     table = pd.DataFrame.from_dict(rows, orient="index").filter(NO_READING_COLUMNS)
     blocks = no_reading_blocks(table, _MOST_LISTED if full else MOST_PRINTED)
     if blocks:
@@ -308,9 +309,9 @@ def _measures(analysis: Analysis, full: bool) -> tuple[Section, list[str]]:
     """Give the measures and their notes. Their intervals take long, and the text has none."""
     whole, comparison = analysis.whole, analysis.data.readings.comparison
     table, parts = analysis.partitions["all"][:2]
-    rows, index, key = table.to_dict("records"), table.index, "node"
+    rows, index, key = rows_of(table), table.index, "node"
     if (groups := analysis.partitions.get("group")) is not None:
-        rows, parts = rows + groups.table.to_dict("records"), [*parts, *groups.parts]
+        rows, parts = rows + rows_of(groups.table), [*parts, *groups.parts]
         labels, key = [ALL, *groups.table.index], "group"
         index = pd.Index(labels, object, name=groups.table.index.name, tupleize_cols=False)
     blocks: list[Block] = []

@@ -101,6 +101,9 @@ class Message(str):
         message.parts = parts
         return message
 
+    def __deepcopy__(self, memo: Any) -> "Message":
+        return self  # it never changes, and pandas copies a table's notes at every step
+
 
 class UsageError(ValueError):
     """A fault in the user's file or flags, told with its remedy."""

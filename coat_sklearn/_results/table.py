@@ -111,6 +111,12 @@ def noted_table(
     return table
 
 
+def rows_of(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """List the rows. For a wide table, this is many times as quick as its ``to_dict``."""
+    names = table.columns.tolist()
+    return [dict(zip(names, row, strict=True)) for row in table.to_numpy(object).tolist()]
+
+
 def without_method(table: Any) -> Any:
     """Drop the name of the intervals' method: users compute with these tables as numbers."""
     return table.drop(columns="ci_method", errors="ignore")
@@ -188,7 +194,7 @@ def verdicts(table: pd.DataFrame) -> dict[str, Any]:
     if "within_margin" in table:
         columns = with_intervals(table, "", format_share, {"within_margin": "within margin"})
     if "agreement" in table:
-        columns["agreement"] = list(map(verdict_of, table.to_dict("records")))
+        columns["agreement"] = list(map(verdict_of, rows_of(table)))
     return columns
 
 

@@ -11,7 +11,14 @@ from coat_sklearn._analyses.strata_result import StrataResult
 from coat_sklearn._inputs.parameters import check_count
 from coat_sklearn._inputs.readings import Comparison
 from coat_sklearn._results.formatting import format_count, format_percent, format_share
-from coat_sklearn._results.table import ALL, formats_of, qualified, verdict_of, with_intervals
+from coat_sklearn._results.table import (
+    ALL,
+    formats_of,
+    qualified,
+    rows_of,
+    verdict_of,
+    with_intervals,
+)
 from coat_sklearn._typing import Axes, Figure, FloatArray
 from coat_sklearn.plot._panel import MARGIN_OFF, MARGIN_STRETCH, RUNS_OFF, margin_name
 from coat_sklearn.plot._points import MAX_PANELS, TICK_ROOM, MarginLines, Scale, difference_name
@@ -255,7 +262,7 @@ def strata_block(
 ) -> Block:
     """Lay out the strata that matter most, each covariate's under a heading."""
     shown, reporting = strata.shown(most), strata.reporting
-    table = qualified(pd.DataFrame([strata.overall, *shown.to_dict("records")]), qualifier)
+    table = qualified(pd.DataFrame([strata.overall, *rows_of(shown)]), qualifier)
     forest = Forest(table, reporting._replace(unit=unit or reporting.unit))
     columns = _columns(forest, [ALL, *(_stratum_text(*each) for each in shown.index)])
     block = forest.block(_fitted(columns, shown.index, strata.table.index), strata.comparison)
@@ -308,7 +315,7 @@ def _columns(forest: Forest, labels: list[str]) -> list[Column]:
         return columns
     verdicts = [
         ("too few" if row["n"] else "no pair") if few else wrap(verdict_of(row), _VERDICT_WIDTH)
-        for row, few in zip(table.to_dict("records"), forest.too_few, strict=True)
+        for row, few in zip(rows_of(table), forest.too_few, strict=True)
     ]
     shares = _estimates(table, "within_margin", lambda share: format_share(share).rstrip("%"))
     return [

@@ -21,7 +21,7 @@ from coat_sklearn._results.formatting import (
     format_share,
 )
 from coat_sklearn._results.notes import margin_text
-from coat_sklearn._results.table import formats_of
+from coat_sklearn._results.table import formats_of, rows_of
 from coat_sklearn._typing import Axes, FloatArray, IntArray
 from coat_sklearn.plot._points import TICK_ROOM, USUAL_LABEL, Points, Scale, margin_lines
 from coat_sklearn.plot._sheet import (
@@ -114,7 +114,7 @@ class Panels:
         stretch: float,
         seen: Any = (),
     ) -> None:
-        self.rows: list[Row] = table.to_dict("records")
+        self.rows: Sequence[Row] = rows_of(table)
         self.points, self.reporting = points, reporting
         self.lines = [Lines.of(*each, reporting) for each in zip(self.rows, estimates, strict=True)]
         self.labels = list(map(self._label, self.lines, formats_of(table)))

@@ -12,7 +12,7 @@ from coat_sklearn._analyses.group_result import BlandAltmanTestResult
 from coat_sklearn._analyses.strata_result import StrataResult
 from coat_sklearn._inputs.columns import plain_label
 from coat_sklearn._inputs.observations import Observations
-from coat_sklearn._results.table import SubgroupTable, qualified, verdict_of
+from coat_sklearn._results.table import SubgroupTable, qualified, rows_of, verdict_of
 from coat_sklearn._tree.tables import lacks_subjects
 from coat_sklearn._tree.tree import Tree
 from coat_sklearn._typing import Figure, IntArray
@@ -117,7 +117,7 @@ def _whole(shown: Shown, points: Points, shape: tuple[float, float]) -> tuple[Bl
     data, reporting, limits, tree = shown.data, shown.reporting, shown.limits, shown.tree
     estimate = examine_rows(data, reporting, limits)[0] if tree is None else tree.nodes[0].estimate
     table = qualified(SubgroupTable([shown.row]), shown.qualifier)
-    row, codes = table.to_dict("records")[0], np.zeros(len(data.differences), dtype=np.intp)
+    row, codes = rows_of(table)[0], np.zeros(len(data.differences), dtype=np.intp)
     panels = [Grid(table, [estimate], [""], points, codes, reporting, shape).block()]
     if data.readings.second is not None:
         readings = points.as_readings(reporting.unit)
@@ -150,7 +150,7 @@ def _parts(shown: Shown, whole: Row, most: int) -> Block | None:
         labels, notes = [label for _, label in table.index], strata_notes(strata, len(table))
     else:
         return None
-    rows = pd.DataFrame([whole, *table.to_dict("records")])
+    rows = pd.DataFrame([whole, *rows_of(table)])
     block = small_forest(title, rows, labels, reporting, shown.data.readings.comparison)
     own = block._replace(entries=(), notes=[*notes, *block.notes]).explained()
     return own._replace(entries=block.entries, notes=general)
