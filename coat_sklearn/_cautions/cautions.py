@@ -41,8 +41,9 @@ class Caution:
     Attributes
     ----------
     kind : str
-        What was found: "outlier", "heavy_tails", "dependent_rows", "drift", "tracks_reading"
-        or "mixed_subgroup"; for a line also "unrelated", "tied_reference" or "detection_floor".
+        What was found: "outlier", "heavy_tails", "dependent_rows", "drift", "tracks_reading",
+        "mixed_subgroup" or "no_reading"; for a line also "unrelated", "tied_reference" or
+        "detection_floor".
     message : str
         What it does to the result, and the remedy.
     rows : tuple of int
