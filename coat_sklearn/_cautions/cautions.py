@@ -76,10 +76,11 @@ class Caution:
 
 
 class Found(NamedTuple):
-    """The `cautions`, and `notes` on what was found but changes no answer."""
+    """The `cautions`, `notes` that change no answer, and covariates that far rows have `swayed`."""
 
     cautions: list[Caution]
     notes: list[str]
+    swayed: Sequence[str] = ()
 
 
 def has_dependence(cautions: Iterable[Caution]) -> bool:
@@ -101,14 +102,14 @@ def examine(
     # A run of gross errors has its own caution, and is no sign of dependence.
     errors = np.concatenate([extremes.rows, *(code.rows for code in extremes.codes)])
     dependence = find_dependence(screen, identifiers, errors)
-    drift = _drift(screen, dependence, run, errors)
+    drift, removal = _drift(screen, dependence, run, errors), Removal(data, refit, run)
     cautions = [
         *_dependence(screen, dependence),
         *drift.cautions,
         *_tracking(screen, refit, run),
-        *_extremes(screen, extremes, refit, run),
+        *_extremes(screen, extremes, refit, run, removal),
     ]
-    return Found(cautions, drift.notes)
+    return Found(cautions, drift.notes, removal.lost_covariates)
 
 
 def _small_levels(screen: Screen, refit: Refit, run: Run) -> list[IntArray]:
@@ -201,11 +202,12 @@ def _tracking(screen: Screen, refit: Refit, run: Run) -> Iterator[Caution]:
     yield Caution("tracks_reading", message, columns=tuple(names))
 
 
-def _extremes(screen: Screen, found: Extremes, refit: Refit, run: Run) -> Iterator[Caution]:
+def _extremes(
+    screen: Screen, found: Extremes, refit: Refit, run: Run, removal: Removal
+) -> Iterator[Caution]:
     """Word the far rows that change the answer, the largest errors first."""
     data = screen.data
     methods = tuple(name for name in data.readings.comparison[:2] if name is not None)
-    removal = Removal(data, refit, run)
     lots = []
     if found.codes:
         rows = np.unique(np.concatenate([code.rows for code in found.codes]))

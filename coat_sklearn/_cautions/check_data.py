@@ -94,10 +94,11 @@ def examine_tree(placed: PlacedRows, reporting: Reporting, identifiers: Any = No
     refit = Refit.of(placed)._replace(tree=placed.with_plain_rules(placed.tree))
     run = Run(reporting, placed.tree.limits, parted_by="covariates")
     pooled = [each.rows for each in placed.mixtures]
-    found, notes = examine(placed.data, refit, run, identifiers, pooled)
+    found, notes, swayed = examine(placed.data, refit, run, identifiers, pooled)
     return Found(
         [*found, *_moved_mean(placed), *mixed_cautions(placed, refit, reporting)],
         [*mixed_notes(placed, reporting), *notes],
+        swayed,
     )
 
 

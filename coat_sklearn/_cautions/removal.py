@@ -71,6 +71,12 @@ class Removal:
         self._tree = refit.tree  # of the rows that are kept
         self.grows_tree = bool(refit.tree.features) and refit.growth.rules.max_depth != 0
 
+    @property
+    def lost_covariates(self) -> list[str]:
+        """Those that the tree splits on, but no longer without the rows that were left out."""
+        lost = self._refit.tree.used_features - self._tree.used_features
+        return [self._tree.features[j].name for j in sorted(lost)]
+
     def matters(self, rows: IntArray) -> bool:
         """Tell whether some rows move a limit or a verdict. They stay in."""
         return any(change.matters for change in self._changes(self._without(rows)))

@@ -74,7 +74,8 @@ ASSESSED_UP_TO = 10_000, 20  # the pairs and the subgroups of a tree that is ass
 class Grown(NamedTuple):
     """A fit with its `placed` rows, and the `tree` with all that they and an `assessment` add.
 
-    `ordinary` is its table with intervals that do not allow for the search.
+    `ordinary` is its table with intervals that do not allow for the search. Without the far rows
+    of a caution, the tree would not split on the `swayed` covariates.
     """
 
     placed: PlacedRows
@@ -82,7 +83,15 @@ class Grown(NamedTuple):
     ordinary: SubgroupTable
     checks: dict[int, dict[str, Check]]
     guessed: bool
+    swayed: Sequence[str]
     assessment: Assessment | None = None
+
+    @property
+    def holds_up(self) -> bool | None:
+        """What cross-validation showed, if anything. It also rewards walling off a few typos."""
+        if self.assessment is None or len(self.swayed) == len(self.tree.used_features):
+            return None
+        return self.assessment.serves_better
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -280,7 +289,7 @@ def analyse_tree(
     settings = _tree_settings(placed) | ({"cuts": cuts} if cuts else {})
     analysis = _completed(study, whole, settings, partitions, found, options, limits_to_try(tree))
     checks = subgroup_checks(tree, whole.data, placed.leaves)
-    grown = Grown(placed, tree, partitions["all"].table, checks, guessed)
+    grown = Grown(placed, tree, partitions["all"].table, checks, guessed, found.swayed)
     strata = strata and replace(strata, overall=strata.overall | analysis.row)
     return replace(analysis, grown=grown, strata=strata)
 
@@ -329,7 +338,7 @@ def confirmation_of(study: Study, placed: PlacedRows, reporting: Reporting) -> A
         table = confirmation_table(placed, whole)
         masks = {f"subgroup {leaf}": placed.leaves == leaf for leaf in tree.leaves}
         X, run = study.X.dropna(axis=1, how="all"), Run(reporting, tree.limits, masks)
-        cautions, notes = examine_rows(whole.data, X, run, study.identifiers)
+        cautions, notes, _ = examine_rows(whole.data, X, run, study.identifiers)
     cautions += mixed_cautions(placed, None, reporting)
     found = Found(cautions, [*mixed_notes(placed, reporting), *notes])
     rules = path_rules(placed.with_plain_rules(tree))

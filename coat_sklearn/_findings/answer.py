@@ -216,8 +216,7 @@ def _of_the_splits(analysis: Analysis, grown: Grown, subgroups: Partition) -> st
     order = [j for j in np.argsort(-importances(tree), kind="stable") if j in first]
     names = [tree.features[j].name for j in order]
     tested = [f"{name} ({format_pvalue(first[j])})" for name, j in zip(names, order, strict=True)]
-    is_firm = grown.assessment is not None and grown.assessment.serves_better
-    varies = f"{_target(grown).capitalize()} {'varies' if is_firm else 'seems to vary'}"
+    varies = f"{_target(grown).capitalize()} {'varies' if grown.holds_up else 'seems to vary'}"
     found = _shortfall(analysis) if analysis.row.get("agreement") == AGREES else None
     # The first sentence may have named the devices, or the worst subgroup.
     if _are_devices(analysis, names) or (found and found == _shortfall(analysis, ["subgroup"])):
@@ -367,15 +366,19 @@ def _how_sure(analysis: Analysis) -> list[str]:
         said.append(
             f"That leaves out {n} {'pair' if n == 1 else 'pairs'} without a value of {name}."
         )
-    if _has_caution(analysis, "outlier"):
+    if grown is not None and grown.swayed:
+        said.append(
+            f"Without some far readings, the tree does not split on {some(grown.swayed, 'or')}."
+        )
+    elif _has_caution(analysis, "outlier"):
         said.append("Some far readings sway these results.")
     if "same rows" in map(kind_of, analysis.warnings):
         said.append("These are not new data, so they confirm nothing.")
     if grown is None or "subgroup" not in analysis.partitions:
         return said
-    if grown.assessment is None or grown.assessment.serves_better is None:
+    if grown.holds_up is None:
         return [*said, "The subgroups are exploratory."]
-    held = "held up" if grown.assessment.serves_better else "did not clearly hold up"
+    held = "held up" if grown.holds_up else "did not clearly hold up"
     return [*said, f"The subgroups {held} in cross-validation."]
 
 

@@ -107,3 +107,18 @@ def test_a_margin_in_units_on_the_log_scale_is_questioned():
     with pytest.warns(UserWarning, match="tenfold.*margin_ratio"):
         findings = analyse(frame, m1="new", m2="ref", covariates=[], margin=10, scale="log")
     assert "CAUTION: On the log scale" in repr(findings)
+
+
+def test_subgroups_that_a_typo_makes_do_not_hold_up():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"height": np.linspace(155, 185, 150), "d": rng.normal(size=150)})
+    frame.loc[2] = 140, -80  # at a far end of the covariate, one row carries the test
+    findings = analyse(frame, difference="d", covariates=["height"], margin=8)
+    assert findings.tree.get_n_leaves() > 1
+    assert analyse(frame.drop(2), difference="d", covariates=["height"]).tree.get_n_leaves() == 1
+    assert findings.assessment.serves_better
+    assert "seems to vary with height" in findings.answer
+    assert findings.answer.endswith(
+        "Without some far readings, the tree does not split on height. The subgroups are "
+        "exploratory."
+    )
