@@ -30,19 +30,8 @@ from coat_sklearn.plot._study import study_figure
 _KINDS = ("subgroup", "group", "device", "stratum")
 _QUANTITIES = [name + end for name in ("bias", "loa_lower", "loa_upper") for end in ENDS]
 _COLUMNS = [
-    *(
-        "outcome",
-        "kind",
-        "label",
-        "unit",
-        "scale",
-        "n",
-        "n_pairs",
-        "mean_m1",
-        "sd_m1",
-        "mean_m2",
-        "sd_m2",
-    ),
+    *("outcome", "kind", "label", "unit", "scale", "n", "n_pairs"),
+    *("mean_m1", "sd_m1", "mean_m2", "sd_m2"),
     *(*_QUANTITIES[:3], "sd", *_QUANTITIES[3:], *SHARE_COLUMNS, "agreement", *NO_READING_COLUMNS),
     *(name + end for name in MEASURES for end in ENDS),
 ]
@@ -157,7 +146,8 @@ def _tables(analyses: Sequence[Analysis]) -> list[pd.DataFrame]:
     counts, limits = [], []
     for each in analyses:
         table, (scale, *_, unit) = pd.DataFrame([each.row]), each.reporting
-        own = {"pairs": [format_count(each.row.get("n_pairs") or each.row["n"])]} | verdicts(table)
+        own = {each.units: [format_count(each.row["n"])]}
+        own |= {"pairs": [format_count(each.row.get("n_pairs") or each.row["n"])]} | verdicts(table)
         if "agreement" in table:
             own["required"] = [format_percent(each.reporting.share)]
         if any(other.row.get("no_reading", 0) > 0 for other in analyses) and "no_reading" in table:

@@ -59,6 +59,13 @@ def test_the_three_outcomes_have_the_reference_values(run, run_json):
     assert [line.partition(":")[0] for line in lines[:3]] == list(expected)
 
 
+def test_the_table_of_outcomes_counts_the_subjects():
+    frame = sites(a=(60, 0)).assign(who=np.arange(60) // 3)
+    outcomes = {"one": {"margin": 5}, "other": {"margin": 3}}
+    findings = analyse(frame, difference="d", subject="who", covariates=[], outcomes=outcomes)
+    assert re.search(r"outcome +subjects +pairs .*\none +20 +60 ", str(findings))
+
+
 def test_each_outcome_is_its_own_run(two, run_json):
     findings = analyse("study.csv", covariates=["age"], outcomes=OUTCOMES)
     planned = run_json("fit study.csv --plan plan.toml")
