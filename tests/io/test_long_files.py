@@ -6,10 +6,11 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from coat_sklearn._inputs.messages import UsageError
+from coat_sklearn.io._cells import numbers
 from coat_sklearn.io._formats import delimited, limits
 from tests.io.files import noted
 from tests.io.test_properties import seeded
@@ -139,13 +140,23 @@ _REQUESTS = [{}, {"covariates": "x"}, {"group": "x"}, {"na": 7}, {"exclude": "x=
     st.lists(_LINES, min_size=2, max_size=4),
     st.sampled_from(_REQUESTS),
 )
+@example("1,2,NA", ['1,1,"1,5"', "1,1.234,1"], {})
 def test_both_splitters_agree(read, first, lines, request_):
     content = "\n".join(["a,b,x", "0.5,1,2", first, *lines])
-    expected = _outcome(read, content, request_)
     with pytest.MonkeyPatch.context() as patch:
+        # As at full size, the rows that prove the table's decimal mark lie within the top.
+        patch.setattr(numbers, "_SAMPLE", 2)
+        expected = _outcome(read, content, request_)
         patch.setattr(delimited, "_TOP_ROWS", 3)
         patch.setattr(delimited, "_BLOCK", 5)
         assert _outcome(read, content, request_) == expected
+
+
+def test_a_late_decimal_comma_is_read_alike_by_both_splitters(read, monkeypatch):
+    content = "a,b,x\n" + "0.5,1,2\n" * N + '1,1,"1,5"\n1,1.234,1\n'
+    long = _outcome(read, content, {})
+    monkeypatch.setattr(delimited, "_TOP_ROWS", 2 * N)
+    assert _outcome(read, content, {}) == long
 
 
 @pytest.mark.parametrize("delimiter", [",", " "])
