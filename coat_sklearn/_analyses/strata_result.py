@@ -317,7 +317,8 @@ def where(names: Sequence[str], first: Row, noun: str = "stratum") -> str:
     count = f"{share * n:.0f} of {format_count(n)} pairs within"
     if not first["n"]:
         attempts = first.get("n_attempts", 0)
-        count = f"no reading in {format_count(attempts)} attempts" if attempts else "no pair"
+        tries = "the one attempt" if attempts == 1 else f"{format_count(attempts)} attempts"
+        count = f"no reading in {tries}" if attempts else "no pair"
     elif "n_m1" in first:
         count = f"{format_share(share)} within"
     named = [f"{names[0]} ({count})", *names[1:]]

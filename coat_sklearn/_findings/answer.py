@@ -57,8 +57,7 @@ def answer(analysis: Analysis) -> str:
 
 def outcome_line(analysis: Analysis) -> str:
     """Give one of several outcomes its line."""
-    row, said, found = analysis.row, [], _shortfall(analysis)
-    but = f" overall, but {'not' if found.rank == 0 else 'not shown'} for all" if found else ""
+    row, said, but = analysis.row, [], exception([analysis])
     if "device" in analysis.partitions:
         said = _device_verdicts(analysis) or [f"{len(analysis.partitions['device'].table)} devices"]
         return f"{analysis.outcome}: {'; '.join([said[0] + but, *said[1:]])}."
@@ -68,6 +67,14 @@ def outcome_line(analysis: Analysis) -> str:
     what = "ratio" if analysis.reporting.scale == "log" else "bias"
     said.append(f"{what} {_signed(row, analysis)}, limits {_limits(row, analysis)}")
     return f"{analysis.outcome}: {'; '.join(said)}."
+
+
+def exception(analyses: Sequence[Analysis]) -> str:
+    """Give the words that follow "agree" if a part of any outcome does not."""
+    ranks = [found.rank for found in map(_shortfall, analyses) if found]
+    if not ranks:
+        return ""
+    return f" overall, but {'not' if min(ranks) == 0 else 'that is not shown'} in every subgroup"
 
 
 def outcome_details(analysis: Analysis) -> list[str]:
@@ -140,12 +147,13 @@ def _of_devices(analysis: Analysis) -> list[str]:
         said.append(f"{'; '.join(clauses)}: {count}, and {_required(analysis)}.")
     if known:
         by_bias = sorted(known, key=lambda name: rows[name]["bias"])
-        low, high = (f"{_signed(rows[n], analysis)} ({n})" for n in (by_bias[0], by_bias[-1]))
+        low, high = (_signed(rows[name], analysis) for name in (by_bias[0], by_bias[-1]))
+        span = f"runs from {low} ({by_bias[0]}) to {high} ({by_bias[-1]})"
         widest = max(known, key=lambda name: rows[name]["sd"])
         what = "The ratio" if analysis.reporting.scale == "log" else "The bias"
         against = "" if said else f" against {m2}"
         limits = f"the limits are widest for {widest}, {_limits(rows[widest], analysis)}"
-        said.append(f"{what}{against} runs from {low} to {high}; {limits}.")
+        said.append(f"{what}{against} {f'is {low} for each' if low == high else span}; {limits}.")
     return said
 
 
@@ -258,10 +266,10 @@ def _of_the_test(analysis: Analysis, parts: Partition) -> list[str]:
     test = analysis.test
     assert test is not None
     which = f"groups of {parts.table.index.name}" if "group" in analysis.partitions else "subgroups"
-    if "group" in analysis.partitions and parts.table["bias"].isna().any():
-        which += " that have enough pairs"
     if not test.could_differ:
         return [f"The {which} are too few or too small for a test."]
+    if "group" in analysis.partitions and parts.table["bias"].isna().any():
+        which += " that have enough pairs"
     shown = [each for each in (test.joint, test.bias, test.spread) if each.significant]
     pvalue = format_pvalue((shown or [test.joint])[0].pvalue_adjusted)
     if not shown:

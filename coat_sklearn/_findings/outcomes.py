@@ -11,7 +11,7 @@ from coat_sklearn._analyses.measures import measured, method_columns
 from coat_sklearn._analyses.partition import Row, verdict_over
 from coat_sklearn._findings.account import about, account_lines
 from coat_sklearn._findings.analysis import Analysis
-from coat_sklearn._findings.answer import outcome_details, outcome_line
+from coat_sklearn._findings.answer import exception, outcome_details, outcome_line
 from coat_sklearn._findings.sections import MOST_SHOWN, heading, sections_of, shown_of, warnings_of
 from coat_sklearn._findings.views import Picture, Section
 from coat_sklearn._inputs.messages import Message, in_words
@@ -74,7 +74,7 @@ def joint_verdict(analyses: Sequence[Analysis]) -> tuple[str | None, str]:
     if len(judged) == 1:
         return verdict, "The others have no margin, and so no verdict." * (len(analyses) > 1)
     if verdict == AGREES:
-        return verdict, f"{start}, the methods agree."
+        return verdict, f"{start}, the methods agree{exception(judged)}."
     if verdict == DISAGREES:
         names = in_words([judged[i].outcome for i in failing])
         return verdict, f"{start}, the methods do not agree, for {names}."

@@ -90,7 +90,7 @@ def test_a_good_device_does_not_cover_for_one_that_fails_at_a_site():
     frame = sites(a=(900, 0), b=(200, 50)).assign(ref=0.0, good=lambda f: np.sign(f["d"]))
     common = {"m2": "ref", "group": "site", "margin": Margin(5, share=0.85)}
     findings = analyse(frame, **common, outcomes={"x": {"m1": ["d", "good"]}, "y": {"m1": "good"}})
-    assert findings.answer.startswith("x: d and good agree overall, but not for all.")
+    assert findings.answer.startswith("x: d and good agree overall, but not in every subgroup.")
     own = findings.outcomes["x"].answer
     assert "but not where method = d and site = b (150 of 200 pairs within)" in own
 
@@ -122,3 +122,21 @@ def test_subgroups_that_a_typo_makes_do_not_hold_up():
         "Without some far readings, the tree does not split on height. The subgroups are "
         "exploratory."
     )
+
+
+def test_the_verdict_over_outcomes_keeps_their_exceptions():
+    outcomes = {"strict": {"margin": Margin(5, share=0.9)}, "lax": {"margin": 10}}
+    frame = sites(a=(900, 0), b=(100, 40))
+    lines = analyse(frame, difference="d", group="site", outcomes=outcomes).answer.split("\n")
+    assert lines[0].startswith("strict: agrees overall, but not in every subgroup; 96% within 5;")
+    assert lines[1].startswith("lax: agrees; 100% within 10;")
+    assert lines[2].endswith("the methods agree overall, but not in every subgroup.")
+
+
+def test_equal_biases_and_single_attempts_are_said_plainly():
+    frame = sites(a=(40, 0), b=(1, 0)).assign(ref=50.0)
+    frame["one"] = frame["other"] = (frame["ref"] + frame["d"]).where(frame["site"] == "a")
+    answer = analyse(frame, m1=["one", "other"], m2="ref", covariates=["site"]).answer
+    assert "is 0.00 for each" in answer
+    answer = analyse(frame, m1="one", m2="ref", covariates=["site"]).answer
+    assert "site = b (no reading in the one attempt)" in answer
