@@ -102,7 +102,7 @@ def examine_tree(placed: PlacedRows, reporting: Reporting, identifiers: Any = No
     )
 
 
-def examine_rows(data: Observations, X: Any, run: Run, identifiers: Any) -> Found:
+def examine_plain(data: Observations, X: Any, run: Run, identifiers: Any) -> Found:
     """Examine the rows of an analysis that grows no tree. `X` may explain differences."""
     refit = Refit.before_growth(TreeSettings(max_depth=0), read_table(X, data.n_rows), data)
     return examine(data, refit, run, identifiers)

@@ -24,7 +24,7 @@ from coat_sklearn._assessment.assess import assess_rows
 from coat_sklearn._assessment.result import Assessment, calibrated_tree, in_view_of
 from coat_sklearn._cautions.cautions import Caution, Found, no_reading_cautions
 from coat_sklearn._cautions.check_data import (
-    examine_rows,
+    examine_plain,
     examine_tree,
     limits_to_try,
     mixed_cautions,
@@ -204,7 +204,7 @@ def analysis_of(asked: Asked) -> Analysis:
 def _plain(asked: Asked, data: Observations) -> Analysis:
     whole = _whole(asked.study, data, asked.reporting, asked.limits)
     run = Run(asked.reporting, asked.limits, parted_by="covariates")
-    found = examine_rows(whole.data, None, run, asked.study.identifiers)
+    found = examine_plain(whole.data, None, run, asked.study.identifiers)
     return _completed(asked.study, whole, {}, {}, found, asked.options, PLAIN_LIMITS)
 
 
@@ -235,7 +235,7 @@ def _groups(asked: Asked, data: Observations, settings: dict[str, Any]) -> Analy
     groups = Partition(test.groups, parts, names, conditions, failing, aside)
     masks = {f"group {quote(label)}": codes == i for i, label in enumerate(labels) if i in codes}
     X, run = pd.DataFrame({str(labels.name): of_pairs}), Run(reporting, asked.limits, masks)
-    found = examine_rows(whole.data, X, run, study.identifiers)
+    found = examine_plain(whole.data, X, run, study.identifiers)
     analysis = _completed(
         study, whole, settings, {"group": groups}, found, asked.options, TREE_LIMITS
     )
@@ -338,7 +338,7 @@ def confirmation_of(study: Study, placed: PlacedRows, reporting: Reporting) -> A
         table = confirmation_table(placed, whole)
         masks = {f"subgroup {leaf}": placed.leaves == leaf for leaf in tree.leaves}
         X, run = study.X.dropna(axis=1, how="all"), Run(reporting, tree.limits, masks)
-        cautions, notes, _ = examine_rows(whole.data, X, run, study.identifiers)
+        cautions, notes, _ = examine_plain(whole.data, X, run, study.identifiers)
     cautions += mixed_cautions(placed, None, reporting)
     found = Found(cautions, [*mixed_notes(placed, reporting), *notes])
     rules = path_rules(placed.with_plain_rules(tree))

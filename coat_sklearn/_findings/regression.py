@@ -7,7 +7,7 @@ import pandas as pd
 
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._cautions.cautions import Caution, has_dependence
-from coat_sklearn._cautions.check_data import examine_rows
+from coat_sklearn._cautions.check_data import examine_plain
 from coat_sklearn._cautions.removal import Run
 from coat_sklearn._findings.account import account_lines, account_record, file_settings
 from coat_sklearn._findings.answer import DEPENDENT
@@ -203,7 +203,7 @@ class Regression:
             m1[inside] -= result.intercept + (result.slope - 1) * m2[inside]
         residuals = read_pairs(m1, m2, study.subject, "raise")
         run = Run(Reporting("difference", 0.95, 0.95, None), "normal")
-        found = examine_rows(residuals, groups, run, study.identifiers).cautions
+        found = examine_plain(residuals, groups, run, study.identifiers).cautions
         return [caution for caution in found if caution.kind in ("dependent_rows", "drift")]
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 from coat_sklearn import CTreeTrafoAgreement, MarginAgreement, MOBAgreement, assess, check_data
 from coat_sklearn._agreement.reporting import Reporting
 from coat_sklearn._cautions.cautions import has_dependence
-from coat_sklearn._cautions.check_data import examine_rows
+from coat_sklearn._cautions.check_data import examine_plain
 from coat_sklearn._cautions.removal import Run
 from coat_sklearn._fitted.fit import TreeSettings
 from coat_sklearn._inputs.observations import read_observations
@@ -327,13 +327,13 @@ def test_a_slight_drift_is_a_caution_only_where_verdicts_contradict_each_other()
 
     def found(margin):
         run = Run(Reporting.read("difference", 0.95, 0.95, margin), "normal")
-        return examine_rows(data, None, run, None)
+        return examine_plain(data, None, run, None)
 
-    cautions, [note] = found(10)
+    cautions, [note], _ = found(10)
     assert cautions == []
     assert note.endswith("If they are in order of time, a method drifts.")
     # 96.6% of all pairs lie below 2, but 91% of the last fifth.
-    [caution], notes = found((-10, 2))
+    [caution], notes, _ = found((-10, 2))
     assert (caution.kind, notes) == ("drift", [])
 
 
@@ -343,7 +343,7 @@ def test_rows_sorted_by_an_unused_site_get_a_note_that_names_it(biases):
     _, y = study(np.random.default_rng(1).normal(np.take(biases, site)))
     data = read_observations(y, TreeSettings().conventions)
     run = Run(Reporting.read("difference", 0.95, 0.95, None), "normal", parted_by="covariates")
-    cautions, [note] = examine_rows(data, None, run, pd.DataFrame({"site": site}))
+    cautions, [note], _ = examine_plain(data, None, run, pd.DataFrame({"site": site}))
     assert cautions == []
     assert note.startswith("The bias differs by 'site'")
     assert kinds(None, y, identifiers=pd.DataFrame({"half": np.arange(len(y)) % 2})) != []
