@@ -1,7 +1,7 @@
 """The result of `agreement_by_strata`: its table, and what it shows in words."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -122,21 +122,22 @@ class StrataResult(Printable):
         by_covariate = self.table["agreement"].groupby(level="covariate")
         return any({AGREES, DISAGREES} <= set(own) for _, own in by_covariate)
 
-    def sentences(self) -> list[str]:
-        """Give the verdict, the strata without a pair, the gaps, and any bounds."""
+    def sentences(self, known: Collection[str] = (), with_bounds: bool = True) -> list[str]:
+        """Give the verdict, the strata without a pair, and the gaps and bounds not `known` yet."""
         said = [] if self.agreement is None else [self._verdict()]
         if self.agreement is None or self.failing:
             said += without_pairs(self._judged())
-        return [*said, *self.gap_sentences(), *self.bound_sentences()]
+        said += self.gap_sentences(known)
+        return [*said, *self.bound_sentences(known)] if with_bounds else said
 
     def gap_sentences(self, known: Collection[str] = ()) -> list[str]:
         """Give the gaps in bias that are shown, but not `known` yet."""
         differing = [name for name in self.differing if name not in known]
         return [self._gap(differing)] if differing else []
 
-    def bound_sentences(self) -> list[str]:
+    def bound_sentences(self, known: Collection[str] = ()) -> list[str]:
         """Say how large the other gaps may be, unless there are verdicts, which say more."""
-        bounds = self.gaps["gap_upper"].drop(index=self.differing)
+        bounds = self.gaps["gap_upper"].drop(index=[*self.differing, *known], errors="ignore")
         return [self._bounds(bounds)] if self.agreement is None and len(bounds) else []
 
     def shown(self, most: int) -> SubgroupTable:
@@ -169,11 +170,11 @@ class StrataResult(Printable):
     def table_blocks(
         self,
         most: int = MOST_PRINTED,
-        said: Iterable[str] = (),
+        said: Collection[str] = (),
         qualifier: str = "",
         with_all: bool = False,
     ) -> list[Block]:
-        """List all strata, or those that matter, with the kinds of notes that are not `said`."""
+        """List all strata, or those that matter, without the notes, or kinds of them, `said`."""
         table = self.shown(most if len(self.table) <= most else max(most // 2, _FEW_THAT_MATTER))
         rows, labels = rows_of(table), list(table.index.get_level_values("stratum"))
         notes = describe_reporting(self.comparison, self.reporting)
@@ -188,7 +189,7 @@ class StrataResult(Printable):
         if with_all:
             rows, labels = [self.overall, *rows], [ALL, *labels]
         table = qualified(SubgroupTable(rows, index=pd.Index(labels, name="stratum")), qualifier)
-        notes = without(notes, "method", *said)
+        notes = without([note for note in notes if note not in said], "method", *said)
         return [self._readable(table), notes]
 
     def _readable(self, table: pd.DataFrame) -> pd.DataFrame:

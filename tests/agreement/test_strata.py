@@ -264,3 +264,15 @@ def test_a_small_stratum_settles_the_verdict_over_all_by_its_count_alone(n, over
 def test_a_line_break_in_a_level_leaves_the_table_whole():
     strata = with_misses(**{"north\nwing": (100, 5), "south": (100, 10)})
     assert re.search(r"site = north wing +100 ", repr(strata))
+
+
+def test_sentences_and_notes_that_are_known_can_be_left_out():
+    X = pd.DataFrame({"site": np.repeat(["a", "b"], 40), "side": np.tile(["l", "l", "r", "r"], 20)})
+    strata = agreement_by_strata(X, np.tile([-1.0, 1.0], 40) + 5 * (X["site"] == "b"))
+    gap, bound = strata.sentences()
+    assert gap.startswith("The bias differs with site")
+    assert bound.endswith("for side.")
+    assert strata.sentences(known=["site"]) == [bound]
+    assert strata.sentences(known=["side"]) == strata.sentences(with_bounds=False) == [gap]
+    first, *others = strata.table_blocks()[1]
+    assert strata.table_blocks(said=[str(first)])[1] == others
