@@ -210,10 +210,9 @@ def _plain(asked: Asked, data: Observations) -> Analysis:
 
 def _groups(asked: Asked, data: Observations, settings: dict[str, Any]) -> Analysis:
     study, reporting = asked.study, asked.reporting
-    whole = _whole(study, data, reporting, asked.limits)
     group = study.inputs.X.iloc[:, 0] if study.inputs.group is None else study.inputs.group
     if asked.cuts:
-        group = _in_bands(whole.data, study.inputs.X, asked.cuts)
+        group = _in_bands(with_omitted_rows(data, study, True), study.inputs.X, asked.cuts)
         settings = settings | {"cuts": asked.cuts}
     of_pairs = group.iloc[: data.n_rows]
     if of_pairs.isna().any():

@@ -107,7 +107,8 @@ class PlacedRows:
 
     def shown(self, tree: Tree, reporting: Reporting) -> Tree:
         """Give `tree`, which has the fitted nodes, all that the rows add: verdicts, plain rules."""
-        nodes, devices, reported = [], self.devices, {0, *tree.leaves}
+        whole = self.whole(reporting)
+        nodes, devices, reported = [], whole.devices, {0, *tree.leaves}
         for i, node in enumerate(tree.nodes):
             rows = self.rows_in(i)
             # A device's own row is reported whatever the tree finds, so no search chose it.
@@ -122,7 +123,7 @@ class PlacedRows:
                 node = node._replace(counted=count, withheld=None)
             if reporting.margin is not None and i in reported:
                 row, widening = node_row(node, reporting), node.estimate.widening
-                reason = self.whole(reporting).withholds(self.part(i), row, widening)
+                reason = whole.withholds(self.part(i), row, widening)
                 node = node._replace(withheld=reason)
             nodes.append(node)
         return self.with_plain_rules(tree._replace(nodes=nodes))

@@ -115,7 +115,9 @@ def _points(shown: Shown, x_axis: str) -> Points:
 def _whole(shown: Shown, points: Points, shape: tuple[float, float]) -> tuple[Block, Row]:
     """Lay out one method against the other and the Bland-Altman plot, under their verdict."""
     data, reporting, limits, tree = shown.data, shown.reporting, shown.limits, shown.tree
-    estimate = examine_rows(data, reporting, limits)[0] if tree is None else tree.nodes[0].estimate
+    estimate = None if tree is None else tree.nodes[0].estimate
+    if estimate is None and limits == "regression":  # flat lines are read from their row
+        estimate = examine_rows(data, reporting, limits)[0]
     table = qualified(SubgroupTable([shown.row]), shown.qualifier)
     row, codes = rows_of(table)[0], np.zeros(len(data.differences), dtype=np.intp)
     panels = [Grid(table, [estimate], [""], points, codes, reporting, shape).block()]
