@@ -45,6 +45,8 @@ from coat_sklearn._results.table import (
 
 MOST_PRINTED, _FEW_THAT_MATTER = 24, 10  # strata
 _MOST_NAMED = 3
+# Why a part does not agree, the gravest first. The last two share their words.
+FAILS, NO_PAIR, MAY_FAIL, NOT_SHOWN, WANTS_UNITS = range(5)
 _SHORTFALLS = [
     ("not", "The methods do not agree within the margin"),
     ("that is inconclusive", "Agreement within the margin is inconclusive"),
@@ -285,30 +287,30 @@ def shortfall(
 
     def rank(row: Row) -> int:
         if row["agreement"] == DISAGREES:
-            return 0 if failing else 2
+            return FAILS if failing else MAY_FAIL
         if not row["n"]:
-            return 1
+            return NO_PAIR
         # A larger study helps only a share that suffices, and no verdict that is withheld.
         basis = row["verdict_basis"]
         is_counted = basis in (BY_COUNT, TOO_FEW) or (
             basis == BY_LIMITS and "bias_slope" not in row
         )
         is_counted = is_counted and not row["within_margin_ci_lower"] >= share
-        return 4 if is_counted and row["within_margin"] > share else 3
+        return WANTS_UNITS if is_counted and row["within_margin"] > share else NOT_SHOWN
 
     ranks = {name: rank(row) for name, row in rows.items() if row["agreement"] != AGREES}
     if not ranks:
         return None
     worst = min(ranks.values())
     # "Not shown" holds for those that only want pairs too.
-    names = [name for name in ranks if ranks[name] == worst or worst == 3]
+    names = [name for name in ranks if ranks[name] == worst or worst == NOT_SHOWN]
     names.sort(key=lambda name: (name not in failing, ranks[name], rows[name]["within_margin"]))
     place = f"in any single {noun}"
-    if worst < 4 or len(names) < len(rows):
+    if worst < WANTS_UNITS or len(names) < len(rows):
         place = where(names, rows[names[0]], noun)
-    if worst == 4:
+    if worst == WANTS_UNITS:
         place += f", for want of {units_of(rows[names[0]])}"
-    clause, sentence = _SHORTFALLS[min(worst, 3)]
+    clause, sentence = _SHORTFALLS[min(worst, NOT_SHOWN)]
     return Shortfall(worst, f"{clause} {place}", f"{sentence} {place}.")
 
 

@@ -20,7 +20,15 @@ from coat_sklearn._agreement.verdict import (
     SHARE_COLUMNS,
 )
 from coat_sklearn._analyses.partition import Partition, Row
-from coat_sklearn._analyses.strata_result import Shortfall, shortfall, some, without_pairs
+from coat_sklearn._analyses.strata_result import (
+    FAILS,
+    MAY_FAIL,
+    NO_PAIR,
+    Shortfall,
+    shortfall,
+    some,
+    without_pairs,
+)
 from coat_sklearn._cautions.cautions import has_dependence
 from coat_sklearn._findings.analysis import Analysis, Grown
 from coat_sklearn._inputs.messages import in_words
@@ -74,7 +82,9 @@ def exception(analyses: Sequence[Analysis]) -> str:
     ranks = [found.rank for found in map(_shortfall, analyses) if found]
     if not ranks:
         return ""
-    return f" overall, but {'not' if min(ranks) == 0 else 'that is not shown'} in every subgroup"
+    return (
+        f" overall, but {'not' if min(ranks) == FAILS else 'that is not shown'} in every subgroup"
+    )
 
 
 def outcome_details(analysis: Analysis) -> list[str]:
@@ -211,7 +221,7 @@ def _for_whom(analysis: Analysis) -> list[str]:
         said = _of_the_test(analysis, subgroups or analysis.partitions["group"])
     # An "agrees" has told its exception already.
     is_open = analysis.row.get("agreement") == INCONCLUSIVE and "device" not in analysis.partitions
-    if found and found.rank == 0 and is_open and subgroups is None:
+    if found and found.rank == FAILS and is_open and subgroups is None:
         said.append(found.sentence)
     return said
 
@@ -251,7 +261,8 @@ def _without_a_split(analysis: Analysis, grown: Grown) -> list[str]:
     if root.pvalue_adjusted < rules.alpha:
         return [f"{what.capitalize()} seems to vary ({pvalue}), but no admissible cut divides it."]
     found, agrees = _shortfall(analysis), analysis.row.get("agreement") == AGREES
-    if mixed or root.withheld or (agrees and found and found.rank in (0, 2)) or _unread(analysis):
+    has_exception = agrees and found and found.rank in (FAILS, MAY_FAIL)
+    if mixed or root.withheld or has_exception or _unread(analysis):
         return []  # another sentence names a difference
     if strata is not None and strata.shows_a_difference:
         extremes = _extremes(analysis, analysis.partitions["stratum"])
@@ -343,7 +354,7 @@ def _missed(analysis: Analysis) -> list[str]:
     found, row = _shortfall(analysis), analysis.row
     if (
         found
-        and found.rank == 1
+        and found.rank == NO_PAIR
         and (row["agreement"] == AGREES or "device" in analysis.partitions)
     ):
         return []
