@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from coat_sklearn._inputs.readings import Comparison
-from coat_sklearn._results.formatting import Block, Printable, format_df, format_pvalue
+from coat_sklearn._results.formatting import Block, Printable, format_df, pvalue_cell
 from coat_sklearn._results.table import (
     SubgroupTable,
     component_tables,
@@ -151,7 +151,7 @@ class BlandAltmanTestResult(Printable):
             "df": tests["df"].map(format_df),
         }
         for title, name in ("p", "pvalue"), ("adjusted p", "pvalue_adjusted"):
-            shown[title] = [format_pvalue(p).removeprefix("p ").lstrip("= ") for p in tests[name]]
+            shown[title] = list(map(pvalue_cell, tests[name]))
         return [pd.DataFrame(shown), [self.method], *conclusion]
 
     @property

@@ -26,6 +26,7 @@ from coat_sklearn._findings.findings import Findings, analyse, in_context, secti
 from coat_sklearn._findings.regression import Regression
 from coat_sklearn._findings.sections import caution_section, in_terms_of
 from coat_sklearn._findings.settings import (
+    MARGINS,
     Keywords,
     check_percentages,
     load_study,
@@ -197,9 +198,7 @@ def confirm(arguments: argparse.Namespace) -> str:
     model = _load_tree(arguments.tree)
     outputs = check_outputs(arguments, arguments.file, arguments.tree)
     tree, given = model.tree_, given_flags(arguments)
-    if tree.margin is not None and given.keys().isdisjoint(
-        ("margin", "margin_percent", "margin_ratio")
-    ):
+    if tree.margin is not None and given.keys().isdisjoint(MARGINS):
         given["margin"] = with_share(tree.margin, None) if "margin_share" in given else tree.margin
     with in_context(None), collected_warnings() as raised:
         reporting = read_reporting(given | {"scale": tree.comparison.scale})

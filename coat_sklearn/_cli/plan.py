@@ -69,7 +69,7 @@ def _read(table: dict[str, Any], arguments: argparse.Namespace, where: str) -> K
         action = arguments.flags.get(key)
         if action is None or action.dest not in KEYWORDS:
             known = [name for name, each in arguments.flags.items() if each.dest in KEYWORDS]
-            near = suggest(key, known).replace("the table has", "there are")
+            near = suggest(key, known, "there are")
             raise UsageError(f"{where}, {quote(key)} is no setting of {arguments.command} ({near})")
         if getattr(arguments, action.dest) is not None:
             raise UsageError(f"{where}, {quote(key)} is given as {flag_of(key)} too; give it once")

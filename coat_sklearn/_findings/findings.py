@@ -252,7 +252,7 @@ def analyse(
 
 def _unknown(keywords: Mapping[str, Any]) -> str:
     for name in keywords.keys() - KEYWORDS:
-        near = suggest(name, sorted(KEYWORDS)).replace("the table has", "there are")
+        near = suggest(name, sorted(KEYWORDS), "there are")
         return f"the unknown keyword {quote(name)} ({near})"
     return ""
 

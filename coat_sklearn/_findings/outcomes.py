@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from coat_sklearn._agreement.measures import ENDS, MEASURES
+from coat_sklearn._agreement.reporting import QUANTITIES
 from coat_sklearn._agreement.verdict import AGREES, DISAGREES, SHARE_COLUMNS
 from coat_sklearn._analyses.measures import measured, method_columns
 from coat_sklearn._analyses.partition import Row, verdict_over
@@ -28,7 +29,7 @@ from coat_sklearn._results.table import (
 from coat_sklearn.plot._study import study_figure
 
 _KINDS = ("subgroup", "group", "device", "stratum")
-_QUANTITIES = [name + end for name in ("bias", "loa_lower", "loa_upper") for end in ENDS]
+_QUANTITIES = [name + end for name in QUANTITIES for end in ENDS]
 _COLUMNS = [
     *("outcome", "kind", "label", "unit", "scale", "n", "n_pairs"),
     *("mean_m1", "sd_m1", "mean_m2", "sd_m2"),

@@ -26,7 +26,7 @@ from coat_sklearn._findings.methods import methods_paragraph
 from coat_sklearn._findings.views import Picture, Section, records
 from coat_sklearn._inputs.messages import Either, Message, Parameter, Setting, in_words, listing
 from coat_sklearn._results.checks import Check, check_lines
-from coat_sklearn._results.formatting import Block, format_df, format_pvalue
+from coat_sklearn._results.formatting import Block, format_df, format_pvalue, pvalue_cell
 from coat_sklearn._results.notes import GENERAL, kind_of
 from coat_sklearn._results.table import (
     ALL,
@@ -379,7 +379,7 @@ def _tests(analysis: Analysis, grown: Grown) -> Section:
 
 
 def _unbroken_pvalue(pvalue: float) -> str:
-    return format_pvalue(pvalue).removeprefix("p ").removeprefix("= ").replace(" ", "\u00a0")
+    return pvalue_cell(pvalue).replace(" ", "\u00a0")
 
 
 def _checks(analysis: Analysis, full: bool) -> Section:

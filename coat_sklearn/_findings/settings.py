@@ -39,6 +39,7 @@ from coat_sklearn.strategies._resampling import PVALUE_METHODS
 Keywords = dict[str, Any]
 _READING = ("m1", "m2", "difference", "covariates", "subject", "group", "replicates", *SETTINGS)
 _SHARED = ("scale", "limits", "replicates", "margin")  # by a model and all the rest
+MARGINS = ("margin", "margin_percent", "margin_ratio")  # any of them gives a margin
 _DRAWS = ("n_resamples", "random_state")
 _TEST = ("alpha", "correction", "pvalue_method", *_DRAWS)
 _GROWTH = (
@@ -165,9 +166,7 @@ def _merged(keywords: Keywords, data: Any) -> Keywords:
         raise refusal("Pass either ", Setting("model"), " or ", Setting("estimator"))
     defaults = inspect.signature(type(model)).parameters
     for name, value in model.get_params(deep=False).items():
-        if name == "margin" and given.keys().isdisjoint(
-            ("margin", "margin_percent", "margin_ratio")
-        ):
+        if name == "margin" and given.keys().isdisjoint(MARGINS):
             given |= {} if value is None else {name: value}
         elif (
             name in (*_SHARED[:3], *given) and name != "margin" and value != defaults[name].default

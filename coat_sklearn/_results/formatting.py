@@ -115,6 +115,11 @@ def format_pvalue(pvalue: float) -> str:
     return "p < 0.001" if round(pvalue, 12) < 0.001 else f"p = {pvalue:.3f}"
 
 
+def pvalue_cell(pvalue: float) -> str:
+    """Write "0.034" or "< 0.001", for a column of p-values."""
+    return format_pvalue(pvalue).removeprefix("p ").removeprefix("= ")
+
+
 def format_percent(share: float) -> str:
     """Write 0.95 as "95%"."""
     return f"{100 * share:.10g}%"

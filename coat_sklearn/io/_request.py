@@ -270,10 +270,10 @@ def holds_all(row: Iterable[object], names: Iterable[object]) -> bool:
     return {fold(name) for name in names} <= {fold(cell) for cell in row}
 
 
-def suggest(name: object, names: Sequence[str]) -> str:
+def suggest(name: object, names: Sequence[str], before_all: str = "the table has") -> str:
     """Offer the nearest names, or all of them where none is near."""
     folded = {fold(other): other for other in names if other}
     near = difflib.get_close_matches(fold(name), folded, n=3, cutoff=0.6)
     if near:
         return f"the nearest: {listing([folded[key] for key in near])}"
-    return f"the table has {listing(list(folded.values())) or 'none'}"
+    return f"{before_all} {listing(list(folded.values())) or 'none'}"
